@@ -1,0 +1,1 @@
+"""Frozen, validated, hashable descriptions of grids, data and results. No I/O."""

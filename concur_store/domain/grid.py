@@ -1,0 +1,128 @@
+"""A power grid: buses, lines and units."""
+
+import math
+from dataclasses import dataclass
+from functools import cached_property
+
+from .errors import suggest
+from .hashing import Content
+from .rules import Rules, Subject
+from .unit import Unit, check_unit
+
+DC_MODELS = ("matpower", "powermodels", "published")
+
+
+@dataclass(frozen=True)
+class Bus:
+    """`load_mw` serves where a series gives no load. `shunt_mw` is drawn in every hour."""
+
+    name: str
+    load_mw: float = 0.0
+    shunt_mw: float = 0.0
+    load_mvar: float = 0.0
+    shunt_mvar: float = 0.0
+    min_voltage_pu: float | None = None
+    max_voltage_pu: float | None = None
+    reference: bool = False
+    latitude: float | None = None
+    longitude: float | None = None
+
+
+@dataclass(frozen=True)
+class Line:
+    """Flow counts from `from_bus` to `to_bus`, between `min_mw` (by default -`limit_mw`) and `limit_mw`.
+
+    A `dc` line carries whatever flow is chosen; the others follow Kirchhoff's laws.
+    """
+
+    name: str
+    from_bus: str
+    to_bus: str
+    reactance_pu: float = 0.0
+    limit_mw: float | None = None
+    min_mw: float | None = None
+    dc: bool = False
+    resistance_pu: float = 0.0
+    charging_pu: float = 0.0
+    tap: float = 1.0
+    phase_shift_deg: float = 0.0
+
+    @property
+    def bounds_mw(self) -> tuple[float, float]:
+        most = math.inf if self.limit_mw is None else self.limit_mw
+        return (-most if self.min_mw is None else self.min_mw), most
+
+
+@dataclass(frozen=True, eq=False)
+class Grid(Content):
+    """An infinite `shed_cost` ($/MWh) forbids shedding. `horizon_hours` replaces the calendar day."""
+
+    buses: tuple[Bus, ...]
+    lines: tuple[Line, ...]
+    units: tuple[Unit, ...]
+    base_mva: float = 100.0
+    dc_model: str = "matpower"
+    shed_cost: float | None = None
+    horizon_hours: int | None = None
+
+    def __post_init__(self) -> None:
+        rules = Rules()
+        rules.require(bool(self.buses), "buses", "A grid needs at least one bus.")
+        rules.require(0 < self.base_mva < math.inf, "settings", "base_mva must be above zero.")
+        rules.require(self.shed_cost is None or self.shed_cost > 0, "settings", "shed_cost must be above zero.")
+        rules.require(
+            self.horizon_hours is None or self.horizon_hours > 0, "settings", "horizon_hours must be above zero."
+        )
+        if self.dc_model not in DC_MODELS:
+            hint = suggest(self.dc_model, DC_MODELS)
+            rules.require(False, "settings", f'Unknown dc_model "{self.dc_model}".{hint}')
+        for bus in rules.each("buses", "bus", self.buses):
+            bus.on_earth()
+            low, high = bus.element.min_voltage_pu, bus.element.max_voltage_pu
+            bus.require(None in (low, high) or low <= high, "min_voltage_pu", "has a minimum voltage above its maximum")
+        for line in rules.each("lines", "line", self.lines):
+            self._check_line(line)
+        for unit in rules.each("units", "unit", self.units):
+            unit.refers("bus", "bus", self.bus_index)
+            check_unit(unit)
+        rules.enforce()
+
+    def _check_line(self, subject: Subject) -> None:
+        line: Line = subject.element
+        subject.refers("from_bus", "bus", self.bus_index)
+        subject.refers("to_bus", "bus", self.bus_index)
+        subject.require(line.from_bus != line.to_bus, "to_bus", "starts and ends at the same bus")
+        subject.positive("tap")
+        least, most = line.bounds_mw
+        subject.require(not least > most, "limit_mw", f"has a least flow ({least:g} MW) above its limit ({most:g} MW)")
+        needs_reactance = self.dc_model == "published" or (self.dc_model == "powermodels" and line.resistance_pu)
+        subject.require(
+            line.dc or line.reactance_pu != 0 or not needs_reactance,
+            "reactance_pu",
+            f"has no reactance, so it would carry nothing under the {self.dc_model} model",
+        )
+
+    @cached_property
+    def bus_index(self) -> dict[str, int]:
+        return {bus.name: index for index, bus in enumerate(self.buses)}
+
+    def dc_law(self, line: Line) -> tuple[float, float]:
+        """(a, b) such that the angle across an AC line, in radians, is a·flow_mw + b."""
+        x, r = line.reactance_pu, line.resistance_pu
+        if self.dc_model == "published":
+            return 1 / x / self.base_mva, 0.0
+        if self.dc_model == "powermodels":
+            return ((r * r + x * x) / x if x else 0.0) / self.base_mva, 0.0
+        return x * line.tap / self.base_mva, math.radians(line.phase_shift_deg)
+
+    @cached_property
+    def islands(self) -> tuple[tuple[int, ...], ...]:
+        """The groups of buses that lines join, as positions in `buses`."""
+        group = [[index] for index in range(len(self.buses))]
+        for line in self.lines:
+            small, large = sorted((group[self.bus_index[b]] for b in (line.from_bus, line.to_bus)), key=len)
+            if small is not large:
+                large.extend(small)
+                for index in small:
+                    group[index] = large
+        return tuple(sorted(tuple(sorted(g)) for g in {id(g): g for g in group}.values()))
