@@ -1,0 +1,25 @@
+"""What a reader returns."""
+
+from dataclasses import dataclass, field
+
+from ..domain.fleet import Fleet
+from ..domain.grid import Grid
+from ..domain.series import Series
+from ..domain.source import SourceFile
+
+
+@dataclass(frozen=True)
+class DataSet:
+    """Content, the files that it came from, and a note of any choice made in reading them."""
+
+    content: Grid | Series | Fleet
+    files: tuple[SourceFile, ...]
+    note: str = ""
+
+
+@dataclass
+class Imported:
+    format: str
+    data_sets: list[DataSet]
+    warnings: list[str] = field(default_factory=list)
+    synthetic: bool = False

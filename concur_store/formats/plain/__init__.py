@@ -1,0 +1,1 @@
+"""The plain tables that users write and `concur data export` produces."""

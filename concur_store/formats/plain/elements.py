@@ -1,0 +1,90 @@
+"""Tables whose columns are the fields of a dataclass, found by name among files and workbook sheets."""
+
+import math
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import MISSING, fields
+from pathlib import Path
+from typing import Any, TypeVar
+
+from ...domain.errors import InputError, some
+from ...domain.names import folded
+from ...domain.series import UNITS
+from ...domain.source import SourceFile
+from ..reading.context import Reading
+from ..reading.files import open_all
+from ..reading.sheets import SUFFIXES, Sheet, sheets
+from ..reading.table import Table, key
+
+Element = TypeVar("Element")
+
+GRID_TABLES = ("buses", "lines", "units", "cost_curves", "startup_costs", "settings")
+FLEET_TABLES = ("sites", "users", "distances", "links")
+_ALIASES = {"generators": "units", "branches": "lines"}
+
+
+def named_sheets(
+    paths: Sequence[Path], wanted: Sequence[str], reading: Reading
+) -> tuple[dict[str, Sheet], tuple[SourceFile, ...]]:
+    """The wanted tables by name, and the files that hold them."""
+    found: dict[str, Sheet] = {}
+    used = {}
+    for file in open_all(paths, *SUFFIXES):
+        for sheet in sheets(file, reading):
+            name = table_name(sheet)
+            if name in found:
+                raise InputError(f"Both {found[name].label} and {sheet.label} are the table of {name}. Keep one.")
+            if name and name in wanted:
+                found[name], used[file.name] = sheet, file
+            elif name is None and not is_series(sheet):
+                reading.warn(f"{sheet.label} was left out: it is not one of {some(wanted)}.")
+    return found, tuple(used.values())
+
+
+def table_name(sheet: Sheet) -> str | None:
+    names = {key(name): name for name in (*GRID_TABLES, *FLEET_TABLES)} | _ALIASES
+    return names.get(key(sheet.name))
+
+
+def is_series(sheet: Sheet) -> bool:
+    return key(sheet.name).startswith("series") or key(sheet.name).removesuffix("s") in map(key, UNITS)
+
+
+def require(found: Mapping[str, Sheet], kind: str, *names: str) -> None:
+    if missing := [name for name in names if name not in found]:
+        raise InputError(
+            f"A {kind} needs a table of {' and of '.join(missing)}: "
+            f'a file such as {missing[0]}.csv, or a workbook sheet named "{missing[0]}".'
+        )
+
+
+def columns_of(shape: Any) -> list[str]:
+    return [field.name for field in fields(shape) if not str(field.type).startswith("tuple")]
+
+
+def read_elements(
+    table: Table, shape: type[Element], aliases: Mapping[str, str], **given: Sequence[Any]
+) -> tuple[Element, ...]:
+    """One element per row. A blank cell takes the field's default; `given` supplies whole columns."""
+    values: dict[str, Sequence[Any]] = dict(given)
+    for field in fields(shape):  # type: ignore[arg-type]
+        if field.name in values or field.name not in columns_of(shape):
+            continue
+        column, required = aliases.get(field.name, field.name), field.default is MISSING
+        if field.type is bool:
+            values[field.name] = table.flags(column)
+        elif field.type in (str, str | None):
+            values[field.name] = [text if text or required else None for text in table.text(column, required)]
+        else:
+            numbers = table.numbers(
+                column, None if required else math.nan, share=field.name.endswith("_share")
+            ).tolist()
+            if field.type in (int, int | None):
+                numbers = table.whole_numbers(column, numbers)
+            values[field.name] = [field.default if math.isnan(number) else number for number in numbers]
+    return tuple(shape(**dict(zip(values, row, strict=True))) for row in zip(*values.values(), strict=True))
+
+
+def references(table: Table, column: str, known: Iterable[str]) -> list[str]:
+    """A column of names, each spelled as in `known` if it differs from one there only by case."""
+    spelling = {folded(name): name for name in known} | {name: name for name in known}
+    return [spelling.get(name) or spelling.get(folded(name), name) for name in table.text(column)]

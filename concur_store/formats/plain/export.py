@@ -1,0 +1,128 @@
+"""Any data set in the layout that the plain readers take, so that reading it back gives the same hash."""
+
+import csv
+import io
+import math
+from collections.abc import Iterable, Mapping, Sequence
+from itertools import chain, product
+from pathlib import Path
+from typing import Any
+
+from ...domain.errors import InputError
+from ...domain.fleet import Fleet, LinkLimit, Site, User
+from ...domain.grid import Bus, Grid, Line
+from ...domain.series import Series
+from ...domain.spreadsheet import escape
+from ...domain.unit import Unit
+from .elements import columns_of
+from .grid import SETTINGS
+
+Rows = Iterable[Sequence[Any]]
+_MOST_SHEET_COLUMNS, _MOST_SHEET_ROWS = 16_384, 1_048_576
+
+
+def files_for(data_sets: Sequence[Grid | Series | Fleet], to: Path) -> dict[Path, bytes]:
+    """The content of each file to write. The suffix of `to` chooses the form; with none it is a folder."""
+    suffix = to.suffix.lower()
+    if suffix in (".csv", ".parquet"):
+        if len(data_sets) > 1 or not isinstance(series := data_sets[0], Series):
+            raise InputError(
+                f"One {suffix} file holds only a series. Add --kind series, or name a folder or .xlsx file."
+            )
+        return {to: as_parquet(series) if suffix == ".parquet" else as_csv(tables(series)["series"])}
+    every = {name: rows for data in data_sets for name, rows in tables(data).items()}
+    if suffix == ".xlsx":
+        return {to: as_workbook(every)}
+    return {to / f"{name}.csv": as_csv(rows) for name, rows in every.items()}
+
+
+def tables(data: Grid | Series | Fleet) -> dict[str, Rows]:
+    """Each table's header and rows. Empty tables are kept, as templates."""
+    if isinstance(data, Grid):
+        settings = {name: getattr(data, name) for name in SETTINGS}
+        if data.shed_cost == math.inf:
+            settings["shed_cost"] = "forbidden"
+        return {
+            "buses": _elements(Bus, data.buses),
+            "lines": _elements(Line, data.lines),
+            "units": _elements(Unit, data.units),
+            "cost_curves": [
+                ("unit", "output_mw", "cost_usd"),
+                *((u.name, *p) for u in data.units for p in u.cost_curve),
+            ],
+            "startup_costs": [
+                ("unit", "hours_off", "cost_usd"),
+                *((u.name, *p) for u in data.units for p in u.startup_costs),
+            ],
+            "settings": [("setting", "value"), *settings.items()],
+        }
+    if isinstance(data, Fleet):
+        pairs = zip(product(data.sites, data.users), data.distances.ravel().tolist(), strict=True)
+        return {
+            "sites": _elements(Site, data.sites),
+            "users": _elements(User, data.users),
+            "distances": [("site", "user", "distance"), *((s.name, u.name, value) for (s, u), value in pairs)],
+            "links": _elements(LinkLimit, data.link_limits),
+        }
+    header = ("starts_at", "timezone", *(":".join(column) for column in data.columns))
+    hours = zip(data.times, data.values, strict=True)
+    return {
+        "series": chain([header], ((at.isoformat(" ", "minutes"), data.timezone, *row.tolist()) for at, row in hours))
+    }
+
+
+def _elements(shape: Any, elements: Sequence[Any]) -> Rows:
+    names = columns_of(shape)
+    return [names, *([getattr(element, name) for name in names] for element in elements)]
+
+
+def _cell(value: Any) -> Any:
+    if isinstance(value, bool):
+        return "yes" if value else "no"
+    return escape(value) if isinstance(value, str) else value
+
+
+def as_csv(rows: Rows) -> bytes:
+    """With a byte-order mark if there is any text that Excel would otherwise misread."""
+    text = io.StringIO()
+    csv.writer(text, lineterminator="\n").writerows([_cell(value) for value in row] for row in rows)
+    content = text.getvalue()
+    return content.encode("ascii" if content.isascii() else "utf-8-sig")
+
+
+def as_workbook(sheets: Mapping[str, Rows]) -> bytes:
+    import openpyxl
+    from openpyxl.cell import WriteOnlyCell
+
+    book = openpyxl.Workbook(write_only=True)
+    for title, rows in sheets.items():
+        sheet = book.create_sheet(title)
+        for number, row in enumerate(rows, start=1):
+            if len(row) > _MOST_SHEET_COLUMNS or number > _MOST_SHEET_ROWS:
+                raise InputError(f"The table {title} is too large for a workbook. Export it to a folder, as CSV.")
+            cells = []
+            for value in row:
+                # Typed text is never a formula, so only a leading quote needs guarding from the reader.
+                text = isinstance(value, str | bool)
+                plain = value if isinstance(value, str) and not value.startswith("'") else _cell(value)
+                # openpyxl would write a float with 16 digits, one too few to read back the same.
+                cells.append(None if value is None else WriteOnlyCell(sheet, plain if text else repr(value)))
+                if cell := cells[-1]:
+                    cell.data_type = "s" if text else "n"
+            sheet.append(cells)
+    content = io.BytesIO()
+    book.save(content)
+    return content.getvalue()
+
+
+def as_parquet(series: Series) -> bytes:
+    import pyarrow
+    import pyarrow.parquet
+
+    columns = {
+        "starts_at": pyarrow.array([int(at.timestamp()) for at in series.times], pyarrow.timestamp("s", "UTC")),
+        "timezone": [series.timezone] * len(series),
+    } | {":".join(column): values for column, values in zip(series.columns, series.values.T, strict=True)}
+    content = io.BytesIO()
+    pyarrow.parquet.write_table(pyarrow.table(columns), content)
+    return content.getvalue()

@@ -1,0 +1,89 @@
+"""A fleet from the tables sites, users and, optionally, distances and links."""
+
+from collections.abc import Sequence
+from pathlib import Path
+
+import numpy as np
+
+from ...domain.arrays import Floats
+from ...domain.errors import InputError, some, suggest
+from ...domain.fleet import Fleet, LinkLimit, Site, User
+from ...domain.names import folded
+from ...domain.placing import great_circle_km
+from ..imported import DataSet, Imported
+from ..reading.context import Reading
+from ..reading.located import located
+from ..reading.table import Table, whole_table
+from .elements import FLEET_TABLES, columns_of, named_sheets, read_elements, references, require
+
+_FROM, _TO, _LATITUDE, _LONGITUDE = "from_site|from", "to_site|to", "latitude|lat", "longitude|lon|lng"
+_REQUIRED = {
+    "sites": ("name|site", "bus"),
+    "users": ("name|user", "demand"),
+    "distances": ("site",),
+    "links": (_FROM, _TO, "limit"),
+}
+
+
+def read(paths: Sequence[Path], reading: Reading) -> Imported:
+    found, files = named_sheets(paths, FLEET_TABLES, reading)
+    require(found, "fleet", "sites", "users")
+    tables = {name: whole_table(sheet, reading, *_REQUIRED[name]) for name, sheet in found.items()}
+    sites = read_elements(tables["sites"], Site, {"name": "name|site"})
+    users = read_elements(
+        tables["users"], User, {"name": "name|user", "deferrable_share": "deferrable_share|deferrable"}
+    )
+    site_names, user_names = [site.name for site in sites], [user.name for user in users]
+    links: tuple[LinkLimit, ...] = ()
+    if "links" in tables:
+        ends = {"from_site": _FROM, "to_site": _TO}
+        named = {field: references(tables["links"], column, site_names) for field, column in ends.items()}
+        links = read_elements(tables["links"], LinkLimit, {}, **named)
+    if "distances" in tables:
+        distances = _distances(tables["distances"], site_names, user_names)
+    else:
+        distances = great_circle_km(_coordinates(tables["sites"]), _coordinates(tables["users"]))
+    for table in tables.values():
+        table.warn_of_unread([*columns_of(Site), *columns_of(User)])
+    with located(reading, tables):
+        fleet = Fleet(sites, users, distances, links)
+    return Imported("tables", [DataSet(fleet, files)], reading.warnings)
+
+
+def _coordinates(table: Table) -> Floats:
+    if not (table.has(_LATITUDE) and table.has(_LONGITUDE)):
+        raise InputError(f"{table.sheet.label} needs latitude and longitude, since there is no table of distances.")
+    degrees = np.column_stack([table.numbers(_LATITUDE), table.numbers(_LONGITUDE)])
+    for row, axis in np.argwhere(abs(degrees) > (90, 180)).tolist():
+        table.problem(row, (_LATITUDE, _LONGITUDE)[axis], f"{degrees[row, axis]:g} is beyond ±{(90, 180)[axis]}.")
+    return degrees
+
+
+def _distances(table: Table, sites: Sequence[str], users: Sequence[str]) -> Floats:
+    """Either a row per site and a column per user, or the columns site, user and distance."""
+    site_of_row = references(table, "site", sites)
+    cells: list[tuple[int, str | int, str, float]] = []
+    if table.has("user") and table.has("distance"):
+        pairs = zip(references(table, "user", users), table.numbers("distance").tolist(), strict=True)
+        cells += [(row, "distance", user, value) for row, (user, value) in enumerate(pairs)]
+    else:
+        spelling = {folded(user): user for user in users} | {user: user for user in users}
+        for column, name in enumerate(table.header):
+            if name and column != table.position("site"):
+                user = spelling.get(name) or spelling.get(folded(name), name)
+                cells += [(row, column, user, value) for row, value in enumerate(table.numbers(column).tolist())]
+    given: dict[tuple[str, str], float] = {}
+    unknown = set()
+    for row, place, user, value in cells:
+        for noun, name, known in (("site", site_of_row[row], sites), ("user", user, users)):
+            if name not in known and name not in unknown:
+                unknown.add(name)
+                table.problem(row, place, f'"{name}" is not in the table of {noun}s.{suggest(name, known)}')
+        if value < 0:
+            table.problem(row, place, f"the distance {value:g} is negative.")
+        elif given.setdefault((site_of_row[row], user), value) != value:
+            table.problem(row, place, f"the distance from {site_of_row[row]} to {user} was given before, differently.")
+    absent = [f"{site} to {user}" for site in sites for user in users if (site, user) not in given]
+    if absent and not table.faulty_rows:
+        table.reading.problem(f"{table.sheet.label} has no distance from {some(absent)}.")
+    return np.array([[given.get((site, user), 0.0) for user in users] for site in sites])

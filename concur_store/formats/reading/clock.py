@@ -1,0 +1,82 @@
+"""From a column of time stamps to instants, across clock changes."""
+
+from collections import Counter
+from collections.abc import Sequence
+from datetime import datetime, tzinfo
+from functools import cached_property
+
+import numpy as np
+
+from ...domain.arrays import Bools, Ints
+from . import dates
+from .context import Reading
+
+
+class Stamps:
+    """Collects the stamps of one table. Each distinct text is parsed once."""
+
+    def __init__(self, reading: Reading, label: str, column: str, usual_order: str | None = None) -> None:
+        self._reading, self._label, self._column, self._usual_order = reading, label, column, usual_order
+        self._codes: dict[str, int] = {}
+        self._first_rows: list[int] = []
+
+    def add(self, texts: Sequence[str], rows: Sequence[int]) -> Ints:
+        """A code for each text, to pass to `instants`."""
+        codes = self._codes
+        for text, row in zip(texts, rows, strict=True):
+            if text not in codes:
+                codes[text] = len(codes)
+                self._first_rows.append(row)
+        return np.fromiter(map(codes.__getitem__, texts), np.int64, len(texts))
+
+    @cached_property
+    def moments(self) -> list[datetime]:
+        """What each code says, once every stamp has been added."""
+        order = self._reading.date_order or dates.date_order(self._codes) or self._usual_order
+        moments = []
+        for code, text in enumerate(self._codes):
+            try:
+                moments.append(dates.parse(text, order))
+                if not 1900 <= moments[-1].year <= 2200:
+                    raise ValueError(text)
+            except dates.AmbiguousDateError:
+                self._problem(code, f'"{text}" could be day or month first. Give --date-order dmy or mdy.')
+                break
+            except (ValueError, OverflowError):
+                self._problem(code, f'"{text[:60]}" is not a date and time, such as 2018-07-02 17:00.')
+        self._reading.stop_on_problems()
+        return moments
+
+    def have_offsets(self) -> Bools:
+        return np.array([moment.tzinfo is not None for moment in self.moments], dtype=bool)
+
+    def instants(self, codes: Ints, zone: tzinfo, keys: Ints | None = None) -> Ints:
+        """Seconds since 1970 for each row.
+
+        When clocks go back, a stamp without an offset comes twice for each key. Row order tells them apart.
+        """
+        moments = self.moments
+        early, late = (
+            np.array([int((m if m.tzinfo else m.replace(tzinfo=zone, fold=fold)).timestamp()) for m in moments])
+            for fold in (0, 1)
+        )
+        for skipped in np.flatnonzero(late < early):
+            self._problem(
+                int(skipped),
+                f"{moments[skipped]:%Y-%m-%d %H:%M} does not exist in {zone}, where the clocks went forward. "
+                "Is the time zone right?",
+            )
+        self._reading.stop_on_problems()
+        result: Ints = early[codes].astype(np.int64)
+        repeated = np.flatnonzero((late > early)[codes])
+        newest_first = len(result) > 0 and result[0] > result[-1]
+        seen: Counter[tuple[int, int]] = Counter()
+        for row in repeated[::-1] if newest_first else repeated:
+            identity = (0 if keys is None else int(keys[row]), int(result[row]))
+            if seen[identity]:
+                result[row] = late[codes[row]]
+            seen[identity] += 1
+        return result
+
+    def _problem(self, code: int, message: str) -> None:
+        self._reading.problem(f'{self._label}, row {self._first_rows[code]}, column "{self._column}": {message}')

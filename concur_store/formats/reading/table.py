@@ -1,0 +1,223 @@
+"""A sheet with its header found and its cells typed. Every problem names file, row and column."""
+
+import math
+import re
+import unicodedata
+from collections import Counter
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass, field
+from functools import cached_property
+from itertools import chain, islice
+from typing import Any
+
+import numpy as np
+
+from ...domain.arrays import Floats
+from ...domain.errors import InputError, some, suggest
+from ...domain.source import SourceFile
+from ...domain.spreadsheet import unescape
+from . import numbers
+from .context import Reading
+from .sheets import Sheet, sheets
+
+_CELLS_PER_CHUNK = 400_000
+_TITLE_ROWS = 30
+_FLAGS = dict.fromkeys(("true", "yes", "y", "1", "1.0", "x"), True) | dict.fromkeys(
+    ("", "false", "no", "n", "0", "0.0"), False
+)
+
+
+class NoHeaderError(InputError):
+    """No row has the required columns."""
+
+
+def key(header: str) -> str:
+    """Headers match whatever their case, spacing and punctuation: `Max (MW)` is `max_mw`."""
+    return re.sub(r"[\W_]", "", header.casefold())
+
+
+def clean(cell: str) -> str:
+    return unescape(unicodedata.normalize("NFC", cell.replace("\u00a0", " ").strip("\ufeff\u200b").strip()))
+
+
+@dataclass
+class Table:
+    """A column may be asked for as `one|other` when it goes by several names."""
+
+    sheet: Sheet
+    reading: Reading
+    header: list[str]
+    columns: Sequence[Sequence[str]]
+    rows: Sequence[int]
+    known_mark: str | None = None
+    faulty_rows: set[int] = field(default_factory=set)
+    _asked: set[int] = field(default_factory=set)
+
+    def __len__(self) -> int:
+        return len(self.rows)
+
+    @cached_property
+    def _keys(self) -> list[str]:
+        return [key(name) for name in self.header]
+
+    def position(self, column: str | int) -> int | None:
+        if isinstance(column, int):
+            return column
+        for wanted in map(key, column.split("|")):
+            if self._keys.count(wanted) > 1:
+                raise InputError(f'{self.sheet.label}: the header has the column "{wanted}" twice.')
+            if wanted in self._keys:
+                return self._keys.index(wanted)
+        return None
+
+    def has(self, column: str) -> bool:
+        return self.position(column) is not None
+
+    def cells(self, column: str | int) -> Sequence[str]:
+        """The raw cells; blanks if the table has no such column."""
+        position = self.position(column)
+        if position is None:
+            return [""] * len(self)
+        self._asked.add(position)
+        return self.columns[position]
+
+    def problem(self, index: int, column: str | int, message: str) -> None:
+        position = self.position(column)
+        name = "" if position is None else f', column "{self.header[position]}"'
+        self.faulty_rows.add(self.rows[index])
+        self.reading.problem(f"{self.sheet.label}, row {self.rows[index]}{name}: {message}")
+
+    def text(self, column: str | int, required: bool = True) -> list[str]:
+        cells = self.cells(column)
+        cleaned = {cell: clean(cell) for cell in set(cells)}
+        values = [cleaned[cell] for cell in cells]
+        if required and not all(cleaned.values()):
+            for index in (i for i, value in enumerate(values) if not value):
+                self.problem(index, column, "the cell is empty.")
+        return values
+
+    def flags(self, column: str) -> list[bool]:
+        words = self.text(column, required=False)
+        for index in (i for i, word in enumerate(words) if word.casefold() not in _FLAGS):
+            self.problem(index, column, f'"{words[index]}" is neither yes nor no.')
+        return [_FLAGS.get(word.casefold(), False) for word in words]
+
+    def numbers(self, column: str | int, blank: float | None = None, share: bool = False) -> Floats:
+        """A blank cell takes the value `blank`, or is a problem. A `share` may be written with %."""
+        cells = self.cells(column)
+        try:
+            values = np.array(cells, dtype=np.float64)
+            joined = "".join(cells)
+            plain = "_" not in joined and ("." not in joined or self._points_are_decimal)
+            if plain and np.isfinite(values).all():
+                return values
+        except ValueError:
+            pass
+        return np.array([self.number(i, column, cell.strip(), blank, share) for i, cell in enumerate(cells)])
+
+    @cached_property
+    def mark(self) -> str | None:
+        """The decimal mark, if the options or the cells settle it."""
+        if self.reading.decimal:
+            return "." if self.reading.decimal == "point" else ","
+        return self.known_mark or numbers.decimal_mark(chain.from_iterable(zip(*self.columns, strict=True)))
+
+    @property
+    def _points_are_decimal(self) -> bool:
+        return (self.sheet.point_numbers and self.reading.decimal != "comma") or self.mark == "."
+
+    def number(
+        self, index: int, column: str | int, cell: str, blank: float | None = None, share: bool = False
+    ) -> float:
+        if cell.casefold() in numbers.BLANKS:
+            if blank is None:
+                self.problem(index, column, f'"{cell}" is not a number.' if cell else "the number is missing.")
+            return blank or 0.0
+        percent = share and cell.endswith("%")
+        digits = cell[:-1] if percent else cell
+        marks = "." if "," not in cell and self._points_are_decimal else self.mark or ".,"
+        values = {value for mark in marks if (value := numbers.parse(digits, mark)) is not None}
+        if len(values) == 1:
+            return float(f"{values.pop():.12f}e-2") if percent else values.pop()
+        if values:
+            either = " or ".join(f"{value:g}" for value in sorted(values))
+            self.problem(index, column, f'"{cell}" could be {either}. Give --decimal point or --decimal comma.')
+        elif any(numbers.parse(digits, mark) is not None for mark in ".,"):
+            word = "point" if marks == "." else "comma"
+            self.problem(index, column, f'"{cell}" does not use the decimal {word} of the other numbers.')
+        else:
+            self.problem(index, column, f'"{cell[:60]}" is not a number.')
+        return 0.0
+
+    def whole_numbers(self, column: str, values: Sequence[float] | None = None) -> list[Any]:
+        """The column as ints. If its `values` were read with blanks as NaN, those stay."""
+        values = self.numbers(column).tolist() if values is None else values
+        for index, value in enumerate(values):
+            if value % 1 > 0 or abs(value) >= 2**31:
+                self.problem(index, column, f"{value:g} is not a whole number of ordinary size.")
+        return [value if math.isnan(value) else int(value) for value in values]
+
+    def warn_of_unread(self, known: Iterable[str] = ()) -> None:
+        for position, name in enumerate(self.header):
+            if position not in self._asked and key(name) and any(self.columns[position]):
+                hint = suggest(name, known)
+                hint = hint if "Did you mean" in hint else ""
+                self.reading.warn(f'{self.sheet.label}: column "{name}" is not modelled and was left out.{hint}')
+
+
+def read_table(file: SourceFile, reading: Reading, *required: str) -> Table:
+    """The table of a file that holds just one."""
+    return whole_table(sheets(file, reading)[0], reading, *required)
+
+
+def whole_table(sheet: Sheet, reading: Reading, *required: str) -> Table:
+    return next(chunks(sheet, reading, *required, cells_per_chunk=2**60))
+
+
+def chunks(sheet: Sheet, reading: Reading, *required: str, cells_per_chunk: int = _CELLS_PER_CHUNK) -> Iterator[Table]:
+    """The table in pieces, so that a long one needs little memory. There is always a first."""
+    raw_header = _find_header(sheet, required)
+    header = [clean(cell) for cell in raw_header]
+    while not header[-1]:
+        header.pop()
+    if twice := [name for name, count in Counter(header).items() if name and count > 1]:
+        raise InputError(f"{sheet.label}: the header has a column twice: {some(twice)}.")
+    width, mark = len(header), None
+    rows = _body(sheet, reading, raw_header, width)
+    size = max(1, cells_per_chunk // width)
+    while True:
+        piece = list(islice(rows, size))
+        columns = list(zip(*(cells for _, cells in piece), strict=True)) or [()] * width
+        table = Table(sheet, reading, header, columns, [number for number, _ in piece], mark)
+        yield table
+        mark = vars(table).get("mark") or mark
+        if len(piece) < size:
+            return
+
+
+def _find_header(sheet: Sheet, required: Sequence[str]) -> Sequence[str]:
+    """The first row that has the required columns. Title rows above it are passed over."""
+    best: tuple[list[str], Sequence[str]] | None = None
+    for _, cells in islice((row for row in sheet.rows if any(row[1])), _TITLE_ROWS):
+        keys = {key(cell) for cell in cells}
+        missing = [name for name in required if keys.isdisjoint(map(key, name.split("|")))]
+        if not missing:
+            return cells
+        if best is None or len(missing) < len(best[0]):
+            best = missing, cells
+    if best is None:
+        raise NoHeaderError(f"{sheet.label} is empty.")
+    wanted = ", ".join('"' + name.split("|")[0] + '"' for name in best[0])
+    raise NoHeaderError(f"{sheet.label} has no column {wanted}. Its header is: {some(filter(None, best[1]))[:300]}.")
+
+
+def _body(sheet: Sheet, reading: Reading, header: Sequence[str], width: int) -> Iterator[tuple[int, Sequence[str]]]:
+    for number, cells in sheet.rows:
+        if len(cells) == width and cells[0].strip() and cells != header:
+            yield number, cells
+        elif cells == header or not "".join(cells).strip(" \t\x1a\u00a0"):
+            continue  # An empty row, or the header again where two files were joined.
+        elif any(cell.strip() for cell in cells[width:]):
+            reading.problem(f"{sheet.label}, row {number}: it has {len(cells)} cells, but the header has {width}.")
+        else:
+            yield number, [*cells[:width], *[""] * (width - len(cells))]
