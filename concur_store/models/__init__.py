@@ -1,0 +1,1 @@
+"""Optimisation: domain objects in, solutions out. Nothing here knows the database."""

@@ -1,0 +1,41 @@
+"""Checks of the fleet: conservation, capacities, link limits and latency."""
+
+import numpy as np
+
+from .findings import Findings
+
+
+def check_allocation(findings: Findings) -> None:
+    case, solution, fleet, slack = findings.case, findings.solution, findings.case.fleet, findings.computing
+    if fleet is None:
+        return
+    findings.at_most(0, solution.allocation.min(axis=2), slack, "the sign of the allocation", fleet.sites)
+    findings.equal(solution.allocation.sum(axis=2), solution.site_load, slack, "the site load", fleet.sites)
+    findings.at_most(solution.site_load, fleet.capacity, slack, "the site capacity", fleet.sites)
+    findings.at_most(abs(solution.shift), fleet.link_limit, slack, "the link limit", fleet.links)
+
+    position = {site.name: index for index, site in enumerate(fleet.sites)}
+    moved = solution.nominal_site_load - solution.deferral
+    moved[1:] += solution.deferral[:-1]
+    for (source, sink), shift in zip(fleet.links, solution.shift.T, strict=True):
+        moved[:, position[source]] -= shift
+        moved[:, position[sink]] += shift
+    findings.equal(moved, solution.site_load, slack, "the sum of the shifts", fleet.sites)
+
+    latency = np.einsum("tsu,su->t", solution.allocation, fleet.distances)
+    slack *= max(float(fleet.distances.max()), 1e-9)
+    findings.equal(solution.latency, latency, slack, "the latency")
+    nearest = case.demand @ fleet.distances.min(axis=0)
+    findings.at_most(nearest, solution.nominal_latency, slack, "the nominal latency")
+    if np.isinf(fleet.capacity).all():
+        findings.equal(nearest, solution.nominal_latency, slack, "the nominal latency")
+    bound = (1 + case.scenario.latency_loss) * solution.nominal_latency
+    findings.at_most(latency, bound, slack, "the latency bound")
+
+
+def check_demand_met(findings: Findings) -> None:
+    """In real time nothing is put off: each hour serves each user in full."""
+    if fleet := findings.case.fleet:
+        solution, slack = findings.solution, findings.computing
+        findings.equal(solution.allocation.sum(axis=1), findings.case.demand, slack, "the demand", fleet.users)
+        findings.equal(solution.deferral, 0, 0, "deferral", fleet.sites)

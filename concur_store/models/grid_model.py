@@ -1,0 +1,75 @@
+"""One hour of the grid: the DC optimal power flow that every real-time model contains."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..domain.arrays import Floats
+from ..domain.case import Case
+from .network import network
+from .solvers.program import Builder, identity, selection
+from .supply import Supply, idles, supply
+
+
+@dataclass(frozen=True)
+class GridBlocks:
+    supply: Supply
+    running: Floats
+    segments: slice
+    renewable: slice
+    shed: slice
+    flow: slice
+    balance: slice
+
+
+def add_grid(builder: Builder, case: Case, site_load: slice | Floats) -> GridBlocks:
+    """Minimise c·p + C·p² + s·ℓ under the bus balances, unit limits and line limits.
+
+    `site_load` is θ̃: a block of variables, or fixed values of shape (records, sites).
+    """
+    grid, buses = case.grid, len(case.grid.buses)
+    units, lines = supply(grid, case.committed is not None), network(grid)
+    running = np.ones((len(case), len(grid.units))) if case.committed is None else case.committed
+    lowest, highest = _output_limits(case, units)
+    on = running[:, units.unit]
+    segments = builder.variables(
+        len(units.unit), on * units.fill(lowest), on * units.fill(highest), units.slope, units.curvature
+    )
+    builder.constant += running @ units.floor_usd + no_load_cost(case, running)
+    renewable = builder.variables(buses, case.renewable_min, case.renewable_max)
+    flow = builder.variables(len(grid.lines), lines.lower, lines.upper)
+    builder.equations(len(lines.loop_rhs), [(flow, lines.loops)], lines.loop_rhs)
+
+    flexible = isinstance(site_load, slice)
+    fleet_mw = 0.0 if isinstance(site_load, slice) else site_load @ case.coupling.T
+    hosts = case.coupling.any(axis=1) & flexible
+    most_shed = np.where(hosts, np.inf, case.load.clip(0) + fleet_mw) if case.may_shed else 0.0
+    shed = builder.variables(buses, 0, most_shed, case.shed_cost if case.may_shed else 0.0)
+
+    at_bus = selection([grid.bus_index[unit.bus] for unit in grid.units], buses)
+    each = identity(buses)
+    balance = builder.equations(
+        buses,
+        [(segments, at_bus @ units.total), (renewable, each), (shed, each), (flow, lines.inflow)],
+        case.load + fleet_mw - (at_bus @ (running * units.floor_mw).T).T,
+    )
+    if isinstance(site_load, slice):
+        builder.add_term(balance, site_load, -case.coupling)
+        # A bus can shed its own load and that of its sites, which is now a variable.
+        count = int(hosts.sum())
+        served = builder.variables(count)
+        terms = [(shed, each[np.flatnonzero(hosts)]), (served, identity(count)), (site_load, -case.coupling[hosts])]
+        builder.equations(count, terms, case.load.clip(0)[:, hosts])
+    return GridBlocks(units, running, segments, renewable, shed, flow, balance)
+
+
+def no_load_cost(case: Case, running: Floats) -> Floats:
+    """What the units that are held on cost for being on. For one that may idle, that is a day-ahead matter."""
+    return running @ np.where(idles(case.grid), 0, supply(case.grid, True).no_load_usd)
+
+
+def _output_limits(case: Case, units: Supply) -> tuple[Floats, Floats]:
+    if case.planned is None:
+        return units.floor_mw[None, :], units.max_mw[None, :]
+    room = case.redispatch_limit * abs(units.max_mw)
+    return case.planned - room, case.planned + room

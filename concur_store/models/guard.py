@@ -1,0 +1,97 @@
+"""The fleet's side of a guard: whether it can serve a shift, and the nearest one that it can."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ..domain.arrays import Bools, Floats
+from ..domain.errors import SolveError
+from ..domain.fleet import Fleet
+from .allocation import Follower, Placement, add_allocation, add_latency_bound, add_links, latency_scale
+from .solvers import convex
+from .solvers.program import Builder
+from .solvers.run import Run
+
+_ROUNDING = 1e-9
+_SAME_SHIFT = 1e-6
+_FARTHEST = 100.0
+
+
+@dataclass(frozen=True)
+class Served:
+    """`placement` is always one that the fleet can serve. Where it `moved`, `reasons` names the limit."""
+
+    placement: Placement
+    moved: Bools
+    reasons: list[str]
+
+
+class FleetGuard:
+    """Keeps its solvers set up, so that one decision takes well under a millisecond of solving."""
+
+    def __init__(self, fleet: Fleet, latency_loss: float, run: Run) -> None:
+        self._fleet, self._latency_loss = fleet, latency_loss
+        self._follower, self._solver = Follower(fleet, run), convex.Prepared(run.tidying())
+        builder = Builder()
+        blocks = add_allocation(builder, fleet, fleet.demand)
+        self._latency_row = add_latency_bound(builder, fleet, blocks, np.zeros(1))
+        self._shift, self._link_rows = add_links(builder, fleet, blocks, np.zeros((1, len(fleet.sites))), 0.5)
+        self._template = builder.program()
+
+    def serve(self, shift: Floats, unshifted: Placement) -> Served:
+        """`shift` is a finite φ, of shape (records, links)."""
+        fleet = self._fleet
+        demand, nominal_load = unshifted.allocation.sum(axis=1), unshifted.site_load
+        size = demand.sum(axis=1, keepdims=True).clip(1e-300)
+        budget = (1 + self._latency_loss) * unshifted.latency(fleet)
+        # From far enough away every point on a ray has all but the same projection.
+        reach = abs(shift).max(axis=1, keepdims=True, initial=0)
+        request = shift / np.maximum(1, reach / _FARTHEST / size)
+
+        allocation = unshifted.allocation.copy()
+        reasons = self._faults(request, demand, nominal_load, budget, allocation)
+        served = request.copy()
+        rows = np.flatnonzero([bool(reason) for reason in reasons])
+        if rows.size:
+            served[rows] = self._project(request[rows], demand[rows], nominal_load[rows], budget[rows], size[rows])
+            repaired = unshifted.allocation[rows]
+            if any(left := self._faults(served[rows], demand[rows], nominal_load[rows], budget[rows], repaired)):
+                raise SolveError(f"The nearest shift that was found still fails: {next(filter(None, left))}.")
+            allocation[rows] = repaired
+        moved = np.any(abs(served - shift) > _SAME_SHIFT * size, axis=1)
+        return Served(
+            Placement(allocation, served), moved, [r if m else "" for r, m in zip(reasons, moved, strict=True)]
+        )
+
+    def _faults(
+        self, shift: Floats, demand: Floats, nominal_load: Floats, budget: Floats, allocation: Floats
+    ) -> list[str]:
+        """Why each shift cannot be served, or nothing. Writes the fleet's answer into `allocation`."""
+        fleet = self._fleet
+        site_load = nominal_load + shift @ fleet.incidence.T
+        slack = _ROUNDING * demand.sum(axis=1, keepdims=True)
+        reasons = [""] * len(shift)
+        for row, link in np.argwhere(abs(shift) > fleet.link_limit + slack):
+            reasons[row] = f"it exceeds the limit of the link {' → '.join(fleet.links[link])}"
+        for row, site in np.argwhere(site_load > fleet.capacity + slack):
+            reasons[row] = f"it exceeds the capacity of {fleet.sites[site].name}"
+        for row, site in np.argwhere(site_load < -slack):
+            reasons[row] = f"it takes more from {fleet.sites[site].name} than runs there"
+        rows = np.flatnonzero(np.array([not reason for reason in reasons]) & shift.any(axis=1))
+        if rows.size:
+            allocation[rows] = self._follower.allocate(demand[rows], site_load[rows])
+            latency = (allocation[rows] * fleet.distances).sum(axis=(1, 2))
+            for row in rows[latency > budget[rows] + slack[rows, 0] * latency_scale(fleet)]:
+                reasons[row] = f"it exceeds the latency loss of {self._latency_loss * 100:g}%"
+        return reasons
+
+    def _project(self, shift: Floats, demand: Floats, nominal_load: Floats, budget: Floats, size: Floats) -> Floats:
+        """Minimise ‖φ − shift‖² over what the fleet can serve, in hundredths of its total demand."""
+        unit = size / 100
+        program = self._template.take(np.zeros(len(shift), dtype=int))
+        program.linear[:, self._shift] = -shift / unit
+        program.rhs[:, : demand.shape[1]] = demand
+        program.rhs[:, self._latency_row] = budget[:, None] / latency_scale(self._fleet)
+        program.rhs[:, self._link_rows] = nominal_load[:, :-1]
+        program = replace(program, lower=program.lower / unit, upper=program.upper / unit, rhs=program.rhs / unit)
+        return self._solver.solve(program).x[:, self._shift] * unit

@@ -1,0 +1,1 @@
+"""Programs as sparse matrices, and the solvers that take them."""

@@ -1,0 +1,23 @@
+"""The solvers by name. Each is imported when first used."""
+
+import importlib
+from importlib.metadata import version
+from types import ModuleType
+
+from ...domain.errors import SolveError
+
+PACKAGES = {"clarabel": "clarabel", "gurobi": "gurobipy", "highs": "highspy", "piqp": "piqp"}
+
+
+def module(solver: str) -> ModuleType:
+    try:
+        return importlib.import_module(f".{solver}", __package__)
+    except ImportError:
+        raise SolveError(
+            f"The solver {solver} is not installed where this job ran. Run `pip install {PACKAGES[solver]}` "
+            "there, or leave out --solver."
+        ) from None
+
+
+def describe(solver: str) -> str:
+    return f"{solver} {version(PACKAGES[solver])}"
