@@ -1,0 +1,1 @@
+"""PostgreSQL: the tables, the embedded server, and saving and loading domain objects."""

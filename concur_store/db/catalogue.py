@@ -1,0 +1,111 @@
+"""Finding things by name, and giving names their versions."""
+
+from contextlib import suppress
+from typing import Any
+
+from sqlalchemy import ColumnElement, Connection, Row, Select, Table, func, select
+
+from ..domain.errors import NotFoundError, suggest
+from ..domain.names import split_version
+from . import tables as t
+
+Record = Row[Any]
+DATA_KINDS = ("grid", "series", "fleet")
+
+
+def label(row: Record) -> str:
+    return f"{row.name}@{row.version}"
+
+
+def next_version(connection: Connection, table: Table, name: str, *conditions: ColumnElement[bool]) -> int:
+    """Call with the catalogue lock held."""
+    newest = connection.scalar(select(func.max(table.c.version)).where(table.c.name == name, *conditions))
+    return (newest or 0) + 1
+
+
+def _find(connection: Connection, query: Select[Any], table: Table, reference: str, noun: str, how: str) -> Record:
+    name, version = split_version(reference)
+    rows = connection.execute(query.where(table.c.name == name).order_by(table.c.version.desc())).all()
+    for row in rows:
+        if version in (None, row.version):
+            return row
+    if rows:
+        raise NotFoundError(f'The {noun} "{name}" has no version {version}. Its newest is {label(rows[0])}.')
+    known = sorted({row.name for row in connection.execute(query)})
+    raise NotFoundError(f'There is no {noun} "{name}".{suggest(name, known) or f" Make one with `{how}`."}')
+
+
+DATA = select(t.dataset_version, t.dataset.c.sha256).join(t.dataset)
+
+POLICIES = select(
+    t.policy_name, t.job.c.status, t.job.c.error, t.job.c.scenario_id, t.job.c.parameters, t.policy.c.sha256
+).select_from(t.policy_name.join(t.job).outerjoin(t.policy))
+
+
+def data(connection: Connection, kind: str, reference: str) -> Record:
+    query = DATA.where(t.dataset_version.c.kind == kind)
+    return _find(connection, query, t.dataset_version, reference, kind, "concur import")
+
+
+def data_of_any_kind(connection: Connection, reference: str, kind: str | None = None) -> list[Record]:
+    """A grid, a series and a fleet may share a name."""
+    if kind:
+        return [data(connection, kind, reference)]
+    _find(connection, DATA, t.dataset_version, reference, "data set", "concur import")
+    found = []
+    for each in DATA_KINDS:
+        with suppress(NotFoundError):
+            found.append(data(connection, each, reference))
+    return found
+
+
+def data_by_id(connection: Connection, version_id: int) -> Record:
+    return connection.execute(DATA.where(t.dataset_version.c.id == version_id)).one()
+
+
+def scenario(connection: Connection, reference: str) -> Record:
+    return _find(connection, select(t.scenario), t.scenario, reference, "scenario", "concur scenario create")
+
+
+def scenario_by_id(connection: Connection, scenario_id: int) -> Record:
+    return connection.execute(select(t.scenario).where(t.scenario.c.id == scenario_id)).one()
+
+
+def scenario_data(connection: Connection, row: Record) -> list[tuple[str, Record]]:
+    """(role, data set) for everything that a scenario pins."""
+    observed = t.scenario_observed
+    query = select(observed.c.series_id).where(observed.c.scenario_id == row.id).order_by(observed.c.position)
+    pinned = [(kind, getattr(row, f"{kind}_id")) for kind in DATA_KINDS]
+    pinned += [("observed", series_id) for series_id in connection.scalars(query)]
+    return [(role, data_by_id(connection, version_id)) for role, version_id in pinned if version_id]
+
+
+def policy(connection: Connection, reference: str) -> Record:
+    """A policy's name is given when its training is submitted, so the policy itself may not exist yet."""
+    return _find(connection, POLICIES, t.policy_name, reference, "policy", "concur submit train")
+
+
+def trained_policy(connection: Connection, reference: str) -> Record:
+    row = policy(connection, reference)
+    if row.status in ("queued", "running"):
+        raise NotFoundError(f"The policy {label(row)} is not trained yet. Run `concur job wait {row.job_id}`.")
+    if row.status != "succeeded":
+        raise NotFoundError(f"The policy {label(row)} was never trained: job {row.job_id} {row.status}. {row.error}")
+    return row
+
+
+def policy_by_id(connection: Connection, name_id: int) -> Record:
+    return connection.execute(POLICIES.where(t.policy_name.c.id == name_id)).one()
+
+
+def job(connection: Connection, job_id: int) -> Record:
+    row = connection.execute(select(t.job).where(t.job.c.id == job_id)).first() if 0 < job_id < 2**63 else None
+    if row is None:
+        raise NotFoundError(f"There is no job {job_id}. `concur job list` shows the jobs.")
+    return row
+
+
+def needs(connection: Connection, job_id: int) -> dict[str, int]:
+    """The ids of the jobs whose results this one uses, by their role."""
+    query = select(t.job_need.c.role, t.job_need.c.needed_id).where(t.job_need.c.job_id == job_id)
+    return {row.role: row.needed_id for row in connection.execute(query.order_by(t.job_need.c.role))}

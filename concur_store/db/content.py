@@ -1,0 +1,150 @@
+"""Saving and loading the content of grids, series and fleets."""
+
+from collections import defaultdict
+from collections.abc import Sequence
+from dataclasses import fields, replace
+from typing import Any, TypeVar
+
+import numpy as np
+from sqlalchemy import Connection, Row, Table, insert, select
+
+from ..domain.arrays import Floats
+from ..domain.fleet import Fleet, LinkLimit, Site, User
+from ..domain.grid import Bus, Grid, Line
+from ..domain.hashing import sha256
+from ..domain.series import Series
+from ..domain.unit import Unit
+from . import tables as t
+from .bulk import copy_arrays, copy_rows, read_arrays
+
+Data = Grid | Series | Fleet
+Element = TypeVar("Element", Bus, Line, Unit, Site, User, LinkLimit)
+
+
+def kind_of(content: Data) -> str:
+    return type(content).__name__.lower()
+
+
+def save(connection: Connection, content: Data) -> int:
+    """The id of the data set, which is stored only if no equal one is."""
+    found = connection.scalar(select(t.dataset.c.id).where(t.dataset.c.sha256 == content.sha256))
+    if found is not None:
+        return int(found)
+    dataset_id: int = connection.execute(
+        insert(t.dataset).values(kind=kind_of(content), sha256=content.sha256).returning(t.dataset.c.id)
+    ).scalar_one()
+    if isinstance(content, Grid):
+        _save_grid(connection, dataset_id, content)
+    elif isinstance(content, Series):
+        _save_series(connection, dataset_id, content)
+    else:
+        _save_fleet(connection, dataset_id, content)
+    return dataset_id
+
+
+def load(connection: Connection, kind: str, dataset_id: int) -> Data:
+    if kind == "grid":
+        return _load_grid(connection, dataset_id)
+    return _load_series(connection, dataset_id) if kind == "series" else _load_fleet(connection, dataset_id)
+
+
+def _stored_fields(table: Table, shape: Any) -> list[str]:
+    return [field.name for field in fields(shape) if field.name in table.c]
+
+
+def _save_rows(connection: Connection, table: Table, dataset_id: int, rows: Sequence[dict[str, Any]]) -> None:
+    copy_rows(connection, table, [{"dataset_id": dataset_id, "position": i} | row for i, row in enumerate(rows)])
+
+
+def _save_elements(connection: Connection, table: Table, dataset_id: int, elements: Sequence[Element]) -> None:
+    names = _stored_fields(table, elements[0]) if elements else []
+    _save_rows(connection, table, dataset_id, [{name: getattr(e, name) for name in names} for e in elements])
+
+
+def rows_of(connection: Connection, table: Table, owner_id: int) -> Sequence[Row[Any]]:
+    """The rows whose first column is `owner_id`, in key order."""
+    return connection.execute(select(table).where(table.c[0] == owner_id).order_by(*table.primary_key)).all()
+
+
+def _load_elements(connection: Connection, table: Table, dataset_id: int, shape: type[Element]) -> tuple[Element, ...]:
+    names = _stored_fields(table, shape)
+    query = select(*table.c[tuple(names)]).where(table.c.dataset_id == dataset_id).order_by(table.c.position)
+    return tuple(shape(**dict(zip(names, row, strict=True))) for row in connection.execute(query))
+
+
+def _save_grid(connection: Connection, dataset_id: int, grid: Grid) -> None:
+    settings = {name: getattr(grid, name) for name in _stored_fields(t.grid, grid)}
+    connection.execute(insert(t.grid).values(dataset_id=dataset_id, **settings))
+    _save_elements(connection, t.bus, dataset_id, grid.buses)
+    _save_elements(connection, t.line, dataset_id, grid.lines)
+    _save_elements(connection, t.unit, dataset_id, grid.units)
+    points = [{"unit": u.name, "output_mw": mw, "cost_usd": usd} for u in grid.units for mw, usd in u.cost_curve]
+    tiers = [{"unit": u.name, "hours_off": h, "cost_usd": usd} for u in grid.units for h, usd in u.startup_costs]
+    _save_rows(connection, t.unit_cost_point, dataset_id, points)
+    _save_rows(connection, t.unit_startup_cost, dataset_id, tiers)
+
+
+def _load_grid(connection: Connection, dataset_id: int) -> Grid:
+    (settings,) = rows_of(connection, t.grid, dataset_id)
+    curves, tiers = defaultdict(list), defaultdict(list)
+    for row in rows_of(connection, t.unit_cost_point, dataset_id):
+        curves[row.unit].append((row.output_mw, row.cost_usd))
+    for row in rows_of(connection, t.unit_startup_cost, dataset_id):
+        tiers[row.unit].append((row.hours_off, row.cost_usd))
+    return Grid(
+        buses=_load_elements(connection, t.bus, dataset_id, Bus),
+        lines=_load_elements(connection, t.line, dataset_id, Line),
+        units=tuple(
+            replace(unit, cost_curve=tuple(curves[unit.name]), startup_costs=tuple(tiers[unit.name]))
+            for unit in _load_elements(connection, t.unit, dataset_id, Unit)
+        ),
+        **{name: getattr(settings, name) for name in _stored_fields(t.grid, Grid)},
+    )
+
+
+def _save_series(connection: Connection, dataset_id: int, series: Series) -> None:
+    connection.execute(
+        insert(t.series).values(
+            dataset_id=dataset_id, timezone=series.timezone, starts_at=series.starts_at, hours=len(series)
+        )
+    )
+    columns = [
+        {"quantity": quantity, "location": location, "sha256": sha256(values)}
+        for (quantity, location), values in zip(series.columns, series.values.T, strict=True)
+    ]
+    _save_rows(connection, t.series_column, dataset_id, columns)
+    position, hour = np.ogrid[: len(columns), : len(series)]
+    rows = {"dataset_id": dataset_id, "position": position, "hour": hour, "value": series.values.T}
+    copy_arrays(connection, t.series_value, rows)
+
+
+def load_matrix(connection: Connection, table: Table, owner_id: int, shape: tuple[int, int]) -> Floats:
+    """From a table of (owner, row, column, value). A row that is missing reads as NaN."""
+    row, column, value = (c.name for c in table.c[1:4])
+    cells = read_arrays(connection, table, [owner_id], [row, column, value])
+    matrix = np.full(shape, np.nan)
+    matrix[cells[row], cells[column]] = cells[value]
+    return matrix
+
+
+def _load_series(connection: Connection, dataset_id: int) -> Series:
+    (header,) = rows_of(connection, t.series, dataset_id)
+    columns = tuple((row.quantity, row.location) for row in rows_of(connection, t.series_column, dataset_id))
+    values = load_matrix(connection, t.series_value, dataset_id, (len(columns), header.hours))
+    return Series(header.timezone, header.starts_at, columns, values.T)
+
+
+def _save_fleet(connection: Connection, dataset_id: int, fleet: Fleet) -> None:
+    _save_elements(connection, t.site, dataset_id, fleet.sites)
+    _save_elements(connection, t.fleet_user, dataset_id, fleet.users)
+    _save_elements(connection, t.link_limit, dataset_id, fleet.link_limits)
+    site, user = np.indices(fleet.distances.shape)
+    rows = {"dataset_id": dataset_id, "site": site, "fleet_user": user, "distance": fleet.distances}
+    copy_arrays(connection, t.distance, rows)
+
+
+def _load_fleet(connection: Connection, dataset_id: int) -> Fleet:
+    sites = _load_elements(connection, t.site, dataset_id, Site)
+    users = _load_elements(connection, t.fleet_user, dataset_id, User)
+    distances = load_matrix(connection, t.distance, dataset_id, (len(sites), len(users)))
+    return Fleet(sites, users, distances, _load_elements(connection, t.link_limit, dataset_id, LinkLimit))

@@ -1,0 +1,117 @@
+"""A connection to one store, whose errors are ours and never show a password."""
+
+import getpass
+import os
+from collections.abc import Iterator
+from contextlib import contextmanager
+from functools import cached_property
+from pathlib import Path
+from urllib.parse import quote, urlencode
+
+import psycopg
+from sqlalchemy import URL, Connection, create_engine, exc, make_url, text
+
+from ..domain.errors import DatabaseError, InputError
+from . import schema
+from .embedded import EmbeddedServer, default_home
+
+
+class Database:
+    """Nothing is started or contacted until the first use."""
+
+    def __init__(self, url: str | None = None, home: str | Path | None = None) -> None:
+        url = url or (None if home else os.environ.get("CONCUR_DATABASE_URL"))
+        self.embedded = None if url else EmbeddedServer(Path(home) if home else default_home())
+        self.url = _parse(self.embedded.url if self.embedded else url or "")
+        self._checked = False
+        self.engine = create_engine(
+            self.url,
+            pool_pre_ping=True,
+            max_overflow=40,
+            hide_parameters=True,
+            connect_args={} if "connect_timeout" in self.url.query else {"connect_timeout": 10},
+        )
+
+    @property
+    def address(self) -> str:
+        """The URL without its password, for messages."""
+        url = self.url._replace(password=None).difference_update_query(["password", "sslpassword"])
+        return _for_libpq(url).replace("%2F", "/")
+
+    @property
+    def libpq_url(self) -> str:
+        """The whole URL, as psql takes it."""
+        return _for_libpq(self.url)
+
+    @contextmanager
+    def connect(self, check_schema: bool = True) -> Iterator[Connection]:
+        """A connection with no transaction begun."""
+        with self.explained():
+            if self.embedded:
+                self.embedded.start()
+            with self.engine.connect() as connection:
+                if check_schema and not self._checked:
+                    schema.require_current(connection, may_upgrade=self.embedded is not None)
+                    self._checked = True
+                yield connection
+
+    @contextmanager
+    def begin(self) -> Iterator[Connection]:
+        """A transaction: all of it is stored, or none."""
+        with self.connect() as connection, connection.begin():
+            yield connection
+
+    @contextmanager
+    def snapshot(self) -> Iterator[Connection]:
+        """A read-only transaction that sees the store as it was at one moment."""
+        with self.begin() as connection:
+            connection.execute(text("SET TRANSACTION ISOLATION LEVEL REPEATABLE READ READ ONLY"))
+            yield connection
+
+    @cached_property
+    def actor(self) -> str:
+        """Who is recorded as acting: the role, which the server vouches for, and the login name."""
+        try:
+            login = getpass.getuser()
+        except (KeyError, OSError):
+            login = f"uid {os.getuid()}"
+        with self.begin() as connection:
+            role: str = connection.execute(text("SELECT session_user")).scalar_one()
+        return login if self.embedded or role == login else f"{login} as {role}"
+
+    @contextmanager
+    def explained(self) -> Iterator[None]:
+        try:
+            yield
+        except (exc.DBAPIError, psycopg.Error) as error:
+            cause = error.orig if isinstance(error, exc.DBAPIError) else error
+            raise DatabaseError(self._explain(cause)) from None
+
+    def _explain(self, cause: BaseException | None) -> str:
+        state = getattr(cause, "sqlstate", None) or ""
+        lines = [" ".join(line.split()) for line in str(cause).splitlines()] or [""]
+        if isinstance(cause, psycopg.OperationalError) and state[:2] in ("", "08", "57") and state != "57014":
+            advice = f"See {self.embedded.home}/postgres/server.log" if self.embedded else "Check CONCUR_DATABASE_URL"
+            return f"Cannot reach the database at {self.address}: {lines[0].rstrip('.')}. {advice}."
+        if state == "42501":
+            return f"Your database role may not do this: {lines[0]}. `concur db roles --help` lists the roles."
+        return f"The database refused: {lines[0]}"
+
+
+def _parse(url: str) -> URL:
+    example = "It should look like postgresql://user:password@host:5432/database"
+    try:
+        parsed = make_url(url)
+    except (exc.ArgumentError, ValueError):
+        raise InputError(f"The database URL cannot be read. {example}.") from None
+    if parsed.get_backend_name() not in ("postgresql", "postgres"):
+        raise InputError(f"The database must be PostgreSQL, not {parsed.get_backend_name()}. {example}.")
+    if "@" in f"{parsed.host}{parsed.database}":
+        raise InputError("The database URL has more than one @. Write an @ in the password as %40.")
+    return parsed.set(drivername="postgresql+psycopg")
+
+
+def _for_libpq(url: URL) -> str:
+    """libpq reads a + in an option as itself, where SQLAlchemy writes it for a space."""
+    bare = url.set(drivername="postgresql", query={}).render_as_string(hide_password=False)
+    return f"{bare}?{urlencode(url.query, doseq=True, quote_via=quote)}" if url.query else bare

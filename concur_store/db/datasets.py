@@ -1,0 +1,75 @@
+"""Naming content, and keeping the files that it came from."""
+
+from collections.abc import Iterable, Sequence
+from typing import Any
+
+from sqlalchemy import Connection, func, insert, select
+
+from ..domain.hashing import sha256
+from ..domain.source import SourceFile
+from . import catalogue, content
+from . import tables as t
+from .bulk import copy_rows, driver
+from .catalogue import Record
+
+
+def sources_hash(content_sha256: str, files: Iterable[Sequence[str]], format: str, note: str, synthetic: bool) -> str:
+    """Binds content to the (path, hash) of each file that it was read from, and to how it was read."""
+    return sha256([content_sha256, [list(file) for file in files], format, note, synthetic])
+
+
+def files_of(connection: Connection, version_id: int) -> list[Record]:
+    """Rows of (path, sha256, bytes)."""
+    query = (
+        select(t.dataset_file.c.path, t.dataset_file.c.file_sha256.label("sha256"))
+        .add_columns(func.octet_length(t.file.c.content).label("bytes"))
+        .select_from(t.dataset_file.outerjoin(t.file))
+        .where(t.dataset_file.c.version_id == version_id)
+        .order_by(t.dataset_file.c.position)
+    )
+    return list(connection.execute(query))
+
+
+def save_files(connection: Connection, files: Sequence[SourceFile]) -> None:
+    fresh = {file.sha256: file.content for file in files}
+    for stored in connection.scalars(select(t.file.c.sha256).where(t.file.c.sha256 == func.any(list(fresh)))):
+        del fresh[stored]
+    with driver(connection).cursor() as cursor:
+        cursor.executemany("INSERT INTO concur_data.file (sha256, content) VALUES (%s, %b)", fresh.items())
+
+
+def read_file(connection: Connection, file_sha256: str) -> bytes:
+    with driver(connection).cursor(binary=True) as cursor:
+        row = cursor.execute("SELECT content FROM concur_data.file WHERE sha256 = %s", [file_sha256]).fetchone()
+    return bytes(row[0]) if row else b""
+
+
+def newest(connection: Connection, kind: str, name: str) -> Record | None:
+    versions = t.dataset_version.c
+    query = catalogue.DATA.where(versions.kind == kind, versions.name == name).order_by(versions.version.desc())
+    return connection.execute(query).first()
+
+
+def is_synthetic(connection: Connection, content_sha256: str) -> bool:
+    """Generated data keeps its label when it is exported and imported again."""
+    query = catalogue.DATA.where(t.dataset.c.sha256 == content_sha256, t.dataset_version.c.synthetic)
+    return connection.execute(query).first() is not None
+
+
+def add_version(connection: Connection, data: content.Data, files: Sequence[Sequence[str]], **columns: Any) -> Record:
+    """Store content under a name. `files` are (path, hash) of files already saved."""
+    kind = content.kind_of(data)
+    of_kind = t.dataset_version.c.kind == kind
+    columns.setdefault("version", catalogue.next_version(connection, t.dataset_version, columns["name"], of_kind))
+    sources = sources_hash(data.sha256, files, columns["format"], columns["note"], columns["synthetic"])
+    version_id = connection.execute(
+        insert(t.dataset_version)
+        .values(kind=kind, dataset_id=content.save(connection, data), sources_sha256=sources, **columns)
+        .returning(t.dataset_version.c.id)
+    ).scalar_one()
+    rows = [
+        {"version_id": version_id, "position": position, "path": path, "file_sha256": digest}
+        for position, (path, digest) in enumerate(files)
+    ]
+    copy_rows(connection, t.dataset_file, rows)
+    return catalogue.data_by_id(connection, version_id)

@@ -1,0 +1,74 @@
+"""Saving, loading and naming policies."""
+
+from collections.abc import Sequence
+from dataclasses import asdict, replace
+from typing import Any
+
+import numpy as np
+from sqlalchemy import Connection, insert
+
+from ..domain.fleet import Fleet
+from ..domain.policy import AffinePolicy, Feature
+from . import catalogue, scenarios
+from . import tables as t
+from .bulk import copy_arrays, copy_rows
+from .catalogue import Record
+from .content import load_matrix, rows_of
+
+
+def save(connection: Connection, job_id: int, policy: AffinePolicy, records: Sequence[int]) -> None:
+    connection.execute(
+        insert(t.policy).values(job_id=job_id, sha256=policy.sha256, method=policy.method, epsilon=policy.epsilon)
+    )
+    features = [asdict(feature) for feature in policy.features]
+    users = [{"demand": user.demand, "hourly": user.name in policy.hourly_demand} for user in policy.fleet.users]
+    for table, rows in ((t.policy_feature, features), (t.policy_user, users)):
+        copy_rows(connection, table, [{"job_id": job_id, "position": i} | row for i, row in enumerate(rows)])
+    beta = np.column_stack([policy.intercept, policy.coefficients])
+    link, term = np.indices(beta.shape)
+    copy_arrays(connection, t.policy_coefficient, {"job_id": job_id, "link": link, "term": term, "value": beta})
+    times = zip(records, policy.training_times, strict=True)
+    copy_rows(connection, t.training_record, [{"job_id": job_id, "record": r, "starts_at": at} for r, at in times])
+
+
+def read(connection: Connection, job_id: int) -> tuple[AffinePolicy, str]:
+    """The policy as it is stored, and the hash that it should have."""
+    (header,) = rows_of(connection, t.policy, job_id)
+    scenario = catalogue.scenario_by_id(connection, catalogue.job(connection, job_id).scenario_id)
+    fleet = scenarios.load_data(connection, catalogue.data_by_id(connection, scenario.fleet_id), Fleet)
+    users = list(zip(fleet.users, rows_of(connection, t.policy_user, job_id), strict=True))
+    features = tuple(Feature(r.name, r.lowest, r.highest) for r in rows_of(connection, t.policy_feature, job_id))
+    beta = load_matrix(connection, t.policy_coefficient, job_id, (len(fleet.links), 1 + len(features)))
+    policy = AffinePolicy(
+        method=header.method,
+        scenario=scenario.sha256,
+        fleet=replace(fleet, users=tuple(replace(user, demand=row.demand) for user, row in users)),
+        latency_loss=scenario.latency_loss,
+        features=features,
+        intercept=beta[:, 0],
+        coefficients=beta[:, 1:],
+        training_times=tuple(row.starts_at for row in rows_of(connection, t.training_record, job_id)),
+        epsilon=header.epsilon,
+        hourly_demand=tuple(user.name for user, row in users if row.hourly),
+    )
+    return policy, header.sha256
+
+
+def load(connection: Connection, job_id: int) -> AffinePolicy:
+    policy, expected = read(connection, job_id)
+    if policy.sha256 != expected:
+        raise scenarios.altered(f"The policy of job {job_id}")
+    return policy
+
+
+def name(connection: Connection, job_id: int, **columns: Any) -> Record:
+    """Make the name's newest version mean this job's policy. Call with the catalogue lock held."""
+    names = t.policy_name.c
+    newest = connection.execute(
+        catalogue.POLICIES.where(names.name == columns["name"]).order_by(names.version.desc())
+    ).first()
+    if newest and newest.job_id == job_id:
+        return newest
+    columns.setdefault("version", newest.version + 1 if newest else 1)
+    name_id = connection.execute(insert(t.policy_name).values(job_id=job_id, **columns).returning(names.id))
+    return catalogue.policy_by_id(connection, name_id.scalar_one())

@@ -1,0 +1,128 @@
+"""Saving scenarios, and loading them with their data."""
+
+import threading
+from collections.abc import Sequence
+from dataclasses import dataclass, fields
+from typing import Any, TypeVar
+
+from sqlalchemy import Connection, insert, select
+
+from ..domain.case import Case, build_case
+from ..domain.errors import DatabaseError
+from ..domain.features import feature_names, observed_rows
+from ..domain.fleet import Fleet
+from ..domain.grid import Grid
+from ..domain.scenario import Scenario
+from ..domain.series import Series
+from . import catalogue, content, locks
+from . import tables as t
+from .catalogue import Record
+
+SETTINGS = tuple(field.name for field in fields(Scenario) if field.name in t.scenario.c)
+Pinned = Sequence[tuple[str, Record]]
+Data = TypeVar("Data", Grid, Series, Fleet)
+
+_MOST_CACHED = 8
+_cache: dict[str, content.Data] = {}
+_cache_lock = threading.Lock()
+
+
+@dataclass(frozen=True)
+class Loaded:
+    """A scenario ready to solve. `fleet` is as imported; the case has it scaled to the penetration."""
+
+    case: Case
+    series: Series | None
+    fleet: Fleet | None
+    observed: tuple[Series, ...]
+
+
+def define(pinned: Pinned, settings: dict[str, Any]) -> Scenario:
+    hashes = {role: row.sha256 for role, row in pinned if role != "observed"}
+    return Scenario(**hashes, observed=tuple(row.sha256 for role, row in pinned if role == "observed"), **settings)
+
+
+def settings_of(row: Record) -> dict[str, Any]:
+    return {name: getattr(row, name) for name in SETTINGS}
+
+
+def save(connection: Connection, pinned: Pinned, scenario: Scenario, **columns: Any) -> Record:
+    columns.setdefault("version", catalogue.next_version(connection, t.scenario, columns["name"]))
+    columns |= {f"{role}_id": row.id for role, row in pinned if role != "observed"}
+    columns |= {name: getattr(scenario, name) for name in SETTINGS}
+    row = connection.execute(insert(t.scenario).values(sha256=scenario.sha256, **columns).returning(t.scenario)).one()
+    for position, series in enumerate(series for role, series in pinned if role == "observed"):
+        connection.execute(
+            insert(t.scenario_observed).values(scenario_id=row.id, position=position, series_id=series.id)
+        )
+    return row
+
+
+def load(connection: Connection, row: Record) -> Loaded:
+    pinned = catalogue.scenario_data(connection, row)
+    scenario = define(pinned, settings_of(row))
+    if scenario.sha256 != row.sha256:
+        raise altered(f"The scenario {catalogue.label(row)}")
+    return assemble(connection, pinned, scenario)
+
+
+def assemble(connection: Connection, pinned: Pinned, scenario: Scenario) -> Loaded:
+    rows = dict(pinned)
+    series = load_data(connection, rows["series"], Series) if "series" in rows else None
+    fleet = load_data(connection, rows["fleet"], Fleet) if "fleet" in rows else None
+    case = build_case(scenario, load_data(connection, rows["grid"], Grid), series, fleet)
+    observed = tuple(load_data(connection, row, Series) for role, row in pinned if role == "observed")
+    return Loaded(case, series, fleet, observed)
+
+
+def load_data(connection: Connection, row: Record, expected: type[Data]) -> Data:
+    data = load_any(connection, row)
+    assert isinstance(data, expected)
+    return data
+
+
+def load_any(connection: Connection, row: Record) -> content.Data:
+    """Content never changes, so recent data sets are kept by hash. Each is checked against it when read."""
+    data = _cache.get(row.sha256)
+    if data is None:
+        data = content.load(connection, row.kind, row.dataset_id)
+        if data.sha256 != row.sha256:
+            raise altered(f"The {row.kind} {catalogue.label(row)}")
+    with _cache_lock:
+        _cache.pop(row.sha256, None)
+        _cache[row.sha256] = data
+        if len(_cache) > _MOST_CACHED:
+            del _cache[next(iter(_cache))]
+    return data
+
+
+def altered(what: str) -> DatabaseError:
+    return DatabaseError(f"{what} no longer matches its hash: the database was altered. Run `concur verify`.")
+
+
+def pin(connection: Connection, grid: str, series: str | None, fleet: str | None, observed: Sequence[str]) -> Pinned:
+    named = [("grid", grid), ("series", series), ("fleet", fleet), *(("observed", name) for name in observed)]
+    return [
+        (role, catalogue.data(connection, "series" if role == "observed" else role, name))
+        for role, name in named
+        if name is not None
+    ]
+
+
+def check(connection: Connection, pinned: Pinned, scenario: Scenario) -> Loaded:
+    """Refuse a scenario whose data sets do not fit together."""
+    loaded = assemble(connection, pinned, scenario)
+    feature_names(loaded.case, loaded.observed, None)
+    for series in loaded.observed:
+        observed_rows(loaded.case.studied(), series)
+    return loaded
+
+
+def create(connection: Connection, name: str, pinned: Pinned, scenario: Scenario, actor: str) -> tuple[Record, bool]:
+    """The scenario, and whether it is new. It is not if the name's newest version is the same."""
+    locks.hold(connection, locks.CATALOGUE)
+    query = select(t.scenario).where(t.scenario.c.name == name).order_by(t.scenario.c.version.desc())
+    newest = connection.execute(query).first()
+    if newest and newest.sha256 == scenario.sha256:
+        return newest, False
+    return save(connection, pinned, scenario, name=name, created_by=actor), True

@@ -1,0 +1,41 @@
+"""Solutions. Each finished part has one result; elements are named by their position in the data set."""
+
+from typing import Any
+
+from sqlalchemy import BigInteger, Column, ForeignKey, Table
+
+from .base import digest, flag, identifier, metadata, moment, now, numbers, one_of, position, reference, words
+
+
+def _by_record(name: str, *columns: Any) -> Table:
+    """These tables are large, so one trigger per statement stands in for a foreign key checked per row."""
+    return Table(name, metadata, Column("result_id", BigInteger, primary_key=True), position("record"), *columns)
+
+
+result = Table(
+    "result",
+    metadata,
+    identifier(),
+    reference("job_id", "job.id"),
+    Column("part_id", ForeignKey("part.id"), nullable=False, unique=True),
+    *digest(),
+    flag("optimal"),
+    *numbers("lower_bound_usd", optional=True),
+    flag("has_commitments"),
+    flag("has_reserves"),
+    now("stored_at"),
+)
+
+result_hour = _by_record(
+    "result_hour",
+    moment("starts_at", optional=True),
+    *numbers("cost", "startup_cost", "no_load_cost", "shed_cost", "shed_mw", "latency", "nominal_latency"),
+    *one_of("outcome", "applied", "projected", "refused", optional=True),
+    words("reason", optional=True),
+)
+result_unit = _by_record("result_unit", position(), *numbers("output"), *numbers("committed", "reserve", optional=True))
+result_bus = _by_record("result_bus", position(), *numbers("load", "renewable", "shed", "price"))
+result_line = _by_record("result_line", position(), *numbers("flow"))
+result_site = _by_record("result_site", position(), *numbers("site_load", "nominal_site_load", "deferral"))
+result_link = _by_record("result_link", position(), *numbers("shift"))
+result_allocation = _by_record("result_allocation", position("site"), position("fleet_user"), *numbers("allocation"))

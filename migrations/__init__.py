@@ -1,0 +1,1 @@
+"""Alembic migrations. Revisions are numbered in order; a released one never changes."""
