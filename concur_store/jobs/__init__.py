@@ -1,0 +1,1 @@
+"""Jobs: their kinds, and the state machine of the queue."""

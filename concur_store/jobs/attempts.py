@@ -1,0 +1,133 @@
+"""Claiming a part, and ending the attempt. Only the attempt that still owns a part can end it."""
+
+import platform
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cache
+from importlib.metadata import version
+from typing import Any
+
+from sqlalchemy import Connection, func, insert, select, text, update
+
+from ..db import tables as t
+from ..db.catalogue import Record
+from . import queue
+
+MOST_LOSSES = 5
+
+_CLAIM = text(f"""
+    UPDATE concur_data.part SET status = 'running'
+    WHERE id = (
+        SELECT p.id FROM concur_data.part p WHERE {queue.READY} ORDER BY {queue.TURN}
+        LIMIT 1 FOR NO KEY UPDATE SKIP LOCKED)
+    RETURNING id, job_id, number, records
+""")
+
+_TOTALS = text("""
+    SELECT sum(h.cost ORDER BY h.record) AS cost, sum(h.shed_mw ORDER BY h.record) AS shed, count(*) AS records,
+           count(DISTINCT r.id) AS parts, bool_and(r.optimal) AS optimal
+    FROM concur_data.result r JOIN concur_data.result_hour h ON h.result_id = r.id WHERE r.job_id = :job
+""")
+
+
+@dataclass(frozen=True)
+class Claim:
+    attempt_id: int
+    part: Record
+
+
+@cache
+def _packages() -> str:
+    return f"concur-store {version('concur-store')}, Python {platform.python_version()}"
+
+
+def claim(connection: Connection, worker_id: int, worker: str, pid: int, only: Sequence[int] | None) -> Claim | None:
+    """Take the next ready part. The session then holds a lock that the server frees if this process dies."""
+    part = connection.execute(_CLAIM, {"only": only and list(only)}).first()
+    if part is None:
+        return None
+    attempt_id = connection.execute(
+        insert(t.attempt)
+        .values(part_id=part.id, worker_id=worker_id, worker=worker, pid=pid, packages=_packages(), status="running")
+        .returning(t.attempt.c.id)
+    ).scalar_one()
+    connection.execute(text("SELECT pg_advisory_lock(CAST(:id AS bigint))"), {"id": attempt_id})
+    connection.execute(
+        update(t.job)
+        .where(t.job.c.id == part.job_id, t.job.c.status == "queued")
+        .values(status="running", started_at=func.coalesce(t.job.c.started_at, func.now()))
+    )
+    return Claim(attempt_id, part)
+
+
+def end(connection: Connection, attempt_id: int, status: str, **columns: Any) -> Record | None:
+    """Close a running attempt and move its part on. Returns the part, or None if the claim was already lost.
+
+    The caller stores any result in the same transaction, and then calls `settle`.
+    """
+    owned = select(t.attempt.c.part_id).where(t.attempt.c.id == attempt_id).scalar_subquery()
+    part = connection.execute(select(t.part).where(t.part.c.id == owned).with_for_update(key_share=True)).first()
+    closed = connection.execute(
+        update(t.attempt)
+        .where(t.attempt.c.id == attempt_id, t.attempt.c.status == "running")
+        .values(status=status, finished_at=func.clock_timestamp(), **columns)
+    )
+    if part is None or not closed.rowcount:
+        return None
+    if status != "succeeded":
+        line = f"{status.capitalize()}: {columns['error']}"
+        connection.execute(insert(t.attempt_log).values(attempt_id=attempt_id, line=line))
+    losses, error = part.losses + (status == "lost"), columns.get("error")
+    if losses >= MOST_LOSSES:
+        status, error = "failed", f"It was given up after {losses} lost attempts. The last: {error}"
+    elif status in ("lost", "interrupted"):
+        status, error = "queued", None
+    connection.execute(update(t.part).where(t.part.c.id == part.id).values(status=status, losses=losses, error=error))
+    if status == "failed":
+        later = (t.part.c.job_id == part.job_id) & (t.part.c.number > part.number) & t.part.c.chained
+        reason = f"It starts from part {part.number}, which failed."
+        connection.execute(
+            update(t.part).where(later, t.part.c.status == "queued").values(status="cancelled", error=reason)
+        )
+    return part
+
+
+def give_up(connection: Connection, attempt_id: int, status: str, error: str) -> bool:
+    """End an attempt without a result, in a transaction of its own."""
+    with connection.begin():
+        part = end(connection, attempt_id, status, error=error)
+        if part is not None:
+            settle(connection, part.job_id)
+    queue.end_dependants(connection)
+    return part is not None
+
+
+def settle(connection: Connection, job_id: int) -> None:
+    """End the job if none of its parts is left."""
+    job, parts = queue.lock_job(connection, job_id), t.part.c
+    query = select(parts.status, func.count()).where(parts.job_id == job_id).group_by(parts.status)
+    counts = {row[0]: row[1] for row in connection.execute(query)}
+    if job.status not in queue.UNFINISHED or not counts.keys().isdisjoint(queue.UNFINISHED):
+        return
+    total = sum(counts.values())
+    if counts.get("succeeded") == total:
+        queue.end_job(connection, job_id, "succeeded", **summary(connection, job))
+        return
+    first = select(parts.error).where(parts.job_id == job_id, parts.status == "failed").order_by(parts.number)
+    kept = f" ({counts.get('succeeded', 0)} of {total} parts succeeded and are kept.)" if total > 1 else ""
+    queue.end_job(connection, job_id, "failed", error=f"{connection.scalar(first.limit(1))}{kept}")
+
+
+def summary(connection: Connection, job: Record) -> dict[str, Any]:
+    from .kind import kind_named
+
+    kind, totals = kind_named(job.kind), connection.execute(_TOTALS, {"job": job.id}).one()
+    solves = connection.execute(
+        select(func.max(t.attempt.c.gap).label("gap"), func.sum(t.attempt.c.solve_seconds).label("solve_seconds"))
+        .join(t.part)
+        .where(t.part.c.job_id == job.id, t.attempt.c.status == "succeeded")
+    ).one()
+    count = totals.parts if kind.by_day else totals.records
+    means = {"cost_usd": totals.cost / count, "shed_mwh": totals.shed / count}
+    counts = {"records": totals.records, "optimal": totals.optimal}
+    return means | counts | solves._asdict() | kind.summarise(connection, job.id)

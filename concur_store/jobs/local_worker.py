@@ -1,0 +1,63 @@
+"""Starting a worker process for a given store."""
+
+import os
+import subprocess
+import sys
+import tempfile
+from collections.abc import Sequence
+from contextlib import suppress
+
+from ..db.database import Database
+from ..domain.errors import ConcurError
+
+
+def cores() -> int:
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+def command(*arguments: str) -> list[str]:
+    # -P keeps a file in the working folder, such as queue.py, from shadowing a module.
+    return [sys.executable, "-P", "-m", "concur_store.workers", *arguments]
+
+
+def environment(database: Database, broker_url: str | None) -> dict[str, str]:
+    """Addresses go in the environment, since other users can read a process's arguments."""
+    return os.environ | {"CONCUR_DATABASE_URL": database.libpq_url, "CONCUR_BROKER_URL": broker_url or ""}
+
+
+class TemporaryWorker:
+    """Serves only the given jobs, and ends when its input closes, as it does if this process dies.
+
+    It uses the database as its broker, so that it takes no message from other workers' broker and needs none.
+    """
+
+    def __init__(self, database: Database, job_ids: Sequence[int], concurrency: int) -> None:
+        self._log = tempfile.TemporaryFile()  # noqa: SIM115
+        self._process = subprocess.Popen(
+            command("--concurrency", str(concurrency), "--temporary"),
+            env=environment(database, None),
+            stdin=subprocess.PIPE,
+            stdout=self._log,
+            stderr=self._log,
+            start_new_session=True,
+        )
+        assert self._process.stdin is not None
+        self._input = self._process.stdin
+        self._input.write(" ".join(map(str, job_ids)).encode() + b"\n")
+        self._input.flush()
+
+    def require_alive(self) -> None:
+        if self._process.poll() is not None:
+            self._log.seek(0)
+            last = self._log.read().decode(errors="replace").strip().rpartition("\n")[2]
+            raise ConcurError(f"The temporary worker stopped with status {self._process.returncode}. {last}")
+
+    def stop(self) -> None:
+        with suppress(BrokenPipeError):
+            self._input.close()
+        try:
+            self._process.wait(15)
+        except subprocess.TimeoutExpired:
+            self._process.kill()
+            self._process.wait()
+        self._log.close()

@@ -1,0 +1,62 @@
+"""The Celery worker's life cycle."""
+
+import logging
+import os
+import signal
+import sys
+import threading
+from types import FrameType
+from typing import NoReturn
+
+from concur_store.db.database import Database
+from concur_store.jobs.broker import TASK, Broker
+
+from .pool import Pool
+
+log = logging.getLogger("concur")
+
+
+def run(concurrency: int, patience: float, temporary: bool) -> NoReturn:
+    """Consume until told to stop. A temporary worker reads its jobs from its input, and stops when that closes."""
+    database = Database()
+    broker = Broker(database)
+    broker.check()
+    only = [int(job) for job in sys.stdin.readline().split()] if temporary else None
+    pool = Pool(database, broker, concurrency, patience, only)
+
+    def handle(*arguments: object, **named: object) -> None:
+        pool.handle(*arguments, **named)
+
+    def leave(status: int = 0) -> NoReturn:
+        pool.stop()
+        log.info("Stopped.")
+        os._exit(status)  # Celery's consumer may be waiting on a broker that is down.
+
+    def finish_and_leave() -> None:
+        log.info("Finishing the running parts. Signal again to hand them back and stop at once.")
+        pool.wait_until_idle()
+        leave()
+
+    def on_signal(number: int, frame: FrameType | None) -> None:
+        threading.Thread(target=leave if pool.stopping.is_set() else finish_and_leave).start()
+        pool.stopping.set()
+
+    def leave_with_input() -> None:
+        sys.stdin.read()
+        leave()
+
+    signal.signal(signal.SIGTERM, on_signal)
+    signal.signal(signal.SIGINT, on_signal)
+    if temporary:
+        threading.Thread(target=leave_with_input, daemon=True).start()
+
+    app = broker.app
+    app.task(name=TASK)(handle)
+    # The threads only wait on solver processes. Celery's own prefork pool can hang when a child is killed.
+    worker = app.WorkController(
+        pool_cls="threads", concurrency=concurrency, without_gossip=True, without_mingle=True, without_heartbeat=True
+    )
+    pool.start()
+    log.info("Ready to run %d parts at once from %s, with %s as broker.", concurrency, database.address, broker.address)
+    worker.start()
+    leave(1)
