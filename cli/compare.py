@@ -1,0 +1,108 @@
+"""`concur compare`"""
+
+from itertools import groupby
+from typing import Any
+
+import click
+
+from .common import format_option, store
+from .output import Figure, Rows, cell, note, printable, show, table_lines
+
+_HEADLINE = {
+    "cost_usd": "mean cost",
+    "saving_usd": "saving",
+    "saving_share": "saved",
+    "captured_share": "captured",
+    "fallbacks": "fallbacks",
+}
+_DAY_AHEAD = {"shed_mwh": "shed MWh", "fleet_bill_usd": "fleet's bill", "gap": "gap"}
+_LEDGER = {
+    "cost_usd": "system cost, $",
+    "saving_usd": "saving, $",
+    "fuel_saving_usd": "  in fuel and commitment, $",
+    "shedding_saving_usd": "  in avoided shedding, $",
+    "captured_share": "captured share",
+    "captured_low": "  95% interval, from",
+    "captured_high": "  95% interval, to",
+    "fleet_bill_usd": "fleet's bill, $",
+    "other_payments_usd": "other customers' payments, $",
+    "generation_revenue_usd": "paid to generation, $",
+    "congestion_rent_usd": "congestion rent, $",
+    "shed_mwh": "shed, MWh",
+    "co2_t": "CO2, t",
+    "unknown_fuel_mwh": "  output of unknown CO2, MWh",
+    "latency_loss": "latency loss",
+    "fallback_rate": "fallback rate",
+}
+Row = dict[str, Any]
+
+
+def _factors(context: click.Context, parameter: click.Parameter, pairs: tuple[str, ...]) -> dict[str, str]:
+    if any("=" not in pair for pair in pairs):
+        raise click.BadParameter("write a fuel or unit and its t/MWh, such as gas=0.41")
+    return {name.strip(): value for name, _, value in (pair.rpartition("=") for pair in pairs)}
+
+
+co2_option = click.option(
+    "--co2",
+    multiple=True,
+    metavar="NAME=T_PER_MWH",
+    callback=_factors,
+    help="Replace a fuel's or unit's factor. Repeatable.",
+)
+
+
+@click.command()
+@click.argument("scenarios", metavar="SCENARIO...", nargs=-1, required=True)
+@click.option("--brief", is_flag=True, help="Leave out the ledger of bills, rent, shedding and CO2.")
+@co2_option
+@format_option()
+def compare(scenarios: tuple[str, ...], brief: bool, co2: dict[str, float], form: str) -> None:
+    """Set the methods side by side, on the same records."""
+    rows = store().compare(*scenarios, co2=co2)
+    if form == "table":
+        show_comparison(rows, brief)
+    else:
+        show(rows, form)
+
+
+def show_comparison(rows: Rows, brief: bool) -> None:
+    for index, (_, group) in enumerate(groupby(rows.records(), lambda row: (row["scenario"], row["sample"]))):
+        sample = list(group)
+        first = sample[0]
+        label = " (synthetic data)" * first["synthetic"]
+        title = printable(f"{first['scenario']}{label}: {first['sample']}, $ per {first['per']}")
+        click.echo("\n".join([""] * bool(index) + [title, "", *table_lines(_headline(sample))]))
+        if not brief:
+            click.echo("\n".join(["", *table_lines(_ledger(sample))]))
+        for row in sample:
+            if row["error"]:
+                note(f"Job {row['job_id']} {row['status']}: {row['error']}")
+
+
+def _state(row: Row) -> str | None:
+    return "NOT OPTIMAL" if row["optimal"] is False else None if row["status"] == "succeeded" else row["status"]
+
+
+def _headline(sample: list[Row]) -> Rows:
+    figures = _HEADLINE | (_DAY_AHEAD if sample[0]["per"] == "day" else {})
+    records = [
+        {name: row[name] for name in ("method", "policy", "guard")}
+        | {title: Figure(cell(name, row[name])) for name, title in figures.items()}
+        | {"job": row["job_id"], "status": _state(row)}
+        for row in sample
+    ]
+    return Rows.of([{name: value for name, value in r.items() if any(o[name] for o in records)} for r in records])
+
+
+def _ledger(sample: list[Row]) -> Rows:
+    methods = [row["method"] for row in sample]
+    titles = [row["method"] + f" (job {row['job_id']})" * (methods.count(row["method"]) > 1) for row in sample]
+    lines = [
+        [title, *(Figure(cell(name, row[name])) for row in sample)]
+        for name, title in _LEDGER.items()
+        if any(row[name] is not None for row in sample)
+    ]
+    if any(states := [Figure(_state(row) or "") for row in sample]):
+        lines.insert(0, ["status", *states])
+    return Rows([f"ledger, per {sample[0]['per']}", *titles], lines)

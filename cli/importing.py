@@ -1,0 +1,93 @@
+"""`concur import`"""
+
+from typing import Any
+
+import click
+
+from .common import format_option, options, store
+from .output import show
+
+named = options(
+    click.option("--name", required=True, help="What to call it. Changed content becomes NAME@2."), format_option()
+)
+encoding = click.option("--encoding", help="For text that is not UTF-8, UTF-16 or Windows-1252.")
+table_options = options(
+    encoding, click.option("--decimal", type=click.Choice(("point", "comma")), help="Settles numbers such as 1,234.")
+)
+series_options = options(
+    table_options,
+    click.option("--date-order", type=click.Choice(("dmy", "mdy")), help="Settles dates such as 01/02/2018."),
+    click.option("--fill-gaps", is_flag=True, help="Interpolate missing hours, and record that it was done."),
+)
+
+
+@click.group("import")
+def import_() -> None:
+    """Store a grid, a series or a fleet, with the files that it came from."""
+
+
+@import_.command("nyiso-study")
+@click.argument("folder", metavar="DIR")
+@click.option(
+    "--line-weights",
+    type=click.Choice(("reactance", "published")),
+    default="reactance",
+    show_default=True,
+    help="reactance is DC power flow, 1/x. published is x, as in the paper's results.",
+)
+@series_options
+@named
+def nyiso_study(form: str, **given: Any) -> None:
+    """The paper's data: a grid, a series and a fleet."""
+    show(store().data.import_nyiso_study(**given), form)
+
+
+@import_.command()
+@click.option("--seed", type=int, default=0, show_default=True)
+@named
+def synthetic(form: str, **given: Any) -> None:
+    """A generated example: a grid, a year of hours and a fleet."""
+    show(store().data.import_synthetic(**given), form)
+
+
+@import_.command()
+@click.argument("paths", metavar="PATH...", nargs=-1, required=True)
+@table_options
+@named
+def grid(form: str, **given: Any) -> None:
+    """Tables of buses, lines and units, as CSV or xlsx.
+
+    `concur data export` writes any stored grid in this layout.
+    """
+    show(store().data.import_grid(**given), form)
+
+
+@import_.command()
+@click.argument("paths", metavar="PATH...", nargs=-1, required=True)
+@click.option("--timezone", help="The series' own clock, such as America/New_York.")
+@click.option("--quantity", help="What columns hold when they do not say, such as load.")
+@series_options
+@named
+def series(form: str, **given: Any) -> None:
+    """Hourly values, wide or long, as CSV, xlsx or Parquet.
+
+    A wide table has the columns starts_at, load:West, renewable:West and so on. A long one has
+    starts_at, quantity, location and value.
+    """
+    show(store().data.import_series(**given), form)
+
+
+@import_.command()
+@click.argument("paths", metavar="[PATH]...", nargs=-1)
+@click.option("--grid", help="With --buses and no PATH: the grid to place a fleet on.")
+@click.option("--buses", metavar="A,B,C", help="The buses that get a site.")
+@table_options
+@named
+def fleet(paths: tuple[str, ...], grid: str | None, buses: str | None, name: str, form: str, **given: Any) -> None:
+    """Tables of sites and users, or a quick fleet at --buses."""
+    if paths and not (grid or buses):
+        show(store().data.import_fleet(paths, name, **given), form)
+    elif grid and buses and not paths:
+        show(store().data.place_fleet(grid, [bus.strip() for bus in buses.split(",")], name), form)
+    else:
+        raise click.UsageError("Give either the PATH of the tables, or both --grid and --buses.")

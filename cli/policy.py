@@ -1,0 +1,67 @@
+"""`concur policy`"""
+
+from typing import Any
+
+import click
+
+from .common import format_option, store
+from .output import show
+
+reason = click.option("--reason", default="", help="Why, for the history.")
+
+
+@click.group()
+def policy() -> None:
+    """Inspect and deploy policies, and ask them for decisions."""
+
+
+@policy.command("list")
+@format_option()
+def list_(form: str) -> None:
+    """Every version of every policy."""
+    show(store().policies.list(), form)
+
+
+@policy.command("show")
+@click.argument("name", metavar="POLICY")
+@click.option("--coefficients", is_flag=True, help="Print the coefficients that are not zero instead.")
+@format_option()
+def show_(name: str, coefficients: bool, form: str) -> None:
+    """How a policy was trained, what it uses, and how it did."""
+    show(store().policies.coefficients(name) if coefficients else store().policies.show(name), form)
+
+
+@policy.command()
+@click.argument("name", metavar="POLICY")
+@click.option("--to", required=True, metavar="TARGET", help="The target; a new name makes a new one.")
+@reason
+@click.option("--force", is_flag=True, help="Deploy without a held-out evaluation, or despite a bad one. Recorded.")
+@format_option()
+def deploy(form: str, **given: Any) -> None:
+    """Make a policy the one that decides for a target."""
+    show(store().policies.deploy(**given), form)
+
+
+@policy.command()
+@click.argument("target")
+@reason
+@format_option()
+def rollback(form: str, **given: Any) -> None:
+    """Go back to the policy that a target had before."""
+    show(store().policies.rollback(**given), form)
+
+
+@policy.command()
+@click.argument("target")
+@reason
+@format_option()
+def retire(form: str, **given: Any) -> None:
+    """Leave a target with no policy."""
+    show(store().policies.retire(**given), form)
+
+
+@policy.command()
+@format_option()
+def targets(form: str) -> None:
+    """Each target and its policy."""
+    show(store().policies.targets(), form)

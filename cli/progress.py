@@ -1,0 +1,61 @@
+"""Showing jobs as they run: live bars on a terminal, and a line per change elsewhere."""
+
+import sys
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+from typing import TYPE_CHECKING
+
+from .output import note, printable
+
+if TYPE_CHECKING:
+    from concur_store import Job
+
+Report = Callable[[Sequence["Job"]], None]
+_MOST_LISTED = 20
+
+
+def _lines(jobs: Sequence["Job"]) -> list[tuple[str, str, int, int]]:
+    """(title, status, parts done, parts). Many jobs are summed up by kind."""
+    if len(jobs) <= _MOST_LISTED:
+        return [(f"job {j.id} {j.kind} {j.policy or j.scenario}", j.status, j.parts_done, j.parts) for j in jobs]
+    lines: list[tuple[str, str, int, int]] = []
+    for kind in dict.fromkeys(job.kind for job in jobs):
+        same = [job for job in jobs if job.kind == kind]
+        statuses = {job.status for job in same}
+        status = next(s for s in ("running", "queued", "failed", "cancelled", "succeeded") if s in statuses)
+        lines.append((f"{len(same)} {kind} jobs", status, sum(j.parts_done for j in same), sum(j.parts for j in same)))
+    return lines
+
+
+@contextmanager
+def progress() -> Iterator[Report]:
+    if not sys.stderr.isatty():
+        yield _as_lines()
+        return
+    from rich.console import Console
+    from rich.progress import BarColumn, MofNCompleteColumn, Progress, TaskID, TextColumn
+
+    columns = (TextColumn("{task.description}", markup=False), BarColumn(20), MofNCompleteColumn())
+    tasks: dict[str, TaskID] = {}
+    with Progress(*columns, "{task.fields[status]}", console=Console(stderr=True), redirect_stdout=False) as bars:
+
+        def report(jobs: Sequence["Job"]) -> None:
+            for title, status, done, parts in _lines(jobs):
+                if title not in tasks:
+                    tasks[title] = bars.add_task(printable(title), total=parts, status=status)
+                bars.update(tasks[title], completed=done, status=status)
+
+        yield report
+
+
+def _as_lines() -> Report:
+    shown: dict[str, tuple[bool, int]] = {}
+
+    def report(jobs: Sequence["Job"]) -> None:
+        for title, status, done, parts in _lines(jobs):
+            state = (status in ("queued", "running"), 5 * done // parts)
+            if shown.setdefault(title, (True, 0)) != state:
+                shown[title] = state
+                note(f"{title}: {status}" + f", {done} of {parts} parts" * (parts > 1))
+
+    return report

@@ -1,0 +1,60 @@
+"""`concur scenario`"""
+
+from typing import Any
+
+import click
+
+from .common import format_option, store
+from .output import note, show
+
+
+@click.group()
+def scenario() -> None:
+    """Name a combination of data and settings to study."""
+
+
+@scenario.command()
+@click.argument("name")
+@click.option("--grid", required=True, help="The grid.")
+@click.option("--series", help="Hourly loads and renewables. Without it, the grid's own loads are the one record.")
+@click.option("--fleet", help="The data centers.")
+@click.option("--observed", multiple=True, help="A series of published data, to use as policy features. Repeatable.")
+@click.option("--penetration", metavar="SHARE", help="Scale the fleet to this share of peak load: 0.2 or 20%.")
+@click.option("--latency-loss", metavar="SHARE", default="0.25", show_default=True, help="How far latency may rise.")
+@click.option("--from", "first_day", metavar="DATE", help="The first day, on the series' clock.")
+@click.option("--to", "last_day", metavar="DATE", help="The last day, included.")
+@click.option("--hour", type=int, help="Limit one-hour jobs to this hour of each day, 0 to 23.")
+@click.option("--window", default="16-20", show_default=True, help="The hours of day-ahead shifting, both included.")
+@click.option("--shed-cost", metavar="USD", help="$/MWh, or 'forbidden'. Default: what the grid says, else 10000.")
+@format_option()
+def create(form: str, **given: Any) -> None:
+    """Create a scenario, pinned to the present versions of its data."""
+    show(store().scenarios.create(**given), form)
+
+
+@scenario.command("list")
+@format_option()
+def list_(form: str) -> None:
+    """Every version of every scenario."""
+    show(store().scenarios.list(), form)
+
+
+@scenario.command("show")
+@click.argument("name")
+@format_option()
+def show_(name: str, form: str) -> None:
+    """A scenario's data and settings."""
+    show(store().scenarios.show(name), form)
+
+
+@scenario.command()
+@click.argument("first")
+@click.argument("second")
+@format_option()
+def diff(first: str, second: str, form: str) -> None:
+    """What differs between two scenarios, down to the data."""
+    rows = store().scenarios.diff(first, second)
+    if rows.rows or form != "table":
+        show(rows, form)
+    else:
+        note("They are the same.")

@@ -1,0 +1,167 @@
+"""Methods side by side. Means are only ever compared within a sample: one set of records and settings."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+from sqlalchemy import Connection, func, select
+
+from ..db import catalogue, results, scenarios
+from ..db import tables as t
+from ..db.catalogue import Record, label
+from ..domain.arrays import Floats
+from ..domain.case import Case
+from ..domain.hashing import sha256
+from ..domain.policy import captured_share
+from ..domain.solution import Solution
+from .ledger import ledger
+
+COLUMNS = (
+    "scenario", "sample", "method", "policy", "guard", "job_id", "status", "optimal", "records", "per", "cost_usd",
+    "saving_usd", "saving_share", "fuel_saving_usd", "shedding_saving_usd", "captured_share", "captured_low",
+    "captured_high", "fallbacks", "fallback_rate", "latency_loss", "shed_mwh", "fleet_bill_usd", "other_payments_usd",
+    "generation_revenue_usd", "congestion_rent_usd", "co2_t", "unknown_fuel_mwh", "gap", "synthetic", "error",
+)  # fmt: skip
+_ORDER = ("uncoordinated", "ideal", "day-ahead", "constant", "base", "concur")
+_RESAMPLES = 2000
+
+
+@dataclass
+class Entry:
+    """One method's job, and its solution on the sample if it has succeeded."""
+
+    method: str
+    job: Record
+    policy: str | None = None
+    solution: Solution | None = None
+
+
+@dataclass
+class Sample:
+    name: str
+    case: Case
+    by_day: bool
+    entries: list[Entry] = field(default_factory=list)
+
+    def solved(self, method: str) -> Solution | None:
+        return next((e.solution for e in self.entries if e.method == method and e.solution is not None), None)
+
+
+def samples(connection: Connection, scenario: Record, only_jobs: Sequence[int] | None = None) -> list[Sample]:
+    """The scenario's jobs, grouped. Of identical jobs only the newest counts, or the newest that succeeded."""
+    query = select(t.job).join(t.scenario).where(t.scenario.c.sha256 == scenario.sha256, t.job.c.kind != "train")
+    if only_jobs is not None:
+        query = query.where(t.job.c.id.in_(only_jobs))
+    newest = {job.key: job for job in connection.execute(query.order_by(t.job.c.status == "succeeded", t.job.c.id))}
+    jobs = sorted(newest.values(), key=lambda job: job.id)
+    needs = {job.id: catalogue.needs(connection, job.id) for job in jobs}
+    shown_with_others = {catalogue.job(connection, i).key for job in jobs for i in _baselines(needs[job.id])}
+    whole = scenarios.load(connection, scenario).case if jobs else None
+    grouped: dict[tuple[str, tuple[int, ...]], Sample] = {}
+    for job in jobs:
+        if job.key in shown_with_others or whole is None:
+            continue
+        parts = select(func.unnest(t.part.c.records)).where(t.part.c.job_id == job.id)
+        records = tuple(sorted(connection.scalars(parts)))
+        name = _describe(job, needs[job.id], len(records))
+        twins = sum(other == name for other, _ in grouped)
+        fresh = Sample(name + f", draw {twins + 1}" * bool(twins), whole.at(records), job.kind in ("uc", "day-ahead"))
+        sample = grouped.setdefault((name, records), fresh)
+        for member in (*(catalogue.job(connection, i) for i in _baselines(needs[job.id])), job):
+            if all(member.key != entry.job.key for entry in sample.entries):
+                sample.entries.append(_entry(connection, member, sample.case))
+    for sample in grouped.values():
+        sample.entries.sort(key=lambda entry: _ORDER.index(entry.method) if entry.method in _ORDER else 99)
+    return list(grouped.values())
+
+
+def _baselines(needs: Mapping[str, int]) -> list[int]:
+    return [needs[role] for role in ("dispatch", "ideal", "uc") if role in needs]
+
+
+def _describe(job: Record, needs: Mapping[str, int], records: int) -> str:
+    options = job.parameters
+    if "commitment" in options:
+        words = [f"day-ahead, {options['commitment']} commitment"]
+        words += [word for word, name in (("relaxed", "relax"), ("state carried", "carry_state")) if options.get(name)]
+    else:
+        words = [f"{records:,} {'held-out ' * (job.kind == 'evaluate')}hour{'s' * (records != 1)}"]
+        limit = options.get("redispatch_limit", 1)
+        words += [f"re-dispatch limit {limit * 100:g}%"] * (limit < 1)
+        words += [f"after job {needs['after']}"] if "after" in needs else []
+    return ", ".join(words)
+
+
+def _entry(connection: Connection, job: Record, case: Case) -> Entry:
+    entry = Entry("uncoordinated" if job.kind in ("dispatch", "uc") else job.kind, job)
+    if job.kind == "evaluate":
+        trained = catalogue.needs(connection, job.id)["policy"]
+        names = connection.execute(catalogue.POLICIES.where(t.policy_name.c.job_id == trained).order_by("id")).all()
+        entry.method = catalogue.job(connection, trained).parameters["method"]
+        entry.policy = ", ".join(map(label, names))
+    if job.status == "succeeded":
+        entry.solution = results.load(connection, job.id, case)
+    return entry
+
+
+def compare(connection: Connection, scenario: Record, factors: Mapping[str, float]) -> list[dict[str, Any]]:
+    synthetic = any(row.synthetic for _, row in catalogue.scenario_data(connection, scenario))
+    shared = {"scenario": label(scenario), "synthetic": synthetic}
+    return [row | shared for sample in samples(connection, scenario) for row in rows(sample, factors)]
+
+
+def rows(sample: Sample, factors: Mapping[str, float]) -> list[dict[str, Any]]:
+    """A job that has not succeeded keeps its row, with its status and no numbers."""
+    hours = sha256(sample.case.times)
+    return [
+        dict.fromkeys(COLUMNS)
+        | {
+            "sample": sample.name,
+            "method": entry.method,
+            "policy": entry.policy,
+            "per": "day" if sample.by_day else "hour",
+        }
+        | {"hours": hours, "job_id": entry.job.id, "guard": entry.job.parameters.get("guard")}
+        | {name: getattr(entry.job, name) for name in ("status", "optimal", "gap", "error")}
+        | (_figures(sample, entry.solution, factors) if entry.solution is not None else {})
+        for entry in sample.entries
+    ]
+
+
+def _figures(sample: Sample, solution: Solution, factors: Mapping[str, float]) -> dict[str, Any]:
+    count = len(sample.case.days()) if sample.by_day else len(solution)
+    figures: dict[str, Any] = {
+        name: float(values.sum()) / count for name, values in ledger(sample.case, solution, factors).items()
+    }
+    shed_cost, nominal = figures.pop("shed_cost_usd"), float(solution.nominal_latency.sum())
+    figures |= {
+        "records": len(solution),
+        "latency_loss": float(solution.latency.sum()) / nominal - 1 if nominal else None,
+    }
+    if solution.outcome:
+        fallbacks = solution.outcome.count("refused")
+        figures |= {"fallbacks": fallbacks, "fallback_rate": fallbacks / len(solution)}
+    if (uncoordinated := sample.solved("uncoordinated")) is None:
+        return figures
+    before = float(uncoordinated.cost.sum()) / count
+    saving, avoided = before - figures["cost_usd"], float(uncoordinated.shed_cost.sum()) / count - shed_cost
+    figures |= {"saving_usd": saving, "fuel_saving_usd": saving - avoided, "shedding_saving_usd": avoided}
+    figures["saving_share"] = saving / before if before else None
+    if (ideal := sample.solved("ideal")) is not None:
+        figures["captured_share"] = captured_share(before, float(ideal.cost.sum()) / count, figures["cost_usd"])
+        if solution.outcome and figures["captured_share"] is not None:
+            figures |= _interval(sample.case, uncoordinated.cost - solution.cost, uncoordinated.cost - ideal.cost)
+    return figures
+
+
+def _interval(case: Case, saved: Floats, possible: Floats) -> dict[str, float]:
+    """A 95% bootstrap interval. Whole days are resampled, since the hours of a day go together."""
+    day = np.repeat(np.arange(len(days := case.days())), [len(records) for records in days])
+    if len(days) < 2:
+        return {}
+    draws = np.random.default_rng(0).integers(len(days), size=(_RESAMPLES, len(days)))
+    made, most = (np.bincount(day, values)[draws].sum(axis=1) for values in (saved, possible))
+    useful = most > 1e-6 * possible.sum()
+    low, high = np.quantile(made[useful] / most[useful], [0.025, 0.975])
+    return {"captured_low": float(low), "captured_high": float(high)}

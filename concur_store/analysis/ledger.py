@@ -1,0 +1,67 @@
+"""Who pays what under one solution, hour by hour, and what it emits."""
+
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+from sqlalchemy import Connection
+
+from ..db import catalogue, scenarios
+from ..db.catalogue import Record
+from ..domain import settings
+from ..domain.arrays import Floats
+from ..domain.case import Case
+from ..domain.errors import InputError, suggest
+from ..domain.grid import Grid
+from ..domain.solution import Solution
+from ..domain.unit import Unit
+
+CO2_T_PER_MWH = {"gas": 0.44, "coal": 1.05, "oil": 1.1} | dict.fromkeys(("nuclear", "hydro", "wind", "solar"), 0.0)
+"""From the US Energy Information Administration's totals of emissions and generation for 2023."""
+
+
+def co2_factors(
+    connection: Connection, used_in: Sequence[Record], given: Mapping[str, float] | None
+) -> dict[str, float]:
+    """Users' factors, each by the name of a fuel or unit of one of the scenarios."""
+    known = set(CO2_T_PER_MWH)
+    for scenario in used_in if given else ():
+        grid = scenarios.load_data(connection, catalogue.data_by_id(connection, scenario.grid_id), Grid)
+        known |= {name.casefold() for unit in grid.units for name in (unit.name, unit.fuel) if name}
+    factors = {}
+    for name, value in (given or {}).items():
+        if name.casefold() not in known:
+            raise InputError(f'The CO2 factor is for "{name}", which is no fuel or unit.{suggest(name, sorted(known))}')
+        factors[name.casefold()] = settings.number(value, f"The CO2 factor of {name}")
+    return factors
+
+
+def _factor(unit: Unit, given: Mapping[str, float]) -> float:
+    fuel = (unit.fuel or "").casefold()
+    choices = (given.get(unit.name.casefold()), given.get(fuel), unit.co2_t_per_mwh, CO2_T_PER_MWH.get(fuel))
+    return next((factor for factor in choices if factor is not None), np.nan)
+
+
+def ledger(case: Case, solution: Solution, factors: Mapping[str, float]) -> dict[str, Floats]:
+    """Each entry has a value per record. Everyone pays, or is paid, the price at their bus.
+
+    Shedding at a bus falls on the fleet and on other customers in proportion to their loads there.
+    """
+    grid, price = case.grid, solution.price
+    fleet_mw = solution.site_load @ case.coupling.T
+    sheddable = fleet_mw + solution.load.clip(0)
+    fleet_shed = solution.shed * np.divide(fleet_mw, sheddable, out=np.zeros_like(fleet_mw), where=sheddable > 0)
+    unit_price = price[:, [grid.bus_index[unit.bus] for unit in grid.units]]
+    source, sink = (price[:, [grid.bus_index[getattr(x, end)] for x in grid.lines]] for end in ("from_bus", "to_bus"))
+    intensity = np.array([_factor(unit, factors) for unit in grid.units])
+    produced = solution.output.clip(0)
+    return {
+        "cost_usd": solution.cost,
+        "shed_cost_usd": solution.shed_cost,
+        "shed_mwh": solution.shed.sum(axis=1),
+        "fleet_bill_usd": (price * (fleet_mw - fleet_shed)).sum(axis=1),
+        "other_payments_usd": (price * (solution.load - solution.shed + fleet_shed)).sum(axis=1),
+        "generation_revenue_usd": (unit_price * solution.output).sum(axis=1) + (price * solution.renewable).sum(axis=1),
+        "congestion_rent_usd": ((sink - source) * solution.flow).sum(axis=1),
+        "co2_t": produced @ np.nan_to_num(intensity),
+        "unknown_fuel_mwh": produced @ np.isnan(intensity).astype(float),
+    }

@@ -1,0 +1,1 @@
+"""Where things came from: deployments, lineage, verification and archives."""

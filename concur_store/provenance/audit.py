@@ -1,0 +1,117 @@
+"""The trail from a deployment or policy back to the files that trained it."""
+
+from datetime import datetime
+from typing import Any
+
+from sqlalchemy import Connection, select
+
+from ..db import catalogue, datasets, policies, scenarios
+from ..db import tables as t
+from ..db.catalogue import Record, label
+from ..db.content import rows_of
+from ..domain.errors import InputError, NotFoundError, suggest
+from ..domain.names import split_version
+from ..domain.series import time_zone
+from . import deployments, lineage
+
+Trail = dict[str, Any]
+
+
+def resolve(connection: Connection, subject: str, at: datetime | None) -> tuple[Record, Record | None]:
+    """The policy, and the deployment if `subject` is a target. `name@version` always means a policy."""
+    name, _ = split_version(subject)
+    known = deployments.targets(connection)
+    if subject in known:
+        deployment = deployments.live(connection, subject, at)
+        return catalogue.policy_by_id(connection, deployment.policy_name_id), deployment
+    names = list(connection.scalars(select(t.policy_name.c.name).distinct()))
+    if name not in names:
+        raise NotFoundError(f'There is no target or policy "{subject}".{suggest(name, [*known, *names])}')
+    if at:
+        raise InputError(f'--at needs a target, and "{subject}" is a policy.')
+    return catalogue.trained_policy(connection, subject), None
+
+
+def trail(connection: Connection, named: Record, deployment: Record | None) -> Trail:
+    policy = policies.load(connection, named.job_id)
+    found = lineage.ancestry(connection, [named.job_id])
+    scenario_of = {row.id: row for row in found.scenarios}
+    own = scenario_of[named.scenario_id]
+    series = catalogue.data_by_id(connection, own.series_id) if own.series_id else None
+    zone = time_zone(rows_of(connection, t.series, series.dataset_id)[0].timezone) if series else None
+    jobs = {job.id: _job(connection, job, scenario_of[job.scenario_id]) for job in found.jobs}
+    return {
+        "synthetic": any(row.synthetic for row in found.data),
+        "deployment": deployments.describe(deployment) if deployment else None,
+        "history": [deployments.describe(row) for row in _history(connection, named, deployment)],
+        "policy": {
+            "name": label(named),
+            "sha256": named.sha256,
+            "method": policy.method,
+            "epsilon": policy.epsilon,
+            "features": len(policy.features),
+            "features_used": policy.used_names,
+            "sources_sha256": lineage.sources_hash(connection, named.job_id),
+        },
+        "job": jobs.pop(named.job_id),
+        "needed_jobs": list(jobs.values()),
+        "scenario": _scenario(connection, own),
+        "other_scenarios": [_scenario(connection, row) for row in found.scenarios if row.id != own.id],
+        "training_records": [time and time.astimezone(zone) for time in policy.training_times],
+        "data": [_data(connection, row) for row in found.data],
+    }
+
+
+def _history(connection: Connection, named: Record, deployment: Record | None) -> list[Record]:
+    if deployment:
+        return deployments.history(connection, deployment.target)
+    query = deployments.ROWS.where(t.policy_name.c.job_id == named.job_id).order_by(t.deployment.c.id)
+    return list(connection.execute(query))
+
+
+def _job(connection: Connection, job: Record, scenario: Record) -> Trail:
+    attempts = connection.execute(
+        select(t.attempt).join(t.part).where(t.part.c.job_id == job.id, t.attempt.c.status == "succeeded")
+    ).all()
+    needs = catalogue.needs(connection, job.id)
+    return {
+        "id": job.id,
+        "uid": str(job.uid),
+        "kind": job.kind,
+        "scenario": label(scenario),
+        "parameters": job.parameters,
+        "formulation_version": job.formulation_version,
+        "needs": {role: str(catalogue.job(connection, needed).uid) for role, needed in needs.items()},
+        "submitted_by": job.submitted_by,
+        "started_at": job.started_at,
+        "finished_at": job.finished_at,
+        "cost_usd": job.cost_usd,
+        "optimal": job.optimal,
+        "solver": ", ".join(sorted({name for attempt in attempts for name in attempt.solver.split(", ")})),
+        "packages": "; ".join(sorted({attempt.packages for attempt in attempts})),
+        "workers": sorted({attempt.worker for attempt in attempts}),
+    }
+
+
+def _scenario(connection: Connection, row: Record) -> Trail:
+    pinned = catalogue.scenario_data(connection, row)
+    return {
+        "name": label(row),
+        "sha256": row.sha256,
+        "settings": {name: value for name, value in scenarios.settings_of(row).items() if value is not None},
+        "data": [{"role": role, "name": label(data), "sha256": data.sha256} for role, data in pinned],
+    }
+
+
+def _data(connection: Connection, row: Record) -> Trail:
+    return {
+        "kind": row.kind,
+        "name": label(row),
+        "sha256": row.sha256,
+        "format": row.format,
+        "note": row.note,
+        "synthetic": row.synthetic,
+        "imported_at": row.created_at,
+        "imported_by": row.created_by,
+        "files": [file._asdict() for file in datasets.files_of(connection, row.id)],
+    }

@@ -1,0 +1,171 @@
+"""Targets, and the append-only hash chain that says which policy each one had at any time."""
+
+from collections.abc import Mapping
+from datetime import datetime, timedelta
+from typing import Any
+
+from sqlalchemy import Connection, func, insert, select, text
+
+from ..db import catalogue, locks
+from ..db import tables as t
+from ..db.catalogue import Record, label
+from ..domain.errors import NotFoundError, RefusedError, suggest
+from ..domain.hashing import sha256
+from ..domain.names import checked_name
+from . import lineage
+
+_CHAINED = (
+    "id", "target", "action", "policy_sha256", "sources_sha256", "at", "actor", "reason", "forced_past",
+    "previous_sha256",
+)  # fmt: skip
+
+ROWS = select(t.deployment, t.policy_name.c.name, t.policy_name.c.version, t.policy_name.c.job_id).outerjoin(
+    t.policy_name
+)
+
+_EVALUATIONS = text("""
+    SELECT j.id, j.cost_usd, avg(uncoordinated.cost) AS uncoordinated_usd
+    FROM concur_data.job_need trained
+    JOIN concur_data.job j ON j.id = trained.job_id AND j.status = 'succeeded'
+    JOIN concur_data.part p ON p.job_id = j.id
+    JOIN concur_data.job_need n ON n.job_id = j.id AND n.role = 'dispatch'
+    JOIN concur_data.result r ON r.job_id = n.needed_id
+    JOIN concur_data.result_hour uncoordinated
+        ON uncoordinated.result_id = r.id AND uncoordinated.record = ANY(p.records)
+    WHERE trained.needed_id = :job AND trained.role = 'policy'
+    GROUP BY j.id ORDER BY j.id
+""")
+
+
+def entry_hash(entry: Mapping[str, Any], policy: str | None) -> str:
+    """`policy` is the name and version that was deployed."""
+    return sha256({name: entry[name] for name in _CHAINED} | {"policy": policy})
+
+
+def targets(connection: Connection) -> list[str]:
+    return list(connection.scalars(select(t.deployment.c.target).distinct().order_by(t.deployment.c.target)))
+
+
+def history(connection: Connection, target: str) -> list[Record]:
+    return list(connection.execute(ROWS.where(t.deployment.c.target == target).order_by(t.deployment.c.id)))
+
+
+def live(connection: Connection, target: str, at: datetime | None = None) -> Record:
+    """The deployment that is deciding for a target, or was at a past moment."""
+    query = ROWS.where(t.deployment.c.target == checked_name(target, "target")).order_by(t.deployment.c.id.desc())
+    row = connection.execute((query.where(t.deployment.c.at <= at) if at else query).limit(1)).first()
+    if row is None:
+        raise _absent(connection, target, at)
+    if row.action == "retire":
+        raise NotFoundError(
+            f'The target "{target}" had no policy from {row.at.isoformat()}, when {row.actor} retired it.'
+        )
+    return row
+
+
+def _absent(connection: Connection, target: str, at: datetime | None = None) -> NotFoundError:
+    if at and (rows := history(connection, target)):
+        return NotFoundError(
+            f'Nothing was deciding for "{target}" at {at.isoformat()}: '
+            f"its first deployment was at {rows[0].at.isoformat()}."
+        )
+    hint = suggest(target, targets(connection)) or " Make one with `concur policy deploy`."
+    return NotFoundError(f'There is no target "{target}".{hint}')
+
+
+def deploy(connection: Connection, policy: Record, target: str, actor: str, reason: str, force: bool) -> Record:
+    """Deploying the policy that is already live adds nothing."""
+    checked_name(target, "target")
+    locks.hold(connection, locks.DEPLOYMENT)
+    rows = history(connection, target)
+    if rows and rows[-1].policy_name_id == policy.id:
+        return rows[-1]
+    objection = _objection(connection, policy)
+    if objection and not force:
+        raise RefusedError(f"{objection} To deploy it regardless, add --force, which is recorded.")
+    return _append(connection, target, "deploy", policy, actor, reason, objection)
+
+
+def rollback(connection: Connection, target: str, actor: str, reason: str) -> Record:
+    """Undo the latest deploy or retire that has not been undone."""
+    locks.hold(connection, locks.DEPLOYMENT)
+    rows = history(connection, checked_name(target, "target"))
+    if not rows:
+        raise _absent(connection, target)
+    stack: list[Record] = []
+    for row in rows:
+        stack = _undone(stack) if row.action == "rollback" else [*stack, row]
+    if not (stack := _undone(stack)):
+        raise RefusedError(f'"{target}" has no earlier policy to go back to. `concur policy retire` stops it.')
+    policy = catalogue.policy_by_id(connection, stack[-1].policy_name_id)
+    return _append(connection, target, "rollback", policy, actor, reason, stack[-1].forced_past)
+
+
+def _undone(stack: list[Record]) -> list[Record]:
+    earlier = stack[:-1]
+    return earlier[:-1] if earlier and earlier[-1].action == "retire" else earlier
+
+
+def retire(connection: Connection, target: str, actor: str, reason: str) -> Record:
+    locks.hold(connection, locks.DEPLOYMENT)
+    live(connection, target)
+    return _append(connection, target, "retire", None, actor, reason, None)
+
+
+def _objection(connection: Connection, policy: Record) -> str | None:
+    evaluations = connection.execute(_EVALUATIONS, {"job": policy.job_id}).all()
+    if not evaluations:
+        return f"{label(policy)} has no held-out evaluation (`concur submit evaluate` makes one)."
+    for row in evaluations:
+        if row.cost_usd - row.uncoordinated_usd > 1e-7 * abs(row.uncoordinated_usd) + 1e-6:
+            return (
+                f"{label(policy)} did worse than no coordination in job {row.id}: "
+                f"{row.cost_usd:,.2f} $/h against {row.uncoordinated_usd:,.2f}."
+            )
+    return None
+
+
+def _append(
+    connection: Connection,
+    target: str,
+    action: str,
+    policy: Record | None,
+    actor: str,
+    reason: str,
+    forced_past: str | None,
+) -> Record:
+    head = connection.execute(select(t.chain_head)).one()
+    now = connection.execute(select(func.clock_timestamp())).scalar_one()
+    latest = connection.scalar(select(t.deployment.c.at).where(t.deployment.c.id == head.length))
+    entry = {
+        "id": head.length + 1,
+        "target": target,
+        "action": action,
+        "policy_name_id": policy.id if policy else None,
+        "policy_sha256": policy.sha256 if policy else None,
+        "sources_sha256": lineage.sources_hash(connection, policy.job_id) if policy else None,
+        # History stays in order even if the server's clock is set back.
+        "at": max(now, latest + timedelta(microseconds=1)) if latest else now,
+        "actor": actor,
+        "reason": reason.replace("\0", "").encode(errors="replace").decode(),
+        "forced_past": forced_past,
+        "previous_sha256": head.sha256,
+    }
+    connection.execute(
+        insert(t.deployment).values(sha256=entry_hash(entry, label(policy) if policy else None), **entry)
+    )
+    return connection.execute(ROWS.where(t.deployment.c.id == entry["id"])).one()
+
+
+def describe(row: Record) -> dict[str, Any]:
+    return {
+        "id": row.id,
+        "target": row.target,
+        "action": row.action,
+        "policy": label(row) if row.name else None,
+        "at": row.at,
+        "actor": row.actor,
+        "reason": row.reason,
+        "forced_past": row.forced_past,
+        "sha256": row.sha256,
+    }

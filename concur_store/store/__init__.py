@@ -1,0 +1,117 @@
+"""The Python interface. Each section is imported when it is first used, to keep start-up short."""
+
+from collections.abc import Mapping, Sequence
+from datetime import datetime
+from functools import cached_property
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, Self
+
+from ..db import catalogue
+from ..db.database import Database
+from ..domain import settings
+from .context import Context, data_frame, warn
+
+if TYPE_CHECKING:
+    from pandas import DataFrame
+
+    from .administration import Administration
+    from .data import Data
+    from .jobs import Jobs
+    from .policies import Policies
+    from .scenarios import Scenarios
+
+
+class Store:
+    """Grids, scenarios, jobs and policies in one PostgreSQL database. Get one from `concur_store.connect()`."""
+
+    _table = staticmethod(data_frame)
+
+    def __init__(
+        self, url: str | None = None, *, broker_url: str | None = None, home: str | Path | None = None
+    ) -> None:
+        self._database = Database(url, home)
+        self._context = Context(self._database, broker_url, self._table)
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *error: object) -> None:
+        self.close()
+
+    def __repr__(self) -> str:
+        return f"Store({self._database.address!r})"
+
+    def close(self) -> None:
+        """Close the connections. An embedded server keeps running until `store.db.stop()`."""
+        self._context.close()
+
+    @cached_property
+    def data(self) -> "Data":
+        from .data import Data
+
+        return Data(self._context)
+
+    @cached_property
+    def scenarios(self) -> "Scenarios":
+        from .scenarios import Scenarios
+
+        return Scenarios(self._context)
+
+    @cached_property
+    def jobs(self) -> "Jobs":
+        from .jobs import Jobs
+
+        return Jobs(self._context)
+
+    @cached_property
+    def policies(self) -> "Policies":
+        from .policies import Policies
+
+        return Policies(self._context)
+
+    @cached_property
+    def db(self) -> "Administration":
+        from .administration import Administration
+
+        return Administration(self._context)
+
+    def sql(self, query: str, parameters: Sequence[Any] | Mapping[str, Any] | None = None) -> "DataFrame":
+        """Run one read-only query on the views. `parameters` fill its %s or %(name)s."""
+        from ..db.query import read_only
+
+        with self._database.connect() as connection:
+            return self._table(*read_only(connection, query, parameters))
+
+    def views(self) -> "DataFrame":
+        """Every column of every view, with its type and meaning."""
+        return self._context.query("""
+            SELECT c.relname AS view, a.attname AS column, format_type(a.atttypid, NULL) AS type,
+                   col_description(c.oid, a.attnum) AS meaning
+            FROM pg_class c JOIN pg_attribute a ON a.attrelid = c.oid AND a.attnum > 0
+            WHERE c.relnamespace = 'concur'::regnamespace AND c.relkind = 'v' ORDER BY c.relname, a.attnum
+        """)
+
+    def compare(self, *scenarios: str, co2: Mapping[str, float] | None = None) -> "DataFrame":
+        """A ledger with a row for each method. `co2` replaces emission factors (t/MWh), by fuel or unit."""
+        from ..analysis import comparison
+        from ..analysis.ledger import co2_factors
+
+        rows = []
+        with self._database.snapshot() as connection:
+            found = [catalogue.scenario(connection, name) for name in scenarios]
+            factors = co2_factors(connection, found, co2)
+            for scenario in found:
+                rows += (own := comparison.compare(connection, scenario, factors))
+                if not own:
+                    warn(f"{catalogue.label(scenario)} has nothing to compare yet. Try `concur submit ideal`.")
+        if len({row["sample"] for row in rows}) > 1 or len({row["hours"] for row in rows}) > 1:
+            warn("These means are over different records or settings. Compare rows only within one sample.")
+        return self._context.records(comparison.COLUMNS, rows)
+
+    def audit(self, subject: str, *, at: datetime | str | None = None) -> dict[str, Any]:
+        """The trail from a target or policy to its job, scenario, training records and source files."""
+        from ..provenance import audit
+
+        with self._database.snapshot() as connection:
+            moment = None if at is None else settings.moment(at, "--at")
+            return audit.trail(connection, *audit.resolve(connection, subject, moment))

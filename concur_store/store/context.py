@@ -1,0 +1,62 @@
+"""What the parts of the facade share."""
+
+import warnings
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
+
+from sqlalchemy import text
+
+from ..db.database import Database
+from ..domain.errors import ConcurWarning
+
+if TYPE_CHECKING:
+    from pandas import DataFrame
+
+    from ..jobs.broker import Broker
+
+TableMaker = Callable[[Sequence[str], Sequence[Sequence[Any]]], "DataFrame"]
+
+
+def data_frame(columns: Sequence[str], rows: Sequence[Sequence[Any]]) -> "DataFrame":
+    import pandas
+
+    return pandas.DataFrame.from_records(list(map(tuple, rows)), columns=list(columns), coerce_float=True)
+
+
+def warn(message: str) -> None:
+    warnings.warn(message, ConcurWarning, stacklevel=4)
+
+
+@dataclass
+class Context:
+    database: Database
+    broker_url: str | None
+    table: TableMaker
+
+    @cached_property
+    def broker(self) -> "Broker":
+        from ..jobs.broker import Broker
+
+        return Broker(self.database, self.broker_url)
+
+    def close(self) -> None:
+        if "broker" in vars(self):
+            self.broker.close()
+        self.database.engine.dispose()
+
+    def query(self, sql: str, **parameters: Any) -> "DataFrame":
+        with self.database.begin() as connection:
+            found = connection.execute(text(sql), parameters)
+            return self.table(list(found.keys()), found.all())
+
+    def records(self, columns: Sequence[str], rows: Sequence[Mapping[str, Any]]) -> "DataFrame":
+        return self.table(columns, [[row[column] for column in columns] for row in rows])
+
+
+class Section:
+    """A group of methods, such as `store.jobs`."""
+
+    def __init__(self, context: Context) -> None:
+        self._context, self._database = context, context.database

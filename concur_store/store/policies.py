@@ -1,0 +1,96 @@
+"""`store.policies`: trained policies, and the targets that they are deployed to."""
+
+from typing import TYPE_CHECKING, Any
+
+from sqlalchemy import text
+
+from ..db import catalogue, policies
+from ..provenance import deployments
+from .context import Section
+
+if TYPE_CHECKING:
+    from pandas import DataFrame
+
+_EVALUATIONS = text("""
+    SELECT j.id AS job_id, j.scenario || '@' || j.scenario_version AS scenario, j.parameters ->> 'guard' AS guard,
+           j.status, j.records, j.cost_usd, j.captured_share, j.fallbacks
+    FROM concur.job_needs n JOIN concur.jobs j ON j.id = n.job_id
+    WHERE n.needed_job_id = :job AND n.role = 'policy' ORDER BY j.id
+""")
+
+
+class Policies(Section):
+    def list(self) -> "DataFrame":
+        return self._context.query("""
+            SELECT p.policy AS name, p.version, p.status, p.method, p.scenario || '@' || p.scenario_version AS scenario,
+                   p.training_records, p.features_used, p.synthetic,
+                   (SELECT string_agg(d.target, ', ' ORDER BY d.target) FROM concur.deployments d
+                    WHERE d.live AND (d.policy, d.version) = (p.policy, p.version)) AS live_on
+            FROM concur.policies p ORDER BY p.policy, p.version
+        """)
+
+    def show(self, name: str) -> dict[str, Any]:
+        """How the policy was trained, the features that it uses, and its evaluations."""
+        with self._database.snapshot() as connection:
+            row = catalogue.trained_policy(connection, name)
+            policy = policies.load(connection, row.job_id)
+            key = {"name": row.name, "version": row.version}
+            listed = connection.execute(
+                text("SELECT * FROM concur.policies WHERE (policy, version) = (:name, :version)"), key
+            ).one()
+            evaluations = connection.execute(_EVALUATIONS, {"job": row.job_id}).all()
+        return key | {
+            "method": policy.method,
+            "scenario": f"{listed.scenario}@{listed.scenario_version}",
+            "job_id": row.job_id,
+            "epsilon": policy.epsilon,
+            "l1_norm": float(abs(policy.intercept).sum() + abs(policy.coefficients).sum()),
+            "training_records": listed.training_records,
+            "training_cost_usd": listed.training_cost_usd,
+            "features": len(policy.features),
+            "features_used": policy.used_names,
+            "synthetic": listed.synthetic,
+            "sha256": row.sha256,
+            "evaluations": [evaluation._asdict() for evaluation in evaluations],
+        }
+
+    def coefficients(self, name: str) -> "DataFrame":
+        """The coefficients that are not zero."""
+        with self._database.begin() as connection:
+            row = catalogue.trained_policy(connection, name)
+        return self._context.query(
+            "SELECT from_site, to_site, feature, coefficient FROM concur.policy_coefficients "
+            "WHERE (policy, version) = (:name, :version) AND coefficient <> 0 ORDER BY 1, 2, 3",
+            name=row.name,
+            version=row.version,
+        )
+
+    def deploy(self, name: str, to: str, *, reason: str = "", force: bool = False) -> dict[str, Any]:
+        """Make a policy the one that decides for a target.
+
+        One with no held-out evaluation, or that did worse than no coordination, needs `force`.
+        """
+        actor = self._database.actor
+        with self._database.begin() as connection:
+            row = catalogue.trained_policy(connection, name)
+            policies.load(connection, row.job_id)
+            return deployments.describe(deployments.deploy(connection, row, to, actor, reason, force))
+
+    def rollback(self, target: str, *, reason: str = "") -> dict[str, Any]:
+        """Go back to the policy that the target had before. Repeating it goes further back."""
+        actor = self._database.actor
+        with self._database.begin() as connection:
+            return deployments.describe(deployments.rollback(connection, target, actor, reason))
+
+    def retire(self, target: str, *, reason: str = "") -> dict[str, Any]:
+        """Leave the target with no policy."""
+        actor = self._database.actor
+        with self._database.begin() as connection:
+            return deployments.describe(deployments.retire(connection, target, actor, reason))
+
+    def targets(self) -> "DataFrame":
+        """Each target, and the latest thing that happened to it."""
+        return self._context.query("""
+            SELECT target, policy || '@' || version AS policy, action, valid_from AS since, actor, reason, forced
+            FROM concur.deployments WHERE valid_until IS NULL ORDER BY target
+        """)

@@ -1,0 +1,113 @@
+"""`store.scenarios`: data sets and settings under one name."""
+
+from collections.abc import Sequence
+from datetime import date
+from typing import TYPE_CHECKING, Any
+
+from sqlalchemy import Connection, select
+
+from ..db import catalogue, scenarios
+from ..db import tables as t
+from ..db.catalogue import Record, label
+from ..domain.errors import some
+from ..domain.names import checked_name, folded
+from ..domain.scenario import parse_settings
+from .context import Section, warn
+
+if TYPE_CHECKING:
+    from pandas import DataFrame
+
+_NOT_SETTINGS = ("name", "version", "sha256", "created_at", "created_by")
+
+
+class Scenarios(Section):
+    def create(
+        self,
+        name: str,
+        *,
+        grid: str,
+        series: str | None = None,
+        fleet: str | None = None,
+        observed: Sequence[str] | str = (),
+        penetration: float | str | None = None,
+        latency_loss: float | str = 0.25,
+        first_day: date | str | None = None,
+        last_day: date | str | None = None,
+        hour: int | None = None,
+        window: tuple[int, int] | str = (16, 20),
+        shed_cost: float | str | None = None,
+    ) -> dict[str, Any]:
+        """Pin the named data. Shares are fractions, or text such as "20%". Returns what `show` does."""
+        checked_name(name, "scenario")
+        given = parse_settings(
+            {"penetration": penetration, "latency_loss": latency_loss, "first_day": first_day, "last_day": last_day}
+            | {"hour": hour, "window": window, "shed_cost": shed_cost}
+        )
+        actor = self._database.actor
+        with self._database.begin() as connection:
+            pinned = scenarios.pin(
+                connection, grid, series, fleet, [observed] if isinstance(observed, str) else observed
+            )
+            scenario = scenarios.define(pinned, given)
+            loaded = scenarios.check(connection, pinned, scenario)
+            row, new = scenarios.create(connection, name, pinned, scenario, actor)
+            twin = connection.execute(
+                select(t.scenario).where(t.scenario.c.sha256 == row.sha256).order_by("id")
+            ).first()
+            described = _describe(connection, row)
+        if new and twin and twin.name != name:
+            warn(f"This is the same as {label(twin)}. They share jobs, which SQL lists under the name first used.")
+        if loaded.series:
+            hourly = set(map(folded, loaded.series.quantity("load")))
+            if steady := [bus.name for bus in loaded.case.grid.buses if bus.load_mw and folded(bus.name) not in hourly]:
+                warn(f"The series gives no load for {some(steady)}. The grid's own load is used there in every hour.")
+        return described
+
+    def list(self) -> "DataFrame":
+        return self._context.query("""
+            SELECT scenario AS name, version, grid || '@' || grid_version AS grid,
+                   series || '@' || series_version AS series, fleet || '@' || fleet_version AS fleet,
+                   penetration, latency_loss, first_day, last_day, hour, synthetic
+            FROM concur.scenarios ORDER BY scenario, version
+        """)
+
+    def show(self, name: str) -> dict[str, Any]:
+        with self._database.snapshot() as connection:
+            return _describe(connection, catalogue.scenario(connection, name))
+
+    def diff(self, first: str, second: str) -> "DataFrame":
+        """The settings that differ. Data sets are compared by content, and the parts that differ are named."""
+        from ..domain.differences import differences
+
+        with self._database.snapshot() as connection:
+            rows = [catalogue.scenario(connection, name) for name in (first, second)]
+            left, right = (_describe(connection, row) for row in rows)
+            pinned = [catalogue.scenario_data(connection, row) for row in rows]
+            changes: list[tuple[str, Any, Any]] = []
+            for setting in (name for name in left if name not in _NOT_SETTINGS):
+                a, b = ([data for role, data in side if role == setting] for side in pinned)
+                if [x.sha256 for x in a] != [x.sha256 for x in b] if a or b else left[setting] != right[setting]:
+                    changes.append((setting, left[setting], right[setting]))
+                    if len(a) == len(b) == 1:
+                        contents = (scenarios.load_any(connection, data) for data in (*a, *b))
+                        changes += [(f"{setting}: {what}", x, y) for what, x, y in differences(*contents)]
+        return self._context.table(("setting", "first", "second"), changes)
+
+
+def _describe(connection: Connection, row: Record) -> dict[str, Any]:
+    pinned = catalogue.scenario_data(connection, row)
+    case = scenarios.load(connection, row).case
+    names = dict.fromkeys(catalogue.DATA_KINDS) | {role: label(data) for role, data in pinned}
+    return {
+        "name": row.name,
+        "version": row.version,
+        **names,
+        "observed": [label(data) for role, data in pinned if role == "observed"],
+        **{name: getattr(row, name) for name in ("penetration", "latency_loss", "first_day", "last_day", "hour")},
+        "window": f"{row.window_first}-{row.window_last}",
+        "shed_cost": case.shed_cost,
+        "records": len(case.studied()),
+        "days": len(case.days()),
+        "synthetic": any(data.synthetic for _, data in pinned),
+        **{name: getattr(row, name) for name in ("created_at", "created_by", "sha256")},
+    }

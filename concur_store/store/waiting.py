@@ -1,0 +1,59 @@
+"""Following jobs to their end, with a temporary worker whenever no other would run them."""
+
+import time
+from collections.abc import Callable, Sequence
+
+from sqlalchemy import func, select
+
+from ..db import catalogue
+from ..db import tables as t
+from ..db.database import Database
+from ..domain.errors import DatabaseError, JobError, some
+from ..jobs import queue, recovery
+from ..jobs.local_worker import TemporaryWorker, cores
+from .jobs import Job, snapshots
+
+_OUTAGE_SECONDS = 60
+
+
+def wait(
+    database: Database,
+    job_ids: Sequence[int],
+    timeout: float | None,
+    on_progress: Callable[[Sequence[Job]], None] | None,
+) -> list[Job]:
+    with database.begin() as connection:
+        everything = queue.with_needs(connection, [catalogue.job(connection, job_id).id for job_id in job_ids])
+    started = reached = time.monotonic()
+    jobs: dict[int, Job] = {}
+    unfinished = everything
+    worker = None
+    try:
+        while True:
+            try:
+                with database.begin() as connection:
+                    jobs |= {job.id: job for job in snapshots(connection, unfinished)}
+                    unfinished = [job_id for job_id in unfinished if jobs[job_id].summary is None]
+                    waited_for = [job_id for job_id in job_ids if jobs[job_id].summary is None]
+                    if waited_for and worker is None and not recovery.is_served(connection, unfinished):
+                        parts = select(func.count()).where(t.part.c.job_id == func.any(unfinished))
+                        slots = min(cores(), connection.execute(parts).scalar_one())
+                        worker = TemporaryWorker(database, unfinished, slots)
+                reached = time.monotonic()
+            except DatabaseError:
+                # The server may be restarting.
+                if not jobs or time.monotonic() - reached > _OUTAGE_SECONDS:
+                    raise
+            if on_progress:
+                on_progress(list(jobs.values()))
+            if not waited_for:
+                return [jobs[job_id] for job_id in job_ids]
+            elapsed = time.monotonic() - started
+            if timeout is not None and elapsed > timeout:
+                raise JobError(f"Job {some(waited_for)} had not ended after {timeout:g} s. It is still in the queue.")
+            if worker:
+                worker.require_alive()
+            time.sleep(min(0.5, 0.05 + elapsed / 100))
+    finally:
+        if worker:
+            worker.stop()

@@ -1,0 +1,48 @@
+import os
+import signal
+import stat
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import suppress
+
+import psutil
+import pytest
+
+import concur_store
+
+from ..support.processes import until
+from ..support.stores import value
+
+
+@pytest.fixture
+def home(tmp_path):
+    yield tmp_path / "a closed folder" / "home"
+    concur_store.connect(home=tmp_path / "a closed folder" / "home").db.stop()
+
+
+def test_simultaneous_first_uses_share_one_private_server(home):
+    home.parent.mkdir(mode=0o700)
+
+    def started_at(_):
+        with concur_store.connect(home=home) as store:
+            return value(store, "SELECT pg_postmaster_start_time()"), value(store, "SHOW listen_addresses")
+
+    with ThreadPoolExecutor(4) as pool:
+        (answer,) = set(pool.map(started_at, range(4)))
+    assert answer[1] == ""
+    assert stat.S_IMODE(home.parent.stat().st_mode) == 0o700
+
+
+def test_data_survives_a_stop_and_a_crash(home):
+    with concur_store.connect(home=home) as store:
+        assert store.db.status()["running"] is False
+        store.data.import_synthetic()
+        assert (store.db.stop(), store.db.stop()) == (True, False)
+        assert len(store.data.list()) == 3
+
+        server = psutil.Process(int((home / "postgres" / "postmaster.pid").read_text().split()[0]))
+        family = [server, *server.children()]
+        for process in family:
+            with suppress(ProcessLookupError):
+                os.kill(process.pid, signal.SIGKILL)
+        until(lambda: not store.db.status()["running"])
+        assert len(store.data.list()) == 3

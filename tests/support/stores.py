@@ -1,0 +1,47 @@
+"""Making databases on a test server, and reaching into them."""
+
+import itertools
+from contextlib import contextmanager
+
+import psycopg
+from sqlalchemy import make_url
+
+import concur_store
+from concur_store.formats.imported import DataSet, Imported
+
+_numbers = itertools.count()
+
+
+def url_of(server_url, database):
+    return make_url(server_url).set(database=database).render_as_string(hide_password=False)
+
+
+@contextmanager
+def new_store(server_url, template="template0", **options):
+    name = f"test_{next(_numbers)}"
+    with psycopg.connect(server_url, autocommit=True) as connection:
+        connection.execute(f"CREATE DATABASE {name} TEMPLATE {template}")
+    with concur_store.connect(url_of(server_url, name), **options) as store:
+        store.database_name = name
+        yield store
+
+
+def execute(store, statement, triggers=True):
+    """As the superuser, past the product."""
+    with psycopg.connect(store.db.url(password=True)) as connection:
+        if not triggers:
+            connection.execute("SET session_replication_role = replica")
+        connection.execute("SET search_path = concur_data")
+        cursor = connection.execute(statement)
+        return cursor.fetchall() if cursor.description else cursor.rowcount
+
+
+def value(store, query, *parameters):
+    return store.sql(query, parameters or None).iloc[0, 0]
+
+
+def put(store, name, grid, series=None, fleet=None, **settings):
+    """Store objects under one name, with a scenario of that name on them."""
+    store.data._save(name, Imported("tables", [DataSet(data, ()) for data in (grid, series, fleet) if data]))
+    store.scenarios.create(name, grid=name, series=series and name, fleet=fleet and name, **settings)
+    return name

@@ -1,0 +1,80 @@
+import numpy as np
+import pytest
+from pytest import approx
+
+from concur_store.domain.features import random_split
+from concur_store.models.check import check_hours
+from concur_store.models.dispatch import uncoordinated
+from concur_store.models.evaluation import evaluate
+from concur_store.models.ideal import ideal, realise
+from concur_store.models.solvers.run import Run
+from concur_store.models.training import cost_aware, least_squares
+
+from ..support.cases import case_of, random_case, series_of, two_towns
+
+
+def test_least_squares_recovers_a_line_through_its_cheapest_feature():
+    x = np.linspace(1, 9, 8)
+    features = np.column_stack([x, 10 * x, np.zeros(8)])
+    beta = least_squares(random_case(0, hours=8), features, np.outer(2 + x, [1, 0, -1]), 10, Run())
+    assert beta == approx(np.outer([1, 0, -1], [2, 0, 0.1, 0]), abs=1e-4)
+    assert np.count_nonzero(beta) == 4
+
+
+def test_the_bound_includes_the_intercept():
+    grid, fleet = two_towns()
+    case = case_of(grid, series_of(load={"B": [100, 110]}), fleet, latency_loss=0.5)
+    assert cost_aware(case, np.zeros((2, 0)), 4, Run()) == (approx(np.array([[-4]])), approx(5250 - 4 * 40))
+    assert cost_aware(case, np.zeros((2, 0)), None, Run())[0] == approx(np.array([[-10]]))
+
+
+@pytest.mark.parametrize("seed", range(12))
+def test_training_cost_lies_between_ideal_and_none_and_falls_with_epsilon(seed):
+    case = random_case(seed, hours=12)
+    costs = [uncoordinated(case, Run()).cost.mean()]
+    for epsilon in (0.01, 0.3, 1000):
+        beta, promised = cost_aware(case, case.load, epsilon, Run())
+        solution = realise(case, beta[:, 0] + case.load @ beta[:, 1:].T, promised, Run())
+        check_hours(case, solution)
+        assert abs(beta).sum() <= epsilon * (1 + 1e-6)
+        assert solution.cost.mean() == approx(promised, rel=1e-6)
+        costs.append(promised)
+    costs.append(ideal(case, Run()).cost.mean())
+    assert np.all(np.diff(costs) <= 1e-6 * costs[0])
+
+
+@pytest.mark.parametrize(
+    ("guard", "load", "asked", "outcome", "applied", "reason"),
+    [
+        ("project", 100, -5, "applied", -5, ""),
+        ("paper", 100, -10, "applied", -10, ""),
+        ("project", 100, -11, "projected", -10, "latency loss of 50%"),
+        ("paper", 100, -11, "refused", 0, "latency loss of 50%"),
+        ("project", 100, 3, "projected", 0, "takes more from a than runs there"),
+        ("project", 230, -5, "applied", -5, ""),
+        ("paper", 230, -5, "refused", 0, "would shed 15 MW"),
+    ],
+)
+def test_guards_follow_their_rules(guard, load, asked, outcome, applied, reason):
+    grid, fleet = two_towns()
+    case = case_of(grid, series_of(load={"B": [load]}), fleet, latency_loss=0.5)
+    solution = evaluate(case, np.array([[asked]], dtype=float), uncoordinated(case, Run()), guard, Run())
+    check_hours(case, solution)
+    assert (solution.outcome[0], solution.shift[0, 0]) == (outcome, approx(applied, abs=1e-5))
+    assert reason in solution.reason[0]
+
+
+def test_the_project_guard_refuses_a_shift_that_sheds_more():
+    grid, fleet = two_towns(distances=[[1], [2]])
+    case = case_of(grid, series_of(load={"B": [245]}), fleet, latency_loss=1)
+    solution = evaluate(case, np.array([[8.0]]), uncoordinated(case, Run()), "project", Run())
+    assert solution.reason == ("the grid would shed 3 MW more than without it",)
+    assert solution.shed.sum() == 0
+
+
+def test_a_random_split_depends_only_on_its_seed():
+    case = random_case(0, hours=50)
+    first, other = set(random_split(case, 20, 0)), set(random_split(case, 20, 1))
+    assert len(first) == 20
+    assert first != other
+    assert first < set(random_split(case, 30, 0))
