@@ -26,6 +26,28 @@ real_time = options(
         "--redispatch-limit", metavar="SHARE", help="How far a unit may move, as a share of its capacity. Default: 1."
     ),
 )
+gap = click.option(
+    "--gap", metavar="SHARE", help="Stop the search this close to the bound. Default: 1e-4; 1e-6 for one-hour kkt."
+)
+formulation = click.option(
+    "--formulation",
+    type=click.Choice(("convex", "kkt")),
+    default="convex",
+    show_default=True,
+    help="kkt is the paper's own, and far slower. It is there to cross-check.",
+)
+commitment = options(
+    click.option(
+        "--commitment",
+        type=click.Choice(("full", "basic")),
+        default="full",
+        show_default=True,
+        help="basic is the paper's: start-up costs, output limits and ramps.",
+    ),
+    click.option("--relax", is_flag=True, help="Let commitments be fractions, for a lower bound."),
+    click.option("--carry-state", is_flag=True, help="Start each day from the end of the one before."),
+    gap,
+)
 scenario = click.argument("subject", metavar="SCENARIO")
 
 
@@ -57,6 +79,8 @@ def dispatch(**given: Any) -> None:
 
 @submit.command()
 @scenario
+@formulation
+@gap
 @real_time
 @every_job
 def ideal(**given: Any) -> None:
@@ -73,6 +97,8 @@ def ideal(**given: Any) -> None:
 @click.option("--train-size", type=int, help="How many random records. Default: 250, or half if there are no more.")
 @click.option("--seed", type=int, help="For the random split. Default: 0.")
 @click.option("--train-until", metavar="DATE", help="Train on the records up to this day instead.")
+@formulation
+@gap
 @real_time
 @every_job
 def train(**given: Any) -> None:
@@ -88,4 +114,23 @@ def train(**given: Any) -> None:
 @every_job
 def evaluate(**given: Any) -> None:
     """Try a policy on the records that did not train it."""
+    enqueue(**given)
+
+
+@submit.command()
+@scenario
+@commitment
+@every_job
+def uc(**given: Any) -> None:
+    """Commit units for each day, with no coordination."""
+    enqueue(**given)
+
+
+@submit.command("day-ahead")
+@scenario
+@commitment
+@formulation
+@every_job
+def day_ahead(**given: Any) -> None:
+    """Commit units for each day, shifting load between sites and hours."""
     enqueue(**given)

@@ -48,7 +48,8 @@ def execute(owner: Connection, reader: Connection, claim: attempts.Claim, most_t
 
 
 def _commit(owner: Connection, claim: attempts.Claim, task: Task, outcome: Outcome) -> None:
-    cost, bound = float(outcome.solution.cost.sum()), outcome.lower_bound
+    cost = float(outcome.solution.cost.sum())
+    bound = None if outcome.lower_bound is None else min(outcome.lower_bound, cost)
     gap = None if bound is None else (cost - bound) / max(abs(cost), 1)
     verdict = "" if outcome.optimal else f" NOT OPTIMAL: the time limit stopped it at a gap of {gap:.3%}."
     task.log(f"Solved {len(outcome.solution)} records in {task.run.seconds:.2f} s; the check passed.{verdict}")

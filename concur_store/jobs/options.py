@@ -22,6 +22,31 @@ SOLVING = {
 REDISPATCH = {"redispatch_limit": Option(lambda value: settings.share(value, "A re-dispatch limit"), 1.0)}
 
 
+GAP = {"gap": Option(lambda value: settings.share(value, "A gap"))}
+FORMULATION = GAP | {
+    "formulation": Option(lambda value: settings.choice(value, "formulation", ("convex", "kkt")), "convex")
+}
+
+
+def settle_solver(parameters: Parameters, integer: bool = False) -> None:
+    """Refuse a solver that cannot take the problem. A gap applies only where there is a search."""
+    able: tuple[str, ...]
+    if parameters.get("formulation") == "kkt":
+        able, problem, gap = ("scip", "gurobi"), "the SOS1 sets of --formulation kkt", 1e-4 if integer else 1e-6
+    elif integer:
+        able, problem, gap = ("highs", "scip", "gurobi"), "unit commitment", 1e-4
+    else:
+        able, problem, gap = ("piqp", "clarabel", "highs", "gurobi"), "this job, which needs duals", None
+    if parameters.get("solver", able[0]) not in able:
+        raise InputError(
+            f"{parameters['solver']} cannot solve {problem}. Use {' or '.join(able)}, or leave out --solver."
+        )
+    if gap:
+        parameters.setdefault("gap", gap)
+    else:
+        parameters.pop("gap", None)
+
+
 def blocks(case: Case) -> list[Ints]:
     """Parts of about equal work, each a second or so."""
     size = len(case.grid.buses) + len(case.grid.lines) + len(case.grid.units)
@@ -54,4 +79,5 @@ def real_time_case(request: Request) -> Case:
 
 def inherited(parameters: Parameters) -> Parameters:
     """What a job passes on to the dispatch and ideal jobs that it needs."""
-    return {name: parameters[name] for name in ("solver", "redispatch_limit") if name in parameters}
+    names = ("solver", "redispatch_limit") if parameters.get("formulation") != "kkt" else ("redispatch_limit",)
+    return {name: parameters[name] for name in names if name in parameters}

@@ -12,6 +12,9 @@ from .solvers import convex
 from .solvers.program import Builder, Matrix, identity, selection
 from .solvers.run import Run
 
+SCHEDULE_WEIGHT = 1e-5
+"""ϱ: how little the fleet minds moving work to another hour, beside a rise in latency."""
+
 
 @dataclass(frozen=True)
 class Placement:
@@ -43,13 +46,13 @@ def add_allocation(builder: Builder, fleet: Fleet, demand: Floats, priced: bool 
     sites, users = fleet.distances.shape
     allocation = builder.variables(sites * users, linear=fleet.distances.ravel() if priced else 0)
     site_load = builder.variables(sites, lower=-np.inf, upper=fleet.capacity)
-    by_user, by_site = _totals(fleet)
+    by_user, by_site = totals(fleet)
     builder.equations(users, [(allocation, by_user)], demand)
     builder.equations(sites, [(allocation, by_site), (site_load, -identity(sites))])
     return FleetBlocks(allocation, site_load)
 
 
-def _totals(fleet: Fleet) -> tuple[Matrix, Matrix]:
+def totals(fleet: Fleet) -> tuple[Matrix, Matrix]:
     """The matrices that sum W for each user and for each site."""
     sites, users = fleet.distances.shape
     site, user = np.divmod(np.arange(sites * users), users)
@@ -113,8 +116,8 @@ class Follower:
     def __init__(self, fleet: Fleet, run: Run) -> None:
         builder = Builder()
         allocation = builder.variables(fleet.distances.size, linear=fleet.distances.ravel())
-        for totals in _totals(fleet):
-            builder.equations(totals.shape[0], [(allocation, totals)])
+        for sums in totals(fleet):
+            builder.equations(sums.shape[0], [(allocation, sums)])
         self._fleet, self._template = fleet, builder.program()
         self._solver = convex.Prepared(run.tidying(), vertex=True)
 

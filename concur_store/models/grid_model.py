@@ -28,13 +28,9 @@ def add_grid(builder: Builder, case: Case, site_load: slice | Floats) -> GridBlo
     `site_load` is θ̃: a block of variables, or fixed values of shape (records, sites).
     """
     grid, buses = case.grid, len(case.grid.buses)
-    units, lines = supply(grid, case.committed is not None), network(grid)
-    running = np.ones((len(case), len(grid.units))) if case.committed is None else case.committed
-    lowest, highest = _output_limits(case, units)
-    on = running[:, units.unit]
-    segments = builder.variables(
-        len(units.unit), on * units.fill(lowest), on * units.fill(highest), units.slope, units.curvature
-    )
+    lines = network(grid)
+    units, running, lowest, highest = segment_limits(case)
+    segments = builder.variables(len(units.unit), lowest, highest, units.slope, units.curvature)
     builder.constant += running @ units.floor_usd + no_load_cost(case, running)
     renewable = builder.variables(buses, case.renewable_min, case.renewable_max)
     flow = builder.variables(len(grid.lines), lines.lower, lines.upper)
@@ -68,8 +64,13 @@ def no_load_cost(case: Case, running: Floats) -> Floats:
     return running @ np.where(idles(case.grid), 0, supply(case.grid, True).no_load_usd)
 
 
-def _output_limits(case: Case, units: Supply) -> tuple[Floats, Floats]:
-    if case.planned is None:
-        return units.floor_mw[None, :], units.max_mw[None, :]
-    room = case.redispatch_limit * abs(units.max_mw)
-    return case.planned - room, case.planned + room
+def segment_limits(case: Case) -> tuple[Supply, Floats, Floats, Floats]:
+    """The units, which of them run in each record, and the least and most that each segment may give."""
+    units = supply(case.grid, case.committed is not None)
+    running = np.ones((len(case), len(case.grid.units))) if case.committed is None else case.committed
+    lowest, highest = units.floor_mw[None, :], units.max_mw[None, :]
+    if case.planned is not None:
+        room = case.redispatch_limit * abs(units.max_mw)
+        lowest, highest = case.planned - room, case.planned + room
+    on = running[:, units.unit]
+    return units, running, on * units.fill(lowest), on * units.fill(highest)

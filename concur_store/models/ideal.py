@@ -43,7 +43,7 @@ def ideal(case: Case, run: Run) -> Solution:
     return realise(case, least, float(optimum.objective.mean()), run)
 
 
-def realise(case: Case, shift: Floats, promised_cost: float, run: Run) -> Solution:
+def realise(case: Case, shift: Floats, promised_cost: float | None, run: Run) -> Solution:
     """Dispatch at the shifts that an optimisation chose, and confirm that they cost what it promised."""
     tidying = run.tidying()
     unshifted = nominal(case, tidying)
@@ -54,7 +54,9 @@ def realise(case: Case, shift: Floats, promised_cost: float, run: Run) -> Soluti
         # An optimum on the very edge of what the grid can do may lie a rounding error beyond it.
         shift[~feasible] *= 1 - 1e-6
         solution = dispatch(case, guard.serve(shift, unshifted).placement, unshifted, tidying)
-    if solution.cost.mean() - promised_cost > _SAME_COST * (abs(promised_cost) + case.load.sum(axis=1).mean()):
+    if promised_cost is not None and solution.cost.mean() - promised_cost > _SAME_COST * (
+        abs(promised_cost) + case.load.sum(axis=1).mean()
+    ):
         raise SolveError(
             f"The shifts that were found cost {solution.cost.mean():,.2f} $/h, not the {promised_cost:,.2f} "
             "that the solver reported. Try another --solver."

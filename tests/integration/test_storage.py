@@ -42,7 +42,7 @@ def test_an_import_that_fails_midway_stores_nothing(store, monkeypatch):
 def test_the_database_itself_refuses_changes(studied):
     changing = {"job", "part", "attempt", "worker"}
     for table in (table for table in tables.metadata.sorted_tables if table.name not in changing):
-        column = table.c[-1].name
+        column = list(table.c)[-1].name
         for statement in ('UPDATE {} SET "{}" = "{}"', "DELETE FROM {}", "TRUNCATE {} CASCADE"):
             with pytest.raises(psycopg.IntegrityError, match="immutable"):
                 execute(studied, statement.format(table.name, column, column))

@@ -76,3 +76,14 @@ def random_data(seed, hours=3, sites=3, users=2, quadratic=True):
 
 def random_case(seed, latency_loss=0.5, hours=3, sites=3, users=2, quadratic=True, **settings):
     return case_of(*random_data(seed, hours, sites, users, quadratic), latency_loss=latency_loss, **settings)
+
+
+def hard_commitment(hours=24):
+    """Units of fixed output against awkward loads: any schedule is easy to find, and the best very hard to prove."""
+    rng = np.random.default_rng(0)
+    sizes = rng.uniform(50, 150, 40).round(3).tolist()
+    units = tuple(
+        Unit(f"block {i}", "A", mw, mw, cost_usd_per_mwh=10, min_up_hours=2, min_down_hours=2)
+        for i, mw in enumerate(sizes)
+    )
+    return Grid((Bus("A"),), (), units), series_of(load={"A": rng.uniform(1000, 3000, hours)})

@@ -3,7 +3,7 @@
 from typing import TYPE_CHECKING
 
 from ..kind import Kind, Outcome, Plan, Request
-from ..options import REDISPATCH, SOLVING, blocks, real_time_case
+from ..options import REDISPATCH, SOLVING, blocks, real_time_case, settle_solver
 
 if TYPE_CHECKING:
     from ..task import Task
@@ -14,6 +14,7 @@ class Dispatch(Kind):
     options = SOLVING | REDISPATCH
 
     def plan(self, request: Request) -> Plan:
+        settle_solver(request.parameters)
         if "after" not in request.inputs:
             request.parameters["redispatch_limit"] = 1.0  # The limit is around this very dispatch.
         return Plan(blocks(real_time_case(request)))

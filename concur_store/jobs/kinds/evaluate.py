@@ -11,7 +11,7 @@ from ...domain.errors import InputError, some
 from ...domain.features import feature_names
 from ...domain.policy import GUARDS, captured_share
 from ..kind import Kind, Option, Outcome, Plan, Request
-from ..options import REDISPATCH, SOLVING, blocks, inherited, real_time_case
+from ..options import REDISPATCH, SOLVING, blocks, inherited, real_time_case, settle_solver
 
 if TYPE_CHECKING:
     from ..task import Task
@@ -35,6 +35,7 @@ class Evaluate(Kind):
     options = SOLVING | REDISPATCH | {"guard": Option(lambda value: settings.choice(value, "guard", GUARDS), "project")}
 
     def plan(self, request: Request) -> Plan:
+        settle_solver(request.parameters)
         case, connection, training = real_time_case(request), request.connection, request.inputs["policy"]
         origin = scenarios.load(connection, catalogue.scenario_by_id(connection, training.scenario_id))
         sites, trained_sites = ([site.name for site in c.flexible_fleet().sites] for c in (case, origin.case))

@@ -3,7 +3,7 @@
 from typing import TYPE_CHECKING
 
 from ..kind import Kind, Outcome, Plan, Request
-from ..options import REDISPATCH, SOLVING, blocks, inherited, real_time_case
+from ..options import FORMULATION, REDISPATCH, SOLVING, blocks, inherited, real_time_case, settle_solver
 
 if TYPE_CHECKING:
     from ..task import Task
@@ -11,21 +11,28 @@ if TYPE_CHECKING:
 
 class Ideal(Kind):
     name = "ideal"
-    options = SOLVING | REDISPATCH
+    options = SOLVING | REDISPATCH | FORMULATION
 
     def plan(self, request: Request) -> Plan:
+        settle_solver(request.parameters)
         case = real_time_case(request)
         case.flexible_fleet()
         return Plan(blocks(case), {"dispatch": inherited(request.parameters)})
 
     def run(self, task: "Task") -> Outcome:
         from ...models.check import check_hours
-        from ...models.ideal import ideal
+        from ...models.ideal import ideal, realise
 
         case = task.real_time_case()
-        solution = ideal(case, task.run)
-        check_hours(case, solution)
-        return Outcome(case, solution)
+        if task.parameters["formulation"] == "kkt":
+            from ...models.algebraic.bilevel import ideal_shifts
+
+            found = ideal_shifts(case, task.run)
+            outcome = Outcome(case, realise(case, found.values, None, task.run), None, found.bound, found.optimal)
+        else:
+            outcome = Outcome(case, ideal(case, task.run))
+        check_hours(case, outcome.solution)
+        return outcome
 
 
 KIND = Ideal()

@@ -14,7 +14,7 @@ from ...domain.features import Features, feature_names, random_split
 from ...domain.names import folded
 from ...domain.policy import METHODS, AffinePolicy, Feature
 from ..kind import Kind, Option, Outcome, Parameters, Plan, Request
-from ..options import REDISPATCH, SOLVING, inherited, real_time_case
+from ..options import FORMULATION, REDISPATCH, SOLVING, inherited, real_time_case, settle_solver
 
 if TYPE_CHECKING:
     from ..task import Task
@@ -34,6 +34,7 @@ class Train(Kind):
     options = (
         SOLVING
         | REDISPATCH
+        | FORMULATION
         | {
             "method": Option(lambda value: settings.choice(value, "method", METHODS), "concur"),
             "epsilon": Option(lambda value: settings.positive(value, "Epsilon"), 10.0),
@@ -45,9 +46,12 @@ class Train(Kind):
     )
 
     def plan(self, request: Request) -> Plan:
+        settle_solver(request.parameters)
         case, parameters = real_time_case(request), request.parameters
         case.flexible_fleet()
         feature_names(case, request.loaded.observed, parameters.get("features"))
+        if parameters["method"] == "base" and parameters["formulation"] == "kkt":
+            raise InputError("--formulation kkt does not apply to --method base, which is a least-squares fit.")
         if parameters["method"] == "constant":
             del parameters["epsilon"]
             parameters.pop("features", None)
@@ -64,8 +68,14 @@ class Train(Kind):
         wanted = [] if method == "constant" else task.parameters.get("features")
         features = task.features(list(feature_names(case, task.loaded.observed, wanted)))
         task.log(f"Training {method} on {len(case)} records and {len(features.names)} features.")
+        promised, bound, optimal = None, None, True
         if method == "base":
             beta = training.least_squares(case, features.values, task.result("ideal").shift, epsilon, task.run)
+        elif task.parameters["formulation"] == "kkt":
+            from ...models.algebraic.bilevel import coefficients
+
+            found = coefficients(case, features.values, epsilon, task.run)
+            beta, bound, optimal = found.values, found.bound, found.optimal
         else:
             beta, promised = training.cost_aware(case, features.values, epsilon, task.run)
         policy = _policy(task, features, beta)
@@ -75,7 +85,7 @@ class Train(Kind):
         else:
             solution = realise(case, shift, promised, task.run)
         check_hours(case, solution)
-        return Outcome(case, solution, policy)
+        return Outcome(case, solution, policy, bound, optimal)
 
 
 def _split(case: Case, parameters: Parameters) -> Ints:

@@ -2,7 +2,8 @@
 
 from ...domain.case import Case
 from ...domain.solution import Solution
-from .computing import check_allocation, check_demand_met
+from .commitment import check_commitments
+from .computing import check_allocation, check_demand_conserved, check_demand_met
 from .findings import Findings
 from .power import check_cost, check_network, check_units
 
@@ -15,3 +16,13 @@ def check_hours(case: Case, solution: Solution) -> None:
     check_cost(findings)
     check_allocation(findings)
     check_demand_met(findings)
+
+
+def check_day(case: Case, solution: Solution, full: bool, relaxed: bool) -> None:
+    """The same for one horizon of unit commitment."""
+    findings = Findings(case, solution)
+    check_units(findings)
+    check_network(findings)
+    check_cost(findings, *check_commitments(findings, full, relaxed))
+    check_allocation(findings)
+    check_demand_conserved(findings)

@@ -39,3 +39,17 @@ def check_demand_met(findings: Findings) -> None:
         solution, slack = findings.solution, findings.computing
         findings.equal(solution.allocation.sum(axis=1), findings.case.demand, slack, "the demand", fleet.users)
         findings.equal(solution.deferral, 0, 0, "deferral", fleet.sites)
+
+
+def check_demand_conserved(findings: Findings) -> None:
+    """Only within the window may computing move, and only its deferrable share to another hour."""
+    case, solution, fleet, slack = findings.case, findings.solution, findings.case.fleet, findings.computing
+    if fleet is None:
+        return
+    extra, inside = solution.allocation.sum(axis=1) - case.demand, case.in_window[:, None]
+    may_move = inside * case.demand * [user.deferrable_share for user in fleet.users]
+    findings.at_most(-extra, may_move, slack, "the deferrable share", fleet.users)
+    findings.equal(solution.shift * ~inside, 0, 0, "the shift outside the window", fleet.links)
+    closed = ~(inside & np.vstack([inside[1:], [[False]]]))
+    findings.equal(solution.deferral * closed, 0, 0, "deferral beyond the window", fleet.sites)
+    findings.equal(extra.cumsum(axis=0) * closed, 0, slack * len(case), "the user's total", fleet.users)

@@ -113,7 +113,7 @@ def _running_cost(unit: Unit, share: Floats, output: Floats) -> Floats:
     """`share` is the commitment: 0 or 1, or between them in a relaxation."""
     if unit.cost_curve:
         return share * _cost_at(unit, np.divide(output, share, out=np.zeros_like(output), where=share > 0))
-    spread = unit.quadratic_usd_per_mw2h * unit.min_mw**2 * share * (1 - share)
+    spread = unit.quadratic_usd_per_mw2h * unit.min_mw * (1 - share) * (2 * output - unit.min_mw * share)
     return _cost_at(unit, output) + spread
 
 

@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from ...domain.arrays import Bools, Floats
+from ...domain.arrays import Bools, Floats, Ints
 from ...domain.errors import SolveError
 from . import registry
 from .backend import Answer, Backend
@@ -24,8 +24,7 @@ class Prepared:
         self._run = run
         self._backends: dict[str, Backend] = {}
         default = ("highs", "piqp", "clarabel") if vertex else ("piqp", "clarabel")
-        # SCIP has no duals for quadratic programs, so it leaves them to the default solvers.
-        self._order = default if run.solver in (None, "scip") else (run.solver,)
+        self._order = (run.solver,) if run.solver else default
 
     def solve(self, program: Program) -> Optimum:
         started = time.perf_counter()
@@ -96,7 +95,7 @@ def solve(program: Program, run: Run, vertex: bool = False) -> Optimum:
     return Optimum(x, duals, program.objective(x), feasible)
 
 
-def smallest(program: Program, optimum: Optimum, block: slice, run: Run) -> Floats:
+def smallest(program: Program, optimum: Optimum, block: slice | Ints, run: Run) -> Floats:
     """Of all optimal solutions, the one in which `block` has the least Euclidean norm.
 
     The optima are those that agree with this one in every variable with a curved or non-zero reduced cost.

@@ -14,6 +14,7 @@ from scipy import sparse
 from ...domain.arrays import Floats
 from ...domain.errors import SolveError
 from .backend import Answer
+from .mixed import Incumbent, MixedProgram, Start
 from .program import Program
 from .run import Run
 
@@ -49,10 +50,10 @@ def _model(run: Run) -> Any:
     return model
 
 
-def _optimise(model: Any, run: Run, *callback: Any) -> str:
+def _optimise(model: Any, run: Run) -> str:
     if math.isfinite(run.seconds_left):
         model.Params.TimeLimit = run.seconds_left
-    model.optimize(*callback)
+    model.optimize()
     return next(name for name in dir(GRB.Status) if getattr(GRB.Status, name) == model.Status)
 
 
@@ -73,3 +74,29 @@ class Convex:
         if self._model.Status not in (GRB.OPTIMAL, GRB.SUBOPTIMAL):
             return Answer(np.zeros(0), np.zeros(0), status, self._model.Status in _INFEASIBLE)
         return Answer(self._x.X, self._rows.Pi, status)
+
+
+@_explained()
+def search(program: MixedProgram, run: Run, gap: float, start: Start | None) -> Incumbent:
+    model = _model(run)
+    model.Params.MIPGap = gap
+    kinds = np.where(program.integer, GRB.INTEGER, GRB.CONTINUOUS)
+    x = model.addMVar(len(kinds), program.lower, program.upper, program.linear, kinds)
+    matrix, equal = sparse.csr_array(program.matrix), program.row_lower == program.row_upper
+    for sense, rhs, rows in (
+        ("=", program.row_lower, equal),
+        (">", program.row_lower, ~equal),
+        ("<", program.row_upper, ~equal),
+    ):
+        chosen = np.flatnonzero(rows & np.isfinite(rhs))
+        model.addMConstr(matrix[chosen], x, sense, rhs[chosen])
+    for pair in program.exclusive:
+        model.addSOS(GRB.SOS_TYPE1, x[pair].tolist())
+    model.ObjCon = program.constant
+    if start is not None:
+        x[start[0]].Start = start[1]
+    status = _optimise(model, run)
+    bound = model.ObjBound if model.IsMIP else model.ObjVal if model.Status == GRB.OPTIMAL else -math.inf
+    return Incumbent(
+        x.X if model.SolCount else None, bound, status, model.Status == GRB.OPTIMAL, model.Status in _INFEASIBLE
+    )

@@ -1,4 +1,4 @@
-"""HiGHS: simplex for linear programs, and an active-set method for small quadratic ones."""
+"""HiGHS: simplex, branch and bound, and an active-set method for small quadratic programs."""
 
 from typing import Any
 
@@ -7,10 +7,24 @@ import numpy as np
 
 from ...domain.arrays import Floats
 from .backend import Answer
+from .mixed import Incumbent, MixedProgram, Start
 from .program import Matrix, Program
 from .run import Run
 
 _Status = highspy.HighsModelStatus
+# On a tight commitment model the tree is small, and these cost several times what they save.
+_SEARCH = dict.fromkeys(
+    (
+        "mip_heuristic_run_rins",
+        "mip_heuristic_run_rens",
+        "mip_heuristic_run_root_reduced_cost",
+        "mip_heuristic_run_feasibility_jump",
+        "mip_find_analytic_centre",
+        "mip_allow_restart",
+        "mip_allow_cut_separation_at_nodes",
+    ),
+    False,
+)
 _threads: int | None = None
 
 
@@ -51,3 +65,30 @@ class Convex:
         status, solution = solver.getModelStatus(), solver.getSolution()
         x, duals = np.array(solution.col_value), np.array(solution.row_dual)
         return Answer(x, duals, solver.modelStatusToString(status), status == _Status.kInfeasible)
+
+
+def search(program: MixedProgram, run: Run, gap: float, start: Start | None) -> Incumbent:
+    bounds, rows = (program.lower, program.upper), (program.row_lower, program.row_upper)
+    solver = _load(run, program.matrix, program.linear, bounds, rows)
+    whole = np.flatnonzero(program.integer).astype(np.int32)
+    solver.changeColsIntegrality(len(whole), whole, np.ones(len(whole), dtype=np.uint8))
+    solver.changeObjectiveOffset(program.constant)
+    for option, value in {"mip_rel_gap": gap, "time_limit": run.seconds_left, **_SEARCH}.items():
+        solver.setOptionValue(option, value)
+    if start is not None:
+        solver.setSolution(len(start[0]), start[0].astype(np.int32), start[1])
+    solver.cbMipImprovingSolution.subscribe(
+        lambda event: run.log(
+            f"Found {event.data_out.objective_function_value:,.2f}, bound {event.data_out.mip_dual_bound:,.2f}."
+        )
+    )
+    solver.run()
+    status, info = solver.getModelStatus(), solver.getInfo()
+    found = info.primal_solution_status == highspy.kSolutionStatusFeasible
+    return Incumbent(
+        np.array(solver.getSolution().col_value) if found else None,
+        info.mip_dual_bound if len(whole) else info.objective_function_value if status == _Status.kOptimal else -np.inf,
+        solver.modelStatusToString(status),
+        status == _Status.kOptimal,
+        status in (_Status.kInfeasible, _Status.kUnboundedOrInfeasible),
+    )

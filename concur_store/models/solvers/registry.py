@@ -6,7 +6,7 @@ from types import ModuleType
 
 from ...domain.errors import SolveError
 
-PACKAGES = {"clarabel": "clarabel", "gurobi": "gurobipy", "highs": "highspy", "piqp": "piqp"}
+PACKAGES = {"clarabel": "clarabel", "gurobi": "gurobipy", "highs": "highspy", "piqp": "piqp", "scip": "pyscipopt"}
 
 
 def module(solver: str) -> ModuleType:

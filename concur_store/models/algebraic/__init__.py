@@ -1,0 +1,1 @@
+"""The models that need integers or complementarity, written in Pyomo."""

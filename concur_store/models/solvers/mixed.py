@@ -1,0 +1,105 @@
+"""Programs with integer variables or complementarity."""
+
+from dataclasses import dataclass, replace
+from typing import NamedTuple
+
+import numpy as np
+from scipy import sparse
+
+from ...domain.arrays import Bools, Floats, Ints
+from .program import Builder, Matrix, Program, identity
+
+
+@dataclass(frozen=True)
+class MixedProgram:
+    """Minimise constant + linear·x + quadratic·x², with bounds on x and on the rows of matrix·x.
+
+    Of each pair of columns in `exclusive`, an SOS1 set, at most one is not zero.
+    """
+
+    matrix: Matrix
+    row_lower: Floats
+    row_upper: Floats
+    linear: Floats
+    quadratic: Floats
+    lower: Floats
+    upper: Floats
+    constant: float
+    integer: Bools
+    exclusive: Ints
+
+    @property
+    def is_convex(self) -> bool:
+        return not (self.integer & (self.lower < self.upper)).any() and not len(self.exclusive)
+
+    def objective(self, x: Floats) -> float:
+        return float(self.constant + (self.linear + self.quadratic * x) @ x)
+
+    def within(self, columns: Bools | Ints, lower: Floats, upper: Floats) -> "MixedProgram":
+        low, high = self.lower.copy(), self.upper.copy()
+        low[columns], high[columns] = np.maximum(low[columns], lower), np.minimum(high[columns], upper)
+        return replace(self, lower=low, upper=high)
+
+    def extended(self, columns: Matrix, linear: Floats, lower: Floats, upper: Floats) -> "MixedProgram":
+        """With more continuous columns."""
+        return replace(
+            self,
+            matrix=sparse.hstack([self.matrix, columns], format="csc"),
+            linear=np.r_[self.linear, linear],
+            quadratic=np.r_[self.quadratic, np.zeros(len(linear))],
+            lower=np.r_[self.lower, lower],
+            upper=np.r_[self.upper, upper],
+            integer=np.r_[self.integer, np.zeros(len(linear), dtype=bool)],
+        )
+
+    def with_rows(self, rows: Matrix, lower: Floats, upper: Floats) -> "MixedProgram":
+        matrix = sparse.vstack([self.matrix, rows], format="csc")
+        return replace(
+            self, matrix=matrix, row_lower=np.r_[self.row_lower, lower], row_upper=np.r_[self.row_upper, upper]
+        )
+
+    def continuous(self, priced: Ints) -> Program:
+        """The convex program in standard form, whose first rows are the `priced` equations.
+
+        Fixing commitments leaves many rows that are mere bounds or cannot bind. Those are taken out, since
+        an interior-point method needs room.
+        """
+        matrix, lower, upper = sparse.csr_array(self.matrix), self.lower.copy(), self.upper.copy()
+        kept = np.ones(matrix.shape[0], dtype=bool)
+        kept[priced] = False
+        for _ in range(3):
+            free = lower < upper
+            held = matrix @ np.where(free, 0, lower)
+            rest = sparse.csr_array(matrix.multiply(free))
+            rest.eliminate_zeros()
+            single = np.flatnonzero(kept & (np.diff(rest.indptr) == 1))
+            column, weight = rest.indices[rest.indptr[single]], rest.data[rest.indptr[single]]
+            ends = np.sort([(self.row_lower - held)[single] / weight, (self.row_upper - held)[single] / weight], axis=0)
+            np.maximum.at(lower, column, ends[0])
+            np.minimum.at(upper, column, ends[1])
+            upper = np.where(abs(upper - lower) < 1e-9, lower, upper)
+            kept[single] = False
+        positive, negative = matrix.maximum(0), matrix.minimum(0)
+        least, most = positive @ lower + negative @ upper, positive @ upper + negative @ lower
+        kept &= (least < self.row_lower - 1e-9) | (most > self.row_upper + 1e-9)
+        rows = np.r_[priced, np.flatnonzero(kept)]
+        builder = Builder()
+        x = builder.variables(len(lower), lower, upper, self.linear, self.quadratic)
+        activity = builder.variables(len(rows), self.row_lower[rows], self.row_upper[rows])
+        builder.equations(len(rows), [(x, matrix[rows]), (activity, -identity(len(rows)))])
+        builder.constant += self.constant
+        return builder.program()
+
+
+class Incumbent(NamedTuple):
+    """The best point that a search found, if any, and its proven lower bound."""
+
+    x: Floats | None
+    bound: float
+    status: str
+    finished: bool
+    infeasible: bool = False
+
+
+Start = tuple[Ints, Floats]
+"""Some columns, and values for them from which a feasible point can probably be completed."""

@@ -1,0 +1,100 @@
+"""The convex formulation against the paper's KKT one, and the solvers' settings and failures."""
+
+import sys
+
+import gurobipy
+import highspy
+import pyscipopt
+import pytest
+from pytest import approx
+
+from concur_store.domain.errors import SolveError
+from concur_store.models.algebraic import bilevel
+from concur_store.models.check import check_day, check_hours
+from concur_store.models.day_ahead import plan_day
+from concur_store.models.dispatch import uncoordinated
+from concur_store.models.ideal import ideal, realise
+from concur_store.models.solvers import gurobi
+from concur_store.models.solvers.run import Run
+from concur_store.models.training import cost_aware
+
+from ..support.cases import random_case
+
+each_solver = pytest.mark.parametrize("solver", ["scip", "gurobi"])
+each_seed = pytest.mark.parametrize("seed", range(5))
+
+
+@each_solver
+@each_seed
+def test_they_agree_on_ideal_coordination(seed, solver):
+    case = random_case(seed)
+    found = bilevel.ideal_shifts(case, Run(solver, gap=1e-6))
+    solution = realise(case, found.values, None, Run())
+    check_hours(case, solution)
+    assert solution.cost == approx(ideal(case, Run()).cost, rel=2e-6)
+    assert found.bound == approx(solution.cost.sum(), rel=2e-6)
+
+
+@each_solver
+@each_seed
+def test_they_agree_on_training(seed, solver):
+    case, epsilon = random_case(seed, hours=4), (0.1, 10)[seed % 2]
+    features = case.load[:, :1]
+    beta = bilevel.coefficients(case, features, epsilon, Run(solver, gap=1e-6)).values
+    solution = realise(case, beta[:, 0] + features @ beta[:, 1:].T, None, Run())
+    assert solution.cost.mean() == approx(cost_aware(case, features, epsilon, Run())[1], rel=2e-6)
+    assert abs(beta).sum() <= epsilon * (1 + 1e-6)
+
+
+@each_solver
+@each_seed
+def test_they_agree_on_the_day_ahead(seed, solver):
+    case = random_case(seed, hours=4, window_first=1, window_last=2)
+    with_kkt = plan_day(case, Run(solver, gap=1e-6), coordinated=True, kkt=True).solution
+    check_day(case, with_kkt, True, False)
+    assert with_kkt.cost.sum() == approx(plan_day(case, Run(gap=1e-6), coordinated=True).solution.cost.sum(), rel=2e-6)
+
+
+@pytest.mark.parametrize("solver", ["highs", "scip", "gurobi"])
+def test_gap_time_limit_and_threads_reach_the_solver(solver, monkeypatch):
+    """Each is read back from the solver's own object as it starts."""
+    seen = []
+
+    class Highs(highspy.Highs):
+        def run(self):
+            seen.append([self.getOptionValue(name)[1] for name in ("mip_rel_gap", "time_limit", "threads")])
+            return super().run()
+
+    class Scip(pyscipopt.Model):
+        def optimizeNogil(self):
+            seen.append([self.getParam(name) for name in ("limits/gap", "limits/time", "lp/threads")])
+            super().optimizeNogil()
+
+    class Gurobi(gurobipy.Model):
+        def optimize(self):
+            seen.append([self.Params.MIPGap, self.Params.TimeLimit, self.Params.Threads])
+            super().optimize()
+
+    for module, name, spy in ((highspy, "Highs", Highs), (pyscipopt, "Model", Scip), (gurobipy, "Model", Gurobi)):
+        monkeypatch.setattr(module, name, spy)
+    plan_day(random_case(0, quadratic=False), Run(solver, time_limit=5000, threads=2, gap=0.03))
+    assert seen[0] == [0.03, approx(5000, abs=500), 2]
+
+
+def test_a_missing_solver_names_the_package_to_install(monkeypatch):
+    monkeypatch.delitem(sys.modules, gurobi.__name__)
+    monkeypatch.setitem(sys.modules, "gurobipy", None)
+    with pytest.raises(SolveError, match="pip install gurobipy"):
+        uncoordinated(random_case(0), Run("gurobi"))
+
+
+def test_a_model_too_big_for_the_free_licence_names_the_way_out():
+    case = random_case(0, hours=200)
+    try:
+        cost_aware(case, case.load, 1, Run("gurobi"))
+    except SolveError as error:
+        message = str(error)
+    else:
+        pytest.skip("this machine has a full Gurobi licence")
+    assert "too big for Gurobi's free licence" in message
+    assert "leave out --solver" in message
