@@ -8,7 +8,7 @@ import click
 
 from concur_store import ConcurError, ConcurWarning
 
-from . import audit, compare, data, db, demo, importing, job, policy, scenario, sql, submit
+from . import archive, audit, compare, data, db, demo, importing, job, policy, scenario, serve, sql, submit
 from .output import note
 
 
@@ -23,7 +23,12 @@ def concur() -> None:
 
 
 for command in (
+    archive.archive,
     audit.audit,
+    audit.impact,
+    audit.prune,
+    audit.verify,
+    serve.serve,
     compare.compare,
     data.data,
     db.db,

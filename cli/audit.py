@@ -1,21 +1,78 @@
-"""`concur audit`"""
+"""`concur audit`, `impact`, `verify` and `prune`"""
+
+from typing import Any
 
 import click
 
+from concur_store import ConcurError
+
 from .common import format_option, store
-from .output import show
+from .data import kind
+from .output import Rows, note, printable, show
 from .trail import show_tree, trail_rows
 
 
 @click.command()
 @click.argument("subject", metavar="TARGET|POLICY")
 @click.option("--at", metavar="TIME", help="What the target had at this moment, such as 2026-07-02T17:00-04:00.")
+@click.option("--replay", is_flag=True, help="Train again from the stored inputs, and fail if the policy differs.")
 @click.option("--all", "everything", is_flag=True, help="List every training record and file in the tree.")
-@format_option()
-def audit(subject: str, at: str | None, everything: bool, form: str) -> None:
-    """Trace a deployment or policy back to the files that trained it."""
-    trail = store().audit(subject, at=at)
+@format_option("prov")
+def audit(subject: str, at: str | None, replay: bool, everything: bool, form: str) -> None:
+    """Trace a deployment or policy back to the files that trained it.
+
+    --format prov gives W3C PROV-JSON.
+    """
+    trail = store().audit(subject, at=at, replay=replay, prov=form == "prov")
     if form == "table":
         show_tree(trail, everything)
     else:
-        show(trail_rows(trail) if form == "csv" else trail, form)
+        show(trail_rows(trail) if form == "csv" else trail, "csv" if form == "csv" else "json")
+    if replay and not trail["replay"]["same_policy"]:
+        raise ConcurError("Training again from the stored inputs gave a different policy.")
+
+
+@click.command()
+@click.argument("subject", metavar="DATA|FILE")
+@kind
+@format_option()
+def impact(form: str, **given: Any) -> None:
+    """List what depends on a data set or source file.
+
+    A FILE is one on disk, or the name or hash of one that was imported.
+    """
+    show(store().impact(**given), form)
+
+
+@click.command()
+@click.option("--head", metavar="SHA256", help="A head printed earlier, which must still be in the chain.")
+@format_option()
+def verify(head: str | None, form: str) -> None:
+    """Recompute every hash and the chain of deployments."""
+    found = store().verify(head=head)
+    if form == "table":
+        counts = ", ".join(f"{count:,} {name}" for name, count in found["checked"].items())
+        verdict = found["problems"] or ["Everything matches its hash."]
+        click.echo("\n".join(map(printable, [f"Checked {counts}.", *verdict, f"Head of the chain: {found['head']}"])))
+    else:
+        show(found, form)
+    if not found["ok"]:
+        raise ConcurError(f"The store was altered, first at {found['problems'][0]}")
+
+
+@click.command()
+@click.option("--dry-run", is_flag=True, help="Only list what would go.")
+@click.option("--yes", is_flag=True, help="Do not ask.")
+@click.option(
+    "--older-than", "older_than_days", type=float, default=0, metavar="DAYS", help="Only jobs that ended before."
+)
+@click.option("--scenario", help="Only this scenario's jobs.")
+@format_option()
+def prune(dry_run: bool, yes: bool, form: str, **given: Any) -> None:
+    """Delete finished jobs that no policy, study or other kept job uses."""
+    rows: Rows = store().prune(dry_run=dry_run or not yes, **given)
+    show(rows, form)
+    if rows.rows and not (dry_run or yes):
+        click.confirm(f"Delete these {len(rows.rows)} jobs and their results?", abort=True, err=True)
+        rows = store().prune(dry_run=False, only=[row[0] for row in rows.rows], **given)
+    note(f"{'Would delete' if dry_run else 'Deleted'} {len(rows.rows)} jobs.")

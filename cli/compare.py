@@ -87,7 +87,7 @@ def _state(row: Row) -> str | None:
 def _headline(sample: list[Row]) -> Rows:
     figures = _HEADLINE | (_DAY_AHEAD if sample[0]["per"] == "day" else {})
     records = [
-        {name: row[name] for name in ("method", "policy", "guard")}
+        {name: row[name] for name in ("method", "policy", "guard", "ac_check")}
         | {title: Figure(cell(name, row[name])) for name, title in figures.items()}
         | {"job": row["job_id"], "status": _state(row)}
         for row in sample

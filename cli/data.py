@@ -51,3 +51,11 @@ def export(**given: Any) -> None:
     """Write a data set as plain tables, which import again to the same hash."""
     written = store().data.export(**given)
     note(f"Wrote {written[0]}." if len(written) == 1 else f"Wrote {len(written)} files to {given['to']}.")
+
+
+@data.command()
+@click.argument("name")
+@kind
+def delete(name: str, kind: str | None) -> None:
+    """Delete a data set that nothing depends on."""
+    note(f"Deleted {', '.join(store().data.delete(name, kind=kind))}.")

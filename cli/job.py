@@ -145,6 +145,14 @@ def retry(job_id: int, wait: bool, form: str) -> None:
 
 
 @job.command()
+@job_id
+def delete(job_id: int) -> None:
+    """Delete an ended job that nothing depends on, with its results."""
+    store().jobs.delete(job_id)
+    note(f"Deleted job {job_id}.")
+
+
+@job.command()
 @format_option()
 def workers(form: str) -> None:
     """The workers that are alive."""

@@ -5,7 +5,8 @@ from typing import Any
 import click
 
 from .common import format_option, store
-from .output import show
+from .decide import decide
+from .output import note, show
 
 reason = click.option("--reason", default="", help="Why, for the history.")
 
@@ -28,7 +29,12 @@ def list_(form: str) -> None:
 @format_option()
 def show_(name: str, coefficients: bool, form: str) -> None:
     """How a policy was trained, what it uses, and how it did."""
-    show(store().policies.coefficients(name) if coefficients else store().policies.show(name), form)
+    if coefficients:
+        return show(store().policies.coefficients(name), form)
+    shown = store().policies.show(name)
+    if form == "table" and shown["inputs"] == shown["features_used"]:
+        del shown["inputs"]
+    return show(shown, form)
 
 
 @policy.command()
@@ -65,3 +71,24 @@ def retire(form: str, **given: Any) -> None:
 def targets(form: str) -> None:
     """Each target and its policy."""
     show(store().policies.targets(), form)
+
+
+@policy.command()
+@click.argument("name", metavar="POLICY")
+@click.option("-o", "--output", "to", metavar="FILE", help="Default: standard output.")
+def export(name: str, to: str | None) -> None:
+    """Write one JSON file that decides with no database."""
+    if to:
+        note(f"Wrote {store().policies.export(name, to)}.")
+    else:
+        show(store().policies.load(name).to_dict(), "json")
+
+
+@policy.command()
+@click.argument("name", metavar="POLICY")
+def delete(name: str) -> None:
+    """Delete a policy that nothing depends on."""
+    note(f"Deleted {store().policies.delete(name)}.")
+
+
+policy.add_command(decide)

@@ -58,3 +58,10 @@ def diff(first: str, second: str, form: str) -> None:
         show(rows, form)
     else:
         note("They are the same.")
+
+
+@scenario.command()
+@click.argument("name")
+def delete(name: str) -> None:
+    """Delete a scenario that has no jobs."""
+    note(f"Deleted {store().scenarios.delete(name)}.")

@@ -110,6 +110,7 @@ def train(**given: Any) -> None:
 @click.argument("subject", metavar="POLICY")
 @click.option("--scenario", help="Default: the one that it was trained on.")
 @click.option("--guard", type=click.Choice(("project", "paper")), default="project", show_default=True)
+@click.option("--ac-check", is_flag=True, help="Also refuse a shift that worsens an AC voltage or rating violation.")
 @real_time
 @every_job
 def evaluate(**given: Any) -> None:

@@ -46,7 +46,17 @@ def show_tree(trail: Trail, everything: bool) -> None:
         root = (_event(live), [root, *history * (len(trail["history"]) > 1)])
     else:
         root = (root[0], [*root[1], *history])
-    click.echo("\n".join(map(printable, _lines(root))))
+    click.echo("\n".join(map(printable, [*_lines(root), *_replay(trail)])))
+
+
+def _replay(trail: Trail) -> list[str]:
+    if not (replay := trail.get("replay")):
+        return []
+    verdict = "the same policy" if replay["same_policy"] else "a DIFFERENT policy"
+    detail = (
+        "with the same hash" if replay["same_hash"] else f"its shifts within {replay['largest_shift_difference']:.3g}"
+    )
+    return [f"Replay on {replay['solver']} gave {verdict}, {detail}."]
 
 
 def _hash(entry: Trail) -> str:
@@ -87,4 +97,5 @@ def trail_rows(trail: Trail) -> Rows:
     for data in trail["data"]:
         rows.append((data["kind"], data["name"], data["note"], data["sha256"]))
         rows += [("file", file["path"], f"{data['kind']} {data['name']}", file["sha256"]) for file in data["files"]]
+    rows += [("replay", "", line, trail["replay"]["sha256"]) for line in _replay(trail)]
     return Rows(("what", "name", "detail", "sha256"), rows)

@@ -10,6 +10,8 @@ from typing import TYPE_CHECKING, Any
 from .domain.errors import ConcurError, ConcurWarning, DatabaseError, InputError, JobError, NotFoundError, RefusedError
 
 if TYPE_CHECKING:
+    from .domain.decision import Decision
+    from .provenance.portable import Policy
     from .store import Store
     from .store.jobs import Job
 
@@ -17,17 +19,19 @@ __all__ = [
     "ConcurError",
     "ConcurWarning",
     "DatabaseError",
+    "Decision",
     "InputError",
     "Job",
     "JobError",
     "NotFoundError",
+    "Policy",
     "RefusedError",
     "Store",
     "connect",
 ]
 
 # Loaded on first use, so that `concur --help` does not pay for SQLAlchemy and NumPy.
-_LAZY = {"Store": ".store", "Job": ".store.jobs"}
+_LAZY = {"Store": ".store", "Job": ".store.jobs", "Policy": ".provenance.portable", "Decision": ".domain.decision"}
 
 
 def connect(url: str | None = None, *, broker_url: str | None = None, home: str | Path | None = None) -> "Store":

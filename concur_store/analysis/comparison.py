@@ -18,10 +18,11 @@ from ..domain.solution import Solution
 from .ledger import ledger
 
 COLUMNS = (
-    "scenario", "sample", "method", "policy", "guard", "job_id", "status", "optimal", "records", "per", "cost_usd",
-    "saving_usd", "saving_share", "fuel_saving_usd", "shedding_saving_usd", "captured_share", "captured_low",
-    "captured_high", "fallbacks", "fallback_rate", "latency_loss", "shed_mwh", "fleet_bill_usd", "other_payments_usd",
-    "generation_revenue_usd", "congestion_rent_usd", "co2_t", "unknown_fuel_mwh", "gap", "synthetic", "error",
+    "scenario", "sample", "method", "policy", "guard", "ac_check", "job_id", "status", "optimal", "records", "per",
+    "cost_usd", "saving_usd", "saving_share", "fuel_saving_usd", "shedding_saving_usd", "captured_share",
+    "captured_low", "captured_high", "fallbacks", "fallback_rate", "latency_loss", "shed_mwh", "fleet_bill_usd",
+    "other_payments_usd", "generation_revenue_usd", "congestion_rent_usd", "co2_t", "unknown_fuel_mwh", "gap",
+    "synthetic", "error",
 )  # fmt: skip
 _ORDER = ("uncoordinated", "ideal", "day-ahead", "constant", "base", "concur")
 _RESAMPLES = 2000
@@ -122,7 +123,12 @@ def rows(sample: Sample, factors: Mapping[str, float]) -> list[dict[str, Any]]:
             "policy": entry.policy,
             "per": "day" if sample.by_day else "hour",
         }
-        | {"hours": hours, "job_id": entry.job.id, "guard": entry.job.parameters.get("guard")}
+        | {
+            "hours": hours,
+            "job_id": entry.job.id,
+            "guard": entry.job.parameters.get("guard"),
+            "ac_check": entry.job.parameters.get("ac_check"),
+        }
         | {name: getattr(entry.job, name) for name in ("status", "optimal", "gap", "error")}
         | (_figures(sample, entry.solution, factors) if entry.solution is not None else {})
         for entry in sample.entries

@@ -1,10 +1,11 @@
 """A power grid: buses, lines and units."""
 
 import math
+from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import cached_property
 
-from .errors import suggest
+from .errors import InputError, some, suggest
 from .hashing import Content
 from .rules import Rules, Subject
 from .unit import Unit, check_unit
@@ -115,11 +116,25 @@ class Grid(Content):
             return ((r * r + x * x) / x if x else 0.0) / self.base_mva, 0.0
         return x * line.tap / self.base_mva, math.radians(line.phase_shift_deg)
 
+    def require_ac_data(self) -> None:
+        unbounded = [bus.name for bus in self.buses if None in (bus.min_voltage_pu, bus.max_voltage_pu)]
+        lacking = [f"voltage limits at {some(unbounded, 3)}"] if unbounded else []
+        lacking += ["a unit with a voltage set point"] * all(unit.voltage_pu is None for unit in self.units)
+        lacking += ["AC lines"] * all(line.dc for line in self.lines)
+        if lacking:
+            raise InputError(
+                f"This grid cannot be checked in AC: it lacks {', and '.join(lacking)}. Import it with "
+                "min_voltage_pu, max_voltage_pu and voltage_pu, or leave out --ac-check."
+            )
+
     @cached_property
     def islands(self) -> tuple[tuple[int, ...], ...]:
-        """The groups of buses that lines join, as positions in `buses`."""
+        return self.joined_by(self.lines)
+
+    def joined_by(self, lines: Iterable[Line]) -> tuple[tuple[int, ...], ...]:
+        """The groups of buses that these lines join, as positions in `buses`."""
         group = [[index] for index in range(len(self.buses))]
-        for line in self.lines:
+        for line in lines:
             small, large = sorted((group[self.bus_index[b]] for b in (line.from_bus, line.to_bus)), key=len)
             if small is not large:
                 large.extend(small)

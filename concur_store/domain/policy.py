@@ -53,6 +53,11 @@ class AffinePolicy(Content):
     def used_names(self) -> list[str]:
         return [self.features[index].name for index in self.used]
 
+    @property
+    def inputs(self) -> list[str]:
+        """What a decision must be given."""
+        return list(dict.fromkeys([*self.used_names, *(f"demand:{user}" for user in self.hourly_demand)]))
+
     def raw_shift(self, used_values: Floats) -> Floats:
         """φ, (records, links), from the used features, (records, used)."""
         return self.intercept + used_values @ self.coefficients[:, self.used].T

@@ -7,32 +7,57 @@ import numpy as np
 from ..domain.arrays import Floats
 from ..domain.case import Case
 from ..domain.solution import Solution
-from .allocation import nominal
+from .ac import ac_fault
+from .allocation import Placement, nominal
 from .dispatch import try_dispatch
-from .guard import FleetGuard
+from .guard import FleetGuard, Served
 from .solvers.run import Run
 
 _SHED_NOISE_MW = 1e-4
+Verdict = tuple[str, str, tuple[str, ...]]
+"""The outcome, its reason, and the checks that ran."""
 
 
-def evaluate(case: Case, shift: Floats, uncoordinated: Solution, guard: str, run: Run) -> Solution:
+def evaluate(
+    case: Case, shift: Floats, uncoordinated: Solution, guard: str, run: Run, ac_check: bool = False
+) -> Solution:
     """A refused shift falls back to the uncoordinated dispatch."""
     unshifted = nominal(case, run)
     served = FleetGuard(case.flexible_fleet(), case.scenario.latency_loss, run).serve(shift, unshifted)
-    shifted, feasible = try_dispatch(case, served.placement, unshifted, run)
-    verdicts = [
-        verdict(guard, fault, float(with_shift) if possible else None, float(without))
-        for fault, possible, with_shift, without in zip(
-            served.reasons, feasible, shifted.shed.sum(axis=1), uncoordinated.shed.sum(axis=1), strict=True
-        )
-    ]
-    outcomes, reasons = zip(*verdicts, strict=True)
+    shifted, verdicts = _judge(case, served, unshifted, uncoordinated, guard, ac_check, run)
+    outcomes, reasons, _ = zip(*verdicts, strict=True)
     refused = np.array(outcomes) == "refused"
     decided = Solution.join([shifted.take(~refused), uncoordinated.take(refused)])
     return replace(decided, outcome=outcomes, reason=reasons)
 
 
-def verdict(guard: str, fleet_fault: str, shed_mw: float | None, unshifted_shed_mw: float) -> tuple[str, str]:
+def check_grid(hour: Case, served: Served, unshifted: Placement, guard: str, ac_check: bool) -> Verdict:
+    """The same judgement for one record whose uncoordinated dispatch is not yet known."""
+    run = Run()
+    with np.errstate(all="ignore"):
+        uncoordinated, feasible = try_dispatch(hour, unshifted, unshifted, run)
+        if not feasible[0]:
+            return "refused", "the grid has no feasible dispatch for these inputs", ("fleet", "grid")
+        return _judge(hour, served, unshifted, uncoordinated, guard, ac_check, run)[1][0]
+
+
+def _judge(
+    case: Case, served: Served, unshifted: Placement, uncoordinated: Solution, guard: str, ac_check: bool, run: Run
+) -> tuple[Solution, list[Verdict]]:
+    shifted, feasible = try_dispatch(case, served.placement, unshifted, run)
+    verdicts: list[Verdict] = []
+    for row, fleet_fault in enumerate(served.reasons):
+        shed = float(shifted.shed[row].sum()) if feasible[row] else None
+        outcome, reason = _verdict(guard, fleet_fault, shed, float(uncoordinated.shed[row].sum()))
+        if ac_check and outcome != "refused":
+            fault = ac_fault(case, row, shifted, uncoordinated)
+            verdicts.append(("refused" if fault else outcome, fault or reason, ("fleet", "grid", "ac")))
+        else:
+            verdicts.append((outcome, reason, ("fleet", "grid")))
+    return shifted, verdicts
+
+
+def _verdict(guard: str, fleet_fault: str, shed_mw: float | None, unshifted_shed_mw: float) -> tuple[str, str]:
     """The outcome and its reason. `shed_mw` is None if the grid has no dispatch for the shift."""
     if fleet_fault and guard == "paper":
         return "refused", fleet_fault

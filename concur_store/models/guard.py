@@ -46,7 +46,8 @@ class FleetGuard:
         budget = (1 + self._latency_loss) * unshifted.latency(fleet)
         # From far enough away every point on a ray has all but the same projection.
         reach = abs(shift).max(axis=1, keepdims=True, initial=0)
-        request = shift / np.maximum(1, reach / _FARTHEST / size)
+        request = shift / np.maximum(reach, 1e-300) * np.minimum(reach, _FARTHEST * size)
+        request = np.where(reach > _FARTHEST * size, request, shift)
 
         allocation = unshifted.allocation.copy()
         reasons = self._faults(request, demand, nominal_load, budget, allocation)

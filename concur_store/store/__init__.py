@@ -1,7 +1,7 @@
 """The Python interface. Each section is imported when it is first used, to keep start-up short."""
 
 from collections.abc import Mapping, Sequence
-from datetime import datetime
+from datetime import datetime, timedelta
 from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Self
@@ -9,12 +9,14 @@ from typing import TYPE_CHECKING, Any, Self
 from ..db import catalogue
 from ..db.database import Database
 from ..domain import settings
+from ..domain.errors import InputError
 from .context import Context, data_frame, warn
 
 if TYPE_CHECKING:
     from pandas import DataFrame
 
     from .administration import Administration
+    from .archives import Archives
     from .data import Data
     from .jobs import Jobs
     from .policies import Policies
@@ -70,6 +72,12 @@ class Store:
         return Policies(self._context)
 
     @cached_property
+    def archives(self) -> "Archives":
+        from .archives import Archives
+
+        return Archives(self._context)
+
+    @cached_property
     def db(self) -> "Administration":
         from .administration import Administration
 
@@ -108,10 +116,65 @@ class Store:
             warn("These means are over different records or settings. Compare rows only within one sample.")
         return self._context.records(comparison.COLUMNS, rows)
 
-    def audit(self, subject: str, *, at: datetime | str | None = None) -> dict[str, Any]:
-        """The trail from a target or policy to its job, scenario, training records and source files."""
+    def audit(
+        self, subject: str, *, at: datetime | str | None = None, replay: bool = False, prov: bool = False
+    ) -> dict[str, Any]:
+        """The trail from a target or policy to its job, scenario, training records and source files.
+
+        `replay` trains again from the stored inputs and adds the outcome. `prov` gives W3C PROV-JSON instead.
+        """
         from ..provenance import audit
+        from ..provenance.prov import prov_json
+
+        if replay and prov:
+            raise InputError("PROV-JSON has no place for a replay. Ask for one or the other.")
+        with self._database.snapshot() as connection:
+            named, deployment = audit.resolve(connection, subject, None if at is None else settings.moment(at, "--at"))
+            trail = audit.trail(connection, named, deployment)
+            if replay:
+                from ..provenance.replay import replay as train_again
+
+                trail["replay"] = train_again(connection, named.job_id)
+        return prov_json(trail) if prov else trail
+
+    def impact(self, subject: str | Path, *, kind: str | None = None) -> "DataFrame":
+        """Every scenario, job, policy and deployment that depends on a data set or source file."""
+        from ..provenance import impact
 
         with self._database.snapshot() as connection:
-            moment = None if at is None else settings.moment(at, "--at")
-            return audit.trail(connection, *audit.resolve(connection, subject, moment))
+            found = impact.of_content(connection, impact.data_sets_for(connection, str(subject), kind))
+        return self._table(impact.COLUMNS, found)
+
+    def verify(self, *, head: str | None = None) -> dict[str, Any]:
+        """Recompute every hash. Returns `ok`, `problems`, what was `checked`, and the chain's `head`.
+
+        A `head` from an earlier call must still be in the chain.
+        """
+        from ..provenance.verification import verify
+
+        with self._database.snapshot() as connection:
+            return verify(connection, head and head.strip().lower())
+
+    def prune(
+        self,
+        *,
+        dry_run: bool = True,
+        older_than_days: float = 0,
+        scenario: str | None = None,
+        only: Sequence[int] | None = None,
+    ) -> "DataFrame":
+        """The finished jobs that no policy, study or other kept job uses. Unless `dry_run`, they are deleted.
+
+        `only` limits it to these jobs, such as those that a dry run listed.
+        """
+        from ..provenance import deletion
+
+        age = timedelta(days=settings.number(older_than_days, "--older-than", highest=100_000))
+        with self._database.begin() as connection:
+            if not dry_run:
+                deletion.begin(connection)
+            digest = catalogue.scenario(connection, scenario).sha256 if scenario else None
+            unused = deletion.unused_jobs(connection, age, digest, only)
+            if not dry_run:
+                deletion.jobs(connection, [job.id for job in unused])
+        return self._table(("id", "kind", "status", "scenario", "finished_at"), unused)

@@ -164,6 +164,15 @@ class Data(Section):
             raise InputError(f"This would replace {some(taken, 3)}. Choose another place, or add --overwrite.")
         return [writing.write(path, data) for path, data in files.items()]
 
+    def delete(self, name: str, *, kind: str | None = None) -> Sequence[str]:
+        """Delete one version of the data sets of this name, if no scenario pins them. Returns which."""
+        from ..provenance import deletion
+
+        with self._database.begin() as connection:
+            deletion.begin(connection)
+            deletion.data(connection, rows := catalogue.data_of_any_kind(connection, name, _kind(kind)))
+        return [f"{row.kind} {label(row)}" for row in rows]
+
 
 def _kind(kind: str | None) -> str | None:
     return kind and settings.choice(kind, "kind of data", DATA_KINDS)

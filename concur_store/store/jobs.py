@@ -215,6 +215,14 @@ class Jobs(Section):
         self._announce([job_id])
         return self.show(job_id)
 
+    def delete(self, job_id: int) -> None:
+        """Delete an ended job that nothing depends on, with its results."""
+        from ..provenance import deletion
+
+        with self._database.begin() as connection:
+            deletion.begin(connection)
+            deletion.job(connection, catalogue.job(connection, job_id))
+
     def workers(self) -> "DataFrame":
         """The workers that are alive."""
         return self._context.query(

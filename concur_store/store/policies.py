@@ -1,15 +1,22 @@
 """`store.policies`: trained policies, and the targets that they are deployed to."""
 
+from collections.abc import Mapping, Sequence
+from functools import cached_property
+from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from sqlalchemy import text
 
 from ..db import catalogue, policies
-from ..provenance import deployments
+from ..provenance import audit, deletion, deployments
 from .context import Section
 
 if TYPE_CHECKING:
     from pandas import DataFrame
+
+    from ..domain.decision import Decision
+    from ..provenance.portable import Policy
+    from .deciding import Desk
 
 _EVALUATIONS = text("""
     SELECT j.id AS job_id, j.scenario || '@' || j.scenario_version AS scenario, j.parameters ->> 'guard' AS guard,
@@ -20,6 +27,12 @@ _EVALUATIONS = text("""
 
 
 class Policies(Section):
+    @cached_property
+    def _desk(self) -> "Desk":
+        from .deciding import Desk
+
+        return Desk(self._database)
+
     def list(self) -> "DataFrame":
         return self._context.query("""
             SELECT p.policy AS name, p.version, p.status, p.method, p.scenario || '@' || p.scenario_version AS scenario,
@@ -49,6 +62,7 @@ class Policies(Section):
             "training_cost_usd": listed.training_cost_usd,
             "features": len(policy.features),
             "features_used": policy.used_names,
+            "inputs": policy.inputs,
             "synthetic": listed.synthetic,
             "sha256": row.sha256,
             "evaluations": [evaluation._asdict() for evaluation in evaluations],
@@ -94,3 +108,57 @@ class Policies(Section):
             SELECT target, policy || '@' || version AS policy, action, valid_from AS since, actor, reason, forced
             FROM concur.deployments WHERE valid_until IS NULL ORDER BY target
         """)
+
+    def live(self, target: str) -> dict[str, Any]:
+        """The deployment that is deciding for a target."""
+        with self._database.begin() as connection:
+            return deployments.describe(deployments.live(connection, target))
+
+    def decide(
+        self,
+        target: str,
+        features: Mapping[str, float],
+        *,
+        guard: str = "project",
+        grid_check: bool | None = None,
+        ac_check: bool = False,
+    ) -> "Decision":
+        """Ask the target's policy for a safe shift, and log it.
+
+        By default the grid is checked if `features` has every load and renewable output.
+        """
+        return self.decide_many(target, [features], guard=guard, grid_check=grid_check, ac_check=ac_check)[0]
+
+    def decide_many(
+        self,
+        target: str,
+        features: Any,
+        *,
+        guard: str = "project",
+        grid_check: bool | None = None,
+        ac_check: bool = False,
+    ) -> "Sequence[Decision]":
+        """The same for each row of a DataFrame, or each mapping in a list. One bad row refuses them all."""
+        from ..provenance.portable import as_rows
+
+        return self._desk.decide(target, as_rows(features), guard=guard, grid_check=grid_check, ac_check=ac_check)
+
+    def load(self, name: str) -> "Policy":
+        """The policy as an object that decides without the store."""
+        from ..provenance import portable
+
+        with self._database.snapshot() as connection:
+            row = catalogue.trained_policy(connection, name)
+            trail = audit.trail(connection, row, None)
+            return portable.Policy(portable.document(policies.load(connection, row.job_id), trail))
+
+    def export(self, name: str, to: str | Path) -> Path:
+        """Write one JSON file that `Policy.load` reads."""
+        return self.load(name).save(to)
+
+    def delete(self, name: str) -> str:
+        """Delete one version of a policy that was never deployed and has no evaluation. Returns which."""
+        with self._database.begin() as connection:
+            deletion.begin(connection)
+            deletion.policy(connection, row := catalogue.policy(connection, name))
+        return catalogue.label(row)

@@ -93,6 +93,15 @@ class Scenarios(Section):
                         changes += [(f"{setting}: {what}", x, y) for what, x, y in differences(*contents)]
         return self._context.table(("setting", "first", "second"), changes)
 
+    def delete(self, name: str) -> str:
+        """Delete one version of a scenario that has no jobs. Returns which."""
+        from ..provenance import deletion
+
+        with self._database.begin() as connection:
+            deletion.begin(connection)
+            deletion.scenario(connection, row := catalogue.scenario(connection, name))
+        return label(row)
+
 
 def _describe(connection: Connection, row: Record) -> dict[str, Any]:
     pinned = catalogue.scenario_data(connection, row)

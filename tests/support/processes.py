@@ -60,3 +60,14 @@ def worker(store, folder, *arguments, **extra):
             running.signal_all(signal.SIGKILL)
         process.wait()
         print(running.log[-3000:])
+
+
+@contextmanager
+def service(store, **extra):
+    """`concur serve` on a free loopback port. Yields its URL."""
+    command = [sys.executable, "-m", "concur_store.cli", "serve", "--port", "0"]
+    with subprocess.Popen(command, env=environment(store, **extra), stderr=subprocess.PIPE, text=True) as process:
+        try:
+            yield process.stderr.readline().split()[2].rstrip(",")
+        finally:
+            process.terminate()

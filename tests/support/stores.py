@@ -45,3 +45,10 @@ def put(store, name, grid, series=None, fleet=None, **settings):
     store.data._save(name, Imported("tables", [DataSet(data, ()) for data in (grid, series, fleet) if data]))
     store.scenarios.create(name, grid=name, series=series and name, fleet=fleet and name, **settings)
     return name
+
+
+def features_of(store, policy="smart", scale=1.0):
+    """The middle of each used feature's training range."""
+    middles = "SELECT DISTINCT feature, (training_min + training_max) / 2 FROM policy_coefficients"
+    rows = store.sql(middles + " WHERE policy = %s AND training_min IS NOT NULL AND coefficient <> 0", [policy])
+    return {name: scale * middle for name, middle in rows.to_numpy()}

@@ -32,11 +32,20 @@ _MEANS = text("""
 class Evaluate(Kind):
     name = "evaluate"
     inputs = ("after", "policy")
-    options = SOLVING | REDISPATCH | {"guard": Option(lambda value: settings.choice(value, "guard", GUARDS), "project")}
+    options = (
+        SOLVING
+        | REDISPATCH
+        | {
+            "guard": Option(lambda value: settings.choice(value, "guard", GUARDS), "project"),
+            "ac_check": Option(lambda value: settings.flag(value, "ac_check"), False),
+        }
+    )
 
     def plan(self, request: Request) -> Plan:
         settle_solver(request.parameters)
         case, connection, training = real_time_case(request), request.connection, request.inputs["policy"]
+        if request.parameters["ac_check"]:
+            case.grid.require_ac_data()
         origin = scenarios.load(connection, catalogue.scenario_by_id(connection, training.scenario_id))
         sites, trained_sites = ([site.name for site in c.flexible_fleet().sites] for c in (case, origin.case))
         if sites != trained_sites:
@@ -63,7 +72,9 @@ class Evaluate(Kind):
 
         case, policy = task.real_time_case(), task.policy()
         shift = policy.raw_shift(task.features(policy.used_names).values)
-        solution = evaluate(case, shift, task.result("dispatch"), task.parameters["guard"], task.run)
+        solution = evaluate(
+            case, shift, task.result("dispatch"), task.parameters["guard"], task.run, task.parameters["ac_check"]
+        )
         check_hours(case, solution)
         return Outcome(case, solution)
 

@@ -101,7 +101,7 @@ def _below(program: MixedProgram, curved: Ints, points: list[Floats]) -> MixedPr
         slopes.append(2 * program.quadratic[column] * at)
         widths.append(np.diff(np.r_[low, (at[:-1] + at[1:]) / 2, high]))  # Neighbouring tangents cross halfway.
     count, floor = len(owners), program.lower[curved]
-    linear = replace(linear, constant=linear.constant + program.quadratic[curved] @ floor**2).extended(
+    linear = replace(linear, constant=linear.constant + float(program.quadratic[curved] @ floor**2)).extended(
         sparse.csc_array((program.matrix.shape[0], count)),
         np.concatenate(slopes),
         np.zeros(count),

@@ -1,0 +1,97 @@
+"""The paper's remark on AC feasibility: a power flow by PYPOWER, with and without the shift."""
+
+import warnings
+from typing import Any
+
+import numpy as np
+
+from ..domain.arrays import Floats
+from ..domain.case import Case
+from ..domain.errors import ConcurError
+from ..domain.solution import Solution
+
+_VOLTAGE_NOISE_PU = 1e-4
+_RATING_NOISE = 1e-3
+_LOAD_BUS, _VOLTAGE_BUS, _SLACK_BUS, _DEAD_BUS = 1, 2, 3, 4
+
+
+def ac_fault(case: Case, row: int, shifted: Solution, unshifted: Solution) -> str:
+    """What the shift makes worse in this record, or nothing."""
+    after = _violations(case, shifted, row)
+    if after is None:
+        return "the AC power flow does not converge with it"
+    before = _violations(case, unshifted, row)
+    voltage, rating = (now - (0 if before is None else then) for now, then in zip(after, before or after, strict=True))
+    if voltage.max() > _VOLTAGE_NOISE_PU:
+        bus = int(voltage.argmax())
+        return f"it takes the voltage at bus {case.grid.buses[bus].name} {after[0][bus]:.4f} pu beyond its limit"
+    if rating.max(initial=0) > _RATING_NOISE:
+        line = int(rating.argmax())
+        return f"it loads line {case.grid.lines[line].name} to {1 + after[1][line]:.1%} of its rating in AC"
+    return ""
+
+
+def _violations(case: Case, solution: Solution, row: int) -> tuple[Floats, Floats] | None:
+    """How far each voltage is out of bounds, in pu, and each line over its rating, as a share of it."""
+    try:
+        from pypower import idx_brch, idx_bus
+        from pypower.ppoption import ppoption
+        from pypower.runpf import runpf
+    except ImportError:
+        raise ConcurError("--ac-check needs PYPOWER, which the extra `ac` installs: `pip install pypower`.") from None
+
+    grid = case.grid
+    with warnings.catch_warnings(action="ignore"), np.errstate(all="ignore"):
+        found, converged = runpf(_power_flow_case(case, solution, row), ppoption(VERBOSE=0, OUT_ALL=0, PF_MAX_IT=30))
+    magnitude, flows = found["bus"][:, idx_bus.VM], found["branch"]
+    if not converged or not np.isfinite(magnitude).all():
+        return None
+    low, high = np.array([(bus.min_voltage_pu, bus.max_voltage_pu) for bus in grid.buses], dtype=float).T
+    voltage = np.maximum(low - magnitude, magnitude - high).clip(0) * (found["bus"][:, idx_bus.BUS_TYPE] != _DEAD_BUS)
+    apparent = np.hypot(flows[:, [idx_brch.PF, idx_brch.PT]], flows[:, [idx_brch.QF, idx_brch.QT]]).max(axis=1)
+    return voltage, (apparent / [line.limit_mw or np.inf for line in grid.lines] - 1).clip(0)
+
+
+def _power_flow_case(case: Case, solution: Solution, row: int) -> dict[str, Any]:
+    """Units keep their DC dispatch and hold their voltage; the slack bus covers the losses.
+
+    Loads keep their power factor. Sites, renewables and DC lines exchange only real power.
+    """
+    grid, index = case.grid, case.grid.bus_index
+    own_mw = solution.load[row] - [bus.shunt_mw for bus in grid.buses]
+    real = own_mw + case.coupling @ solution.site_load[row] - solution.shed[row] - solution.renewable[row]
+    served = own_mw - np.minimum(solution.shed[row], own_mw.clip(0))
+    reactive = [
+        bus.load_mvar * (mw / bus.load_mw if bus.load_mw else 1) for bus, mw in zip(grid.buses, served, strict=True)
+    ]
+    for line, flow in zip(grid.lines, solution.flow[row], strict=True):
+        real[index[line.from_bus]] += flow * line.dc
+        real[index[line.to_bus]] -= flow * line.dc
+
+    regulating, generators = np.zeros(len(grid.buses)), []
+    for position, unit in enumerate(grid.units):
+        output = solution.output[row, position]
+        if unit.voltage_pu is None:
+            real[index[unit.bus]] -= output
+        elif solution.committed is None or solution.committed[row, position]:
+            regulating[index[unit.bus]] += 1 + abs(unit.max_mw) + 1e9 * grid.buses[index[unit.bus]].reference
+            generators.append([index[unit.bus], output, 0, 1e9, -1e9, unit.voltage_pu, grid.base_mva, 1, *[0] * 13])
+    kinds = np.where(regulating > 0, _VOLTAGE_BUS, _LOAD_BUS)
+    for island in map(list, grid.joined_by([line for line in grid.lines if not line.dc])):
+        if regulating[island].any():
+            kinds[island[int(regulating[island].argmax())]] = _SLACK_BUS
+        else:
+            kinds[island] = _DEAD_BUS
+    buses = [
+        [i, kinds[i], real[i], reactive[i], bus.shunt_mw, bus.shunt_mvar, 1, 1, 0, 1, 1, 2, 0]
+        for i, bus in enumerate(grid.buses)
+    ]
+    lines = [
+        [index[x.from_bus], index[x.to_bus], x.resistance_pu, x.reactance_pu or 1e-6, x.charging_pu,
+         0, 0, 0, x.tap, x.phase_shift_deg, not x.dc, -360, 360]
+        for x in grid.lines
+    ]  # fmt: skip
+    tables = {"bus": buses, "gen": generators, "branch": lines}
+    return {"version": "2", "baseMVA": grid.base_mva} | {
+        name: np.array(rows, dtype=float) for name, rows in tables.items()
+    }

@@ -1,0 +1,150 @@
+"""A policy deciding on inputs as they arrive, with or without a grid to check against."""
+
+import threading
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from ..domain import settings
+from ..domain.arrays import Floats
+from ..domain.case import Case
+from ..domain.decision import Decision, LinkShift, SiteLoad
+from ..domain.errors import InputError, SolveError, some
+from ..domain.inputs import Inputs, Vocabulary
+from ..domain.policy import GUARDS, AffinePolicy
+from .allocation import Placement, nominal_for
+from .evaluation import check_grid
+from .guard import FleetGuard
+from .solvers.run import Run
+
+_GRID_GROUPS = ("load:", "renewable:", "renewable_min:")
+
+
+class Decider:
+    """`case` is the scenario that trained the policy. It gives the grid, and says which of its inputs vary."""
+
+    def __init__(self, policy: AffinePolicy, name: str, synthetic: bool, case: Case | None = None) -> None:
+        self._policy, self._name, self._synthetic, self._case = policy, name, synthetic, case
+        self._used = [policy.features[index] for index in policy.used]
+        self._weights = policy.coefficients[:, policy.used]
+        self._demands = [f"demand:{user.name}" for user in policy.fleet.users]
+        self._guard, self._lock = FleetGuard(policy.fleet, policy.latency_loss, Run()), threading.Lock()
+        self._usual = None if policy.hourly_demand else nominal_for(policy.fleet, policy.fleet.demand[None], Run())
+        self._grid_inputs = _grid_inputs(case) if case else []
+        optional = [*(feature.name for feature in policy.features), *self._demands]
+        optional += [group + bus.name for group in _GRID_GROUPS for bus in case.grid.buses] if case else []
+        self._vocabulary = Vocabulary(policy.inputs, optional, () if case else _GRID_GROUPS)
+
+    def decide(
+        self, rows: Sequence[Any], guard: str = "project", grid_check: bool | None = None, ac_check: bool = False
+    ) -> list[Decision]:
+        """With `grid_check` of None, the grid is checked wherever a row has the inputs for it."""
+        settings.choice(guard, "guard", GUARDS)
+        inputs = self._vocabulary.read(rows)
+        if ac_check and self._case:
+            if grid_check is False:
+                raise InputError("--ac-check starts from the grid check, so it cannot go with --no-grid-check.")
+            self._case.grid.require_ac_data()
+        wanted = ["fleet", "grid", "ac"][: 3 if ac_check else 1 if grid_check is False else 2]
+        checks = []
+        for row in inputs:
+            missing = [name for name in self._grid_inputs if name not in row.values]
+            if missing and (grid_check or ac_check):
+                raise InputError(f"Checking the grid also needs {some(missing)}.")
+            checks.append(tuple(wanted) if self._case and not missing else ("fleet",))
+        with self._lock:
+            return [self._decide(row, guard, ran) for row, ran in zip(inputs, checks, strict=True)]
+
+    def _decide(self, row: Inputs, guard: str, checks: tuple[str, ...]) -> Decision:
+        fleet, values = self._policy.fleet, row.values
+        demand, unshifted = self._nominal(values)
+        with np.errstate(all="ignore"):
+            asked = self._policy.intercept + self._weights @ [values[feature.name] for feature in self._used]
+        placement, outcome = unshifted, "refused"
+        try:
+            if not np.isfinite(asked).all():
+                raise SolveError("the features are so large that the shift overflows")
+            served = self._guard.serve(asked[None], unshifted)
+            outcome, reason = (
+                ("refused" if guard == "paper" else "projected", fault)
+                if (fault := served.reasons[0])
+                else ("applied", "")
+            )
+            if outcome == "refused":
+                checks = checks[:1]
+            elif self._case and "grid" in checks:
+                hour = _hour(self._case, values, demand)
+                outcome, reason, checks = check_grid(hour, served, unshifted, guard, "ac" in checks)
+            placement = unshifted if outcome == "refused" else served.placement
+        except SolveError as error:
+            outcome, reason = "refused", f"it could not be checked: {error}"
+        before, shift, load = (
+            unshifted.latency(fleet).item(),
+            placement.shift[0].tolist(),
+            placement.site_load[0].tolist(),
+        )
+        power = {site.name: site.mw_per_unit for site in fleet.sites}
+        return Decision(
+            policy=self._name,
+            label=row.label,
+            guard=guard,
+            outcome=outcome,
+            reason=reason or None,
+            checks=checks,
+            warnings=tuple(
+                f"{f.name} is {values[f.name]:g}, outside its training range of {f.lowest:g} to {f.highest:g}"
+                for f in self._used
+                if not f.lowest <= values[f.name] <= f.highest
+            ),
+            latency_loss=placement.latency(fleet).item() / before - 1 if before else None,
+            shifts=tuple(
+                LinkShift(from_site=a, to_site=b, computing=x, shift_mw=x * power[a])
+                for (a, b), x in zip(fleet.links, shift, strict=True)
+            ),
+            site_loads=tuple(
+                SiteLoad(site=s, computing=x, load_mw=x * power[s]) for s, x in zip(power, load, strict=True)
+            ),
+            inputs=values,
+            synthetic=self._synthetic,
+        )
+
+    def _nominal(self, values: dict[str, float]) -> tuple[Floats, Placement]:
+        fleet = self._policy.fleet
+        if self._usual and values.keys().isdisjoint(self._demands):
+            return fleet.demand[None], self._usual
+        demand = np.array([[values.get(name, usual) for name, usual in zip(self._demands, fleet.demand, strict=True)]])
+        if demand.sum() > fleet.capacity.sum():
+            raise InputError(
+                f"The demand, {demand.sum():g}, is more than the sites can hold, {fleet.capacity.sum():g}."
+            )
+        return demand, nominal_for(fleet, demand, Run())
+
+
+def _grid_inputs(case: Case) -> list[str]:
+    """The load of every bus that ever has one, and likewise the renewable output."""
+    loaded = (case.load != [bus.shunt_mw for bus in case.grid.buses]).any(axis=0)
+    varying = {"load:": loaded, "renewable:": case.renewable_max.any(axis=0)}
+    return [
+        group + bus.name for group, at in varying.items() for bus, does in zip(case.grid.buses, at, strict=True) if does
+    ]
+
+
+def _hour(case: Case, values: dict[str, float], demand: Floats) -> Case:
+    """One record from the inputs. Renewables are must-take at a bus where they always were."""
+
+    def column(group: str, default: Any = 0.0) -> Floats:
+        given = np.array([values.get(group + bus.name, np.nan) for bus in case.grid.buses])
+        return np.where(np.isnan(given), default, given)[None]
+
+    available = column("renewable:")
+    must_take = (case.renewable_min == case.renewable_max).all(axis=0) & case.renewable_max.any(axis=0)
+    return replace(
+        case.take([0]),
+        times=(None,),
+        load=column("load:") + [bus.shunt_mw for bus in case.grid.buses],
+        renewable_max=available,
+        renewable_min=np.minimum(column("renewable_min:", available[0] * must_take), available),
+        demand=demand,
+    )

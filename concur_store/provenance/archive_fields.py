@@ -1,0 +1,14 @@
+"""The columns that an archive's manifest carries for each kind of row. They are part of its format."""
+
+DATA = ("name", "version", "format", "note", "synthetic", "created_at", "created_by")
+NAME = ("name", "version", "created_at", "created_by")
+JOB = (
+    "uid", "kind", "parameters", "formulation_version", "key", "submitted_at", "submitted_by", "started_at",
+    "finished_at", "cost_usd", "shed_mwh", "captured_share", "gap", "solve_seconds", "records", "fallbacks", "optimal",
+)  # fmt: skip
+PART = ("number", "records", "chained")
+ATTEMPT = (
+    "worker", "pid", "packages", "status", "solver", "solver_status", "gap", "solve_seconds", "error", "started_at",
+    "finished_at",
+)  # fmt: skip
+RESULT = ("optimal", "lower_bound_usd")

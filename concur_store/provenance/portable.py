@@ -1,0 +1,97 @@
+"""A policy in one JSON file, and the class that decides from it with no database and no grid."""
+
+import copy
+import json
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+from ..domain.decision import Decision
+from ..domain.errors import InputError
+from ..domain.features import unit_of
+from ..domain.hashing import sha256
+from ..domain.policy import AffinePolicy
+from ..formats import documents, writing
+from ..formats.reading.context import Reading
+from ..formats.reading.files import open_file
+from ..formats.reading.structured import read_json
+from ..models.deciding import Decider
+
+_FORMAT, _VERSION = "concur-store policy", 1
+
+
+def document(policy: AffinePolicy, trail: Mapping[str, Any]) -> dict[str, Any]:
+    """The rows of `policy.coefficients` follow `links`, and its columns `policy.features`."""
+    content = {
+        "format": _FORMAT,
+        "format_version": _VERSION,
+        "name": trail["policy"]["name"],
+        "sha256": policy.sha256,
+        "synthetic": trail["synthetic"],
+        "units": {feature.name: unit_of(feature.name) for feature in policy.features},
+        "links": [list(link) for link in policy.fleet.links],
+        "policy": documents.encode(policy),
+        "sources_sha256": trail["policy"]["sources_sha256"],
+        "data": [{name: data[name] for name in ("kind", "name", "sha256")} for data in trail["data"]],
+    }
+    return content | {"document_sha256": sha256(content)}
+
+
+def as_rows(features: Any) -> Sequence[Any]:
+    return features.to_dict("records") if hasattr(features, "columns") else list(features)
+
+
+class Policy:
+    """Get one from `Policy.load(path)` or `store.policies.load(name)`. Its decisions are not logged."""
+
+    def __init__(self, content: Mapping[str, Any]) -> None:
+        if not isinstance(content, Mapping) or content.get("format") != _FORMAT:
+            raise InputError("This is not an exported policy. `concur policy export` makes one.")
+        if content.get("format_version") != _VERSION:
+            raise InputError(
+                f"The policy is in format {content.get('format_version')}. Upgrade concur-store to read it."
+            )
+        try:
+            intact = content["document_sha256"] == sha256({k: v for k, v in content.items() if k != "document_sha256"})
+            self._policy: AffinePolicy = documents.decode(AffinePolicy, content["policy"])
+        except (KeyError, TypeError, ValueError, OverflowError):
+            intact = False
+        if not intact or self._policy.sha256 != content["sha256"]:
+            raise InputError("The policy does not match its hashes: the file was altered. Export it again.")
+        self._content = content
+        self._decider = Decider(self._policy, self.name, content["synthetic"])
+
+    @classmethod
+    def load(cls, path: str | Path) -> "Policy":
+        return cls(read_json(open_file(Path(path)), Reading()))
+
+    def save(self, path: str | Path) -> Path:
+        return writing.write(Path(path), (json.dumps(self._content, indent=1) + "\n").encode())
+
+    def to_dict(self) -> dict[str, Any]:
+        """What `save` writes, and what the constructor takes."""
+        return copy.deepcopy(dict(self._content))
+
+    def __repr__(self) -> str:
+        return f"Policy({self.name!r}, sha256={self.sha256[:12]!r})"
+
+    @property
+    def name(self) -> str:
+        return str(self._content["name"])
+
+    @property
+    def sha256(self) -> str:
+        return self._policy.sha256
+
+    @property
+    def inputs(self) -> list[str]:
+        """The names that a decision needs."""
+        return self._policy.inputs
+
+    def decide(self, features: Mapping[str, float], *, guard: str = "project") -> Decision:
+        """A shift that the fleet can serve. The grid is not checked."""
+        return self._decider.decide([features], guard)[0]
+
+    def decide_many(self, features: Any, *, guard: str = "project") -> list[Decision]:
+        """The same for each row of a DataFrame, or each mapping in a list."""
+        return self._decider.decide(as_rows(features), guard)

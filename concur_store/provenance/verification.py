@@ -1,0 +1,206 @@
+"""Recomputing every hash and the chain of deployments, and naming whatever no longer matches."""
+
+import math
+from collections import Counter
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from dataclasses import dataclass, field
+from itertools import islice
+
+import numpy as np
+from sqlalchemy import Connection, Table, and_, exc, exists, func, select
+
+from ..db import catalogue, content, datasets, policies, results, scenarios
+from ..db import tables as t
+from ..db.catalogue import Record, label
+from ..db.content import load_matrix, rows_of
+from ..domain.errors import ConcurError, some
+from ..domain.hashing import sha256
+from ..domain.series import local_hours
+from ..jobs import attempts, submission
+from . import decisions, deployments, lineage
+
+Check = Callable[[Connection, Record], Iterable[str]]
+_GENESIS = "0" * 64
+
+
+@dataclass
+class Findings:
+    connection: Connection
+    problems: list[str] = field(default_factory=list)
+    checked: Counter[str] = field(default_factory=Counter)
+
+    def each(self, plural: str, rows: Iterable[Record], name: Callable[[Record], str], check: Check) -> None:
+        self.checked[plural] += 0
+        for row in rows:
+            self.checked[plural] += 1
+            try:
+                for fault in check(self.connection, row):
+                    self.problems.append(f"{name(row)}: {fault}.")
+            # Rows that were tampered with can break any assumption of the code that loads them.
+            except (ConcurError, LookupError, ValueError, TypeError, AttributeError, exc.InvalidRequestError) as error:
+                cause = str(error) if isinstance(error, ConcurError) else "Some of its rows are missing or malformed."
+                self.problems.append(f"{name(row)}: it cannot be read. {cause}")
+
+
+def verify(connection: Connection, earlier_head: str | None) -> dict[str, object]:
+    found = Findings(connection)
+
+    def every(table: Table) -> Sequence[Record]:
+        return connection.execute(select(table).order_by(*table.primary_key)).all()
+
+    def data_name(row: Record) -> str:
+        names = connection.execute(catalogue.DATA.where(t.dataset.c.id == row.id).order_by(t.dataset_version.c.id))
+        return f"{row.kind} {some(map(label, names)) or row.sha256[:12]}"
+
+    def file_name(row: Record) -> str:
+        paths = connection.scalars(
+            select(t.dataset_file.c.path).where(t.dataset_file.c.file_sha256 == row.sha256).distinct()
+        )
+        return f"file {some(paths) or row.sha256[:12]}"
+
+    def policy_name(row: Record) -> str:
+        names = connection.execute(select(t.policy_name).where(t.policy_name.c.job_id == row.job_id))
+        return f"policy {some(map(label, names)) or f'of job {row.job_id}'}"
+
+    hashed = select(t.file.c.sha256, func.encode(func.sha256(t.file.c.content), "hex").label("actual"))
+    found.each("files", connection.execute(hashed).all(), file_name, _file)
+    found.each("data sets", every(t.dataset), data_name, _content)
+    found.each(
+        "data versions", connection.execute(catalogue.DATA).all(), lambda row: f"{row.kind} {label(row)}", _sources
+    )
+    found.each("scenarios", every(t.scenario), lambda row: f"scenario {label(row)}", _scenario)
+    found.each("jobs", every(t.job), lambda row: f"job {row.id} ({row.kind})", check_job)
+    found.each("policies", every(t.policy), policy_name, _policy)
+    chain = connection.execute(deployments.ROWS.order_by(t.deployment.c.id)).all()
+    found.each("deployments", chain, lambda row: f'deployment {row.id} to "{row.target}"', _deployment)
+    logged = select(t.decision, t.deployment.c.sha256.label("deployment_sha256")).outerjoin(t.deployment)
+    found.each(
+        "decisions",
+        connection.execute(logged.execution_options(yield_per=2000)),
+        lambda row: f"decision {row.id}",
+        _decision,
+    )
+    found.problems += [*_chain(connection, chain, earlier_head), *_dangling(connection)]
+    head = chain[-1].sha256 if chain else _GENESIS
+    return {"ok": not found.problems, "head": head, "checked": dict(found.checked), "problems": found.problems}
+
+
+def _file(connection: Connection, row: Record) -> Iterator[str]:
+    if row.actual != row.sha256:
+        yield "its bytes were changed"
+
+
+def _content(connection: Connection, row: Record) -> Iterator[str]:
+    faults = list(_series_columns(connection, row.id)) if row.kind == "series" else []
+    yield from faults
+    if not faults and content.load(connection, row.kind, row.id).sha256 != row.sha256:
+        yield "its content was changed"
+
+
+def _series_columns(connection: Connection, dataset_id: int) -> Iterator[str]:
+    (header,), columns = rows_of(connection, t.series, dataset_id), rows_of(connection, t.series_column, dataset_id)
+    matrix = load_matrix(connection, t.series_value, dataset_id, (len(columns), header.hours))
+    for column, values in zip(columns, matrix, strict=True):
+        if len(missing := np.flatnonzero(np.isnan(values))):
+            time = local_hours(header.starts_at, header.hours, header.timezone)[missing[0]]
+            yield f"{column.quantity} at {column.location} for {time:%Y-%m-%d %H:%M %Z} was removed"
+        elif sha256(values) != column.sha256:
+            yield f"a value of {column.quantity} at {column.location} was changed"
+
+
+def _sources(connection: Connection, row: Record) -> Iterator[str]:
+    files = [(file.path, file.sha256) for file in datasets.files_of(connection, row.id)]
+    if datasets.sources_hash(row.sha256, files, row.format, row.note, row.synthetic) != row.sources_sha256:
+        yield "the record of where it came from was changed"
+
+
+def _scenario(connection: Connection, row: Record) -> Iterator[str]:
+    if scenarios.define(catalogue.scenario_data(connection, row), scenarios.settings_of(row)).sha256 != row.sha256:
+        yield "its settings or the data that it pins were changed"
+
+
+def check_job(connection: Connection, job: Record) -> Iterator[str]:
+    scenario, needs = catalogue.scenario_by_id(connection, job.scenario_id), catalogue.needs(connection, job.id)
+    inputs = {
+        role: str(catalogue.job(connection, needs[role]).uid) for role in submission.NAMED_INPUTS if role in needs
+    }
+    if submission.job_key(job.kind, job.formulation_version, scenario.sha256, job.parameters, inputs) != job.key:
+        yield "its options or inputs were changed"
+    parts = connection.execute(select(t.part).where(t.part.c.job_id == job.id).order_by(t.part.c.number)).all()
+    headers = {header.part_id: header for header in results.headers(connection, job.id)}
+    case = scenarios.load(connection, scenario).case if headers else None
+    for part in (part for part in parts if part.status == "succeeded"):
+        if case is None or part.id not in headers:
+            yield f"the result of part {part.number} was removed"
+            continue
+        solution, hours = (
+            results.read(connection, headers[part.id], case),
+            rows_of(connection, t.result_hour, headers[part.id].id),
+        )
+        times = [
+            [time and time.timestamp() for time in side]
+            for side in ((h.starts_at for h in hours), case.at(part.records).times)
+        ]
+        shed_agrees = np.allclose([hour.shed_mw for hour in hours], solution.shed.sum(axis=1), rtol=1e-12, atol=1e-9)
+        if solution.sha256 != headers[part.id].sha256 or times[0] != times[1] or not shed_agrees:
+            yield f"the result of part {part.number} was changed"
+    if job.status == "succeeded":
+        if job.kind == "train" and not rows_of(connection, t.policy, job.id):
+            yield "its policy was removed"
+        for name, value in attempts.summary(connection, job).items():
+            stored = getattr(job, name)
+            if stored != value and (
+                None in (stored, value) or not math.isclose(stored, value, rel_tol=1e-7, abs_tol=1e-9)
+            ):
+                yield f"its summary's {name} does not match its results"
+
+
+def _policy(connection: Connection, row: Record) -> Iterator[str]:
+    policy, expected = policies.read(connection, row.job_id)
+    if np.isnan(policy.coefficients).any() or np.isnan(policy.intercept).any():
+        yield "a coefficient was removed"
+    elif policy.sha256 != expected:
+        yield "a coefficient, a feature or a training record was changed"
+    trained_on = connection.scalar(select(t.part.c.records).where(t.part.c.job_id == row.job_id))
+    if [record.record for record in rows_of(connection, t.training_record, row.job_id)] != trained_on:
+        yield "its training records are not those of its job"
+
+
+def _deployment(connection: Connection, row: Record) -> Iterator[str]:
+    if deployments.entry_hash(row._asdict(), label(row) if row.name else None) != row.sha256:
+        yield "it was changed"
+    elif row.action != "retire":
+        if catalogue.policy_by_id(connection, row.policy_name_id).sha256 != row.policy_sha256:
+            yield f"{label(row)} is not the policy that was deployed"
+        if lineage.sources_hash(connection, row.job_id) != row.sources_sha256:
+            yield f"the files, jobs or results behind {label(row)} are not those that were deployed"
+
+
+def _decision(connection: Connection, row: Record) -> Iterator[str]:
+    if row.deployment_sha256 and decisions.entry_hash(row._asdict(), row.deployment_sha256) != row.sha256:
+        yield "it was changed"
+
+
+def _chain(connection: Connection, chain: Sequence[Record], earlier_head: str | None) -> Iterator[str]:
+    head = connection.execute(select(t.chain_head)).first()
+    hashes = {0: _GENESIS} | {row.id: row.sha256 for row in chain}
+    last = max(hashes)
+    if removed := list(islice((n for n in range(max(last, head.length if head else 0) + 1) if n not in hashes), 50)):
+        yield f"deployment {some(removed)}: removed from the chain."
+    elif head is None or (head.length, head.sha256) != (last, hashes[last]):
+        yield f"deployment {last}: it is not the recorded head of the chain."
+    for row in chain:
+        if hashes.get(row.id - 1, row.previous_sha256) != row.previous_sha256:
+            yield f'deployment {row.id} to "{row.target}": it does not follow deployment {row.id - 1}.'
+    if earlier_head and earlier_head not in hashes.values():
+        yield f"The head {earlier_head} is not in the chain: history was rewritten, or it is another store's."
+
+
+def _dangling(connection: Connection) -> Iterator[str]:
+    """With triggers off, foreign keys are not enforced either."""
+    for table in t.metadata.sorted_tables:
+        for key in sorted(table.foreign_key_constraints, key=lambda key: str(key.column_keys)):
+            target = exists().where(and_(*(element.parent == element.column for element in key.elements)))
+            dangling = select(*key.columns).where(*(c.is_not(None) for c in key.columns), ~target).distinct()
+            for row in connection.execute(dangling.limit(5)):
+                yield f"{key.referred_table.name} {row[-1]}: removed, though rows of {table.name} refer to it."

@@ -1,0 +1,92 @@
+"""The routes."""
+
+import logging
+from importlib.metadata import version
+from typing import Any, Literal
+
+from fastapi import APIRouter, Depends, FastAPI, HTTPException, Request
+from fastapi.concurrency import run_in_threadpool
+from fastapi.responses import JSONResponse
+from fastapi.security import HTTPBearer
+
+from ..domain.decision import Decision
+from ..domain.errors import ConcurError, DatabaseError, InputError, NotFoundError
+from ..domain.source import SourceFile
+from ..formats import decision_inputs
+from ..formats.reading.context import Reading
+from ..store import Store
+from .gate import admit, body_of
+
+log = logging.getLogger("uvicorn.error")
+_ROW = {"type": "object", "additionalProperties": {"type": "number"}, "example": {"load:West": 1500.0}}
+_FEATURES = {
+    "required": True,
+    "content": {
+        "application/json": {"schema": {"oneOf": [_ROW, {"type": "array", "items": _ROW}]}},
+        "text/csv": {"schema": {"type": "string"}},
+    },
+}
+
+
+def create_app(store: Store, token: str | None) -> FastAPI:
+    async def gate(request: Request) -> None:
+        admit(request, token)
+
+    app = FastAPI(title="concur-store", version=version("concur-store"), summary="Decisions from deployed policies.")
+    guards = [Depends(gate), *([Depends(HTTPBearer(auto_error=False))] if token else [])]
+    targets = APIRouter(prefix="/v1/targets/{target:path}", dependencies=guards)
+
+    @app.exception_handler(ConcurError)
+    async def refuse(request: Request, error: ConcurError) -> JSONResponse:
+        if isinstance(error, DatabaseError):
+            log.error("%s", error)
+            return JSONResponse({"detail": "The store cannot answer. The service's log says why."}, 503)
+        status = 404 if isinstance(error, NotFoundError) else 422 if isinstance(error, InputError) else 409
+        return JSONResponse({"detail": str(error).encode(errors="replace").decode()}, status)
+
+    @app.get("/health")
+    def health() -> dict[str, str]:
+        """Whether the store can be reached. It needs no token."""
+        store.jobs.workers()
+        return {"status": "ok"}
+
+    @targets.post("/decide", openapi_extra={"requestBody": _FEATURES})
+    async def decide(
+        target: str,
+        request: Request,
+        guard: Literal["project", "paper"] = "project",
+        grid_check: bool | None = None,
+        ac_check: bool = False,
+    ) -> Decision | list[Decision]:
+        """Decide for one JSON object, or for each row of a JSON list or CSV table. Every decision is logged."""
+        media_type = request.headers.get("content-type", "").partition(";")[0].strip().lower()
+        if media_type not in ("application/json", "text/csv"):
+            raise HTTPException(415, "Send the features with Content-Type: application/json or text/csv.")
+        body = SourceFile("The request", await body_of(request))
+
+        def work() -> Decision | list[Decision]:
+            if media_type == "text/csv":
+                rows, single = decision_inputs.from_text_table(body, Reading()), False
+            else:
+                rows, single = decision_inputs.from_json(body, Reading())
+            decided = store.policies.decide_many(target, rows, guard=guard, grid_check=grid_check, ac_check=ac_check)
+            return decided[0] if single else list(decided)
+
+        return await run_in_threadpool(work)
+
+    @targets.get("/policy")
+    def policy(target: str) -> dict[str, Any]:
+        """The live deployment, and its policy as `concur policy export` writes it."""
+        deployment = store.policies.live(target)
+        exported = store.policies.load(deployment["policy"])
+        return {"deployment": deployment, "inputs": exported.inputs, "policy": exported.to_dict()}
+
+    @targets.get("/audit")
+    def audit(target: str, at: str | None = None, format: Literal["json", "prov"] = "json") -> dict[str, Any]:
+        """The trail of the policy that is live, or was at the ISO 8601 time `at`."""
+        if target not in set(store.policies.targets()["target"]):
+            store.policies.live(target)
+        return store.audit(target, at=at, prov=format == "prov")
+
+    app.include_router(targets)
+    return app

@@ -1,0 +1,43 @@
+"""Deciding for a target with whichever policy is live, and logging it."""
+
+from collections.abc import Sequence
+from typing import Any
+
+from sqlalchemy import Connection
+
+from ..db import catalogue, locks, policies, scenarios
+from ..db.catalogue import Record, label
+from ..db.database import Database
+from ..domain.decision import Decision
+from ..models.deciding import Decider
+from ..provenance import decisions, deployments
+
+_MOST_KEPT = 32
+
+
+class Desk:
+    """Keeps a decider ready for each recent deployment. Which one is live is asked of the database every time."""
+
+    def __init__(self, database: Database) -> None:
+        self._database = database
+        self._deciders: dict[str, Decider] = {}
+
+    def decide(self, target: str, rows: Sequence[Any], **options: Any) -> list[Decision]:
+        actor = self._database.actor
+        with self._database.begin() as connection:
+            # While this is shared no deployment can be made, so the log and the history agree to the instant.
+            at = locks.share(connection, locks.DEPLOYMENT)
+            deployment = deployments.live(connection, target)
+            decided = self._decider(connection, deployment).decide(rows, **options)
+            return decisions.log(connection, deployment, decided, actor, at)
+
+    def _decider(self, connection: Connection, deployment: Record) -> Decider:
+        if (decider := self._deciders.get(deployment.sha256)) is None:
+            policy = policies.load(connection, deployment.job_id)
+            if policy.sha256 != deployment.policy_sha256:
+                raise scenarios.altered(f"The policy {label(deployment)}")
+            scenario = catalogue.scenario_by_id(connection, catalogue.job(connection, deployment.job_id).scenario_id)
+            synthetic = any(data.synthetic for _, data in catalogue.scenario_data(connection, scenario))
+            decider = Decider(policy, label(deployment), synthetic, scenarios.load(connection, scenario).case)
+            self._deciders = dict([*self._deciders.items(), (deployment.sha256, decider)][-_MOST_KEPT:])
+        return decider
