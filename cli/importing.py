@@ -91,3 +91,66 @@ def fleet(paths: tuple[str, ...], grid: str | None, buses: str | None, name: str
         show(store().data.place_fleet(grid, [bus.strip() for bus in buses.split(",")], name), form)
     else:
         raise click.UsageError("Give either the PATH of the tables, or both --grid and --buses.")
+
+
+@import_.command()
+@click.argument("path", metavar="FILE")
+@click.option(
+    "--dc-model",
+    type=click.Choice(("matpower", "powermodels")),
+    default="matpower",
+    show_default=True,
+    help="matpower is 1/(x·tap), with phase shifts. powermodels is x/(r²+x²), without.",
+)
+@encoding
+@named
+def matpower(form: str, **given: Any) -> None:
+    """A MATPOWER .m case."""
+    show(store().data.import_matpower(**given), form)
+
+
+@import_.command("rts-gmlc")
+@click.argument("folder", metavar="DIR")
+@series_options
+@named
+def rts_gmlc(form: str, **given: Any) -> None:
+    """The folder RTS_Data: a grid and its day-ahead series."""
+    show(store().data.import_rts_gmlc(**given), form)
+
+
+@import_.command("pglib-uc")
+@click.argument("path", metavar="FILE")
+@encoding
+@named
+def pglib_uc(form: str, **given: Any) -> None:
+    """A PGLib-UC instance: a one-bus grid and its series."""
+    show(store().data.import_pglib_uc(**given), form)
+
+
+@import_.command()
+@click.argument("paths", metavar="[PATH]...", nargs=-1)
+@click.option("--from", "first_day", metavar="DATE", help="The first day.")
+@click.option("--to", "last_day", metavar="DATE", help="The last day, included.")
+@click.option("--reports", metavar="LIST", help="What to download. Default: palIntegrated,damlbmp.")
+@click.option("--site", metavar="URL", help="A mirror to download from. Default: CONCUR_NYISO_URL, else NYISO.")
+@click.option("--cache", metavar="DIR", help="Where downloads are kept. Default: your cache folder.")
+@click.option("--forecast-as-load", is_flag=True, help="Store isolf as load, for a scenario to dispatch.")
+@series_options
+@named
+def nyiso(
+    paths: tuple[str, ...], reports: str | None, site: str | None, cache: str | None, form: str, **given: Any
+) -> None:
+    """NYISO's public reports, from files, folders or zips, or downloaded.
+
+    The reports are pal, palIntegrated, isolf, damlbmp, realtime, rtfuelmix and ExternalLimitsFlows.
+    With no PATH, those from --from to --to are downloaded.
+    """
+    if paths and not (reports or site or cache):
+        show(store().data.import_nyiso(paths, **given), form)
+    elif not paths and given["first_day"] and given["last_day"]:
+        given |= {"reports": [report.strip() for report in reports.split(",")]} if reports else {}
+        show(store().data.download_nyiso(site=site, cache=cache, **given), form)
+    else:
+        raise click.UsageError(
+            "Give a PATH, or --from and --to for a download. --reports, --site and --cache go with those."
+        )

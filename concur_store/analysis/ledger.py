@@ -13,7 +13,7 @@ from ..domain.case import Case
 from ..domain.errors import InputError, suggest
 from ..domain.grid import Grid
 from ..domain.solution import Solution
-from ..domain.unit import Unit
+from ..domain.unit import Unit, fuel_named
 
 CO2_T_PER_MWH = {"gas": 0.44, "coal": 1.05, "oil": 1.1} | dict.fromkeys(("nuclear", "hydro", "wind", "solar"), 0.0)
 """From the US Energy Information Administration's totals of emissions and generation for 2023."""
@@ -36,8 +36,14 @@ def co2_factors(
 
 
 def _factor(unit: Unit, given: Mapping[str, float]) -> float:
-    fuel = (unit.fuel or "").casefold()
-    choices = (given.get(unit.name.casefold()), given.get(fuel), unit.co2_t_per_mwh, CO2_T_PER_MWH.get(fuel))
+    stated = (unit.fuel or "").casefold()
+    fuel = fuel_named(stated) or ""
+    choices = (
+        given.get(unit.name.casefold()),
+        given.get(stated, given.get(fuel)),
+        unit.co2_t_per_mwh,
+        CO2_T_PER_MWH.get(fuel),
+    )
     return next((factor for factor in choices if factor is not None), np.nan)
 
 

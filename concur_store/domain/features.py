@@ -28,7 +28,7 @@ def unit_of(feature: str) -> str:
 
 
 def feature_names(case: Case, observed: Sequence[Series], wanted: Sequence[str] | None) -> tuple[str, ...]:
-    """Expand groups and single names. `None` asks for the default groups and every observed one."""
+    """Expand groups and single names. `None` asks for all, but for no dispatch results if there are observed series."""
     groups = {"flow": [line.name for line in case.grid.lines]}
     groups |= {group: [bus.name for bus in case.grid.buses] for group in ("load", "price", "renewable")}
     seen: dict[str, list[str]] = {}
@@ -40,7 +40,7 @@ def feature_names(case: Case, observed: Sequence[Series], wanted: Sequence[str] 
     groups |= seen
     every = [f"{group}:{place}" for group in dict.fromkeys([*DEFAULT_GROUPS, *seen]) for place in groups[group]]
     if wanted is None:
-        return tuple(every)
+        wanted = ["load", "renewable", *seen] if seen else DEFAULT_GROUPS
     chosen, known = set(wanted), {*groups, *every}
     for word in wanted:
         if word not in known:

@@ -53,7 +53,9 @@ def day(value: object, what: str) -> date:
     if isinstance(value, date) and not isinstance(value, datetime):
         return value
     try:
-        return date.fromisoformat(str(value).strip())
+        if 1900 <= (parsed := date.fromisoformat(str(value).strip())).year <= 2200:
+            return parsed
+        raise ValueError(value)
     except ValueError:
         raise InputError(f'{what} must be a date such as 2018-07-02, not "{value}".') from None
 

@@ -48,6 +48,12 @@ class Unit:
     voltage_pu: float | None = None
 
 
+def fuel_named(word: str) -> str | None:
+    """The usual name of a fuel, so that its emission factor can be found."""
+    name = word.strip().casefold()
+    return {"ng": "gas", "natural gas": "gas", "dfo": "oil", "rfo": "oil"}.get(name, name) or None
+
+
 def check_unit(subject: Subject) -> None:
     unit: Unit = subject.element
     subject.require(

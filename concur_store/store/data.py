@@ -1,6 +1,7 @@
 """`store.data`: grids, series and fleets."""
 
 from collections.abc import Sequence
+from datetime import date
 from pathlib import Path
 from typing import TYPE_CHECKING, Literal, TypedDict, Unpack
 
@@ -43,9 +44,69 @@ class Data(Section):
         self, folder: PathLike, name: str, *, line_weights: str = "reactance", **options: Unpack[ReadOptions]
     ) -> "DataFrame":
         """The paper's data: a grid, a series and a fleet."""
-        from ..formats import nyiso_study
+        from ..formats.nyiso import study
 
-        return self._save(name, nyiso_study.read(Path(folder), line_weights, Reading(**options)))
+        return self._save(name, study.read(Path(folder), line_weights, Reading(**options)))
+
+    def import_nyiso(
+        self,
+        paths: Paths,
+        name: str,
+        *,
+        first_day: date | str | None = None,
+        last_day: date | str | None = None,
+        forecast_as_load: bool = False,
+        **options: Unpack[ReadOptions],
+    ) -> "DataFrame":
+        """A series from NYISO's public reports: files, folders or monthly zips."""
+        from ..formats.nyiso import reports
+        from ..formats.reading.files import open_all
+
+        files = open_all(_paths(paths), ".csv", ".zip", ".xlsx")
+        return self._save(name, reports.read(files, Reading(**options), *_days(first_day, last_day), forecast_as_load))
+
+    def download_nyiso(
+        self,
+        name: str,
+        *,
+        first_day: date | str,
+        last_day: date | str,
+        reports: Sequence[str] = ("palIntegrated", "damlbmp"),
+        site: str | None = None,
+        cache: PathLike | None = None,
+        forecast_as_load: bool = False,
+        **options: Unpack[ReadOptions],
+    ) -> "DataFrame":
+        """The same, fetched from NYISO or from a mirror at `site`."""
+        from ..formats.nyiso.download import fetch
+        from ..formats.nyiso.reports import read
+
+        checked_name(name, "data set")
+        (first, last), reading = _days(first_day, last_day), Reading(**options)
+        if first is None or last is None:
+            raise InputError("A download needs both --from and --to.")
+        files = fetch(reports, first, last, site, Path(cache) if cache else None)
+        return self._save(name, read(files, reading, first, last, forecast_as_load))
+
+    def import_matpower(
+        self, path: PathLike, name: str, *, dc_model: str = "matpower", encoding: str | None = None
+    ) -> "DataFrame":
+        """A grid from a MATPOWER case."""
+        from ..formats import matpower
+
+        return self._save(name, matpower.read(Path(path), dc_model, Reading(encoding)))
+
+    def import_rts_gmlc(self, folder: PathLike, name: str, **options: Unpack[ReadOptions]) -> "DataFrame":
+        """A grid and its day-ahead series from the folder RTS_Data."""
+        from ..formats import rts_gmlc
+
+        return self._save(name, rts_gmlc.read(Path(folder), Reading(**options)))
+
+    def import_pglib_uc(self, path: PathLike, name: str, *, encoding: str | None = None) -> "DataFrame":
+        """A one-bus grid and its series from a PGLib-UC instance."""
+        from ..formats import pglib_uc
+
+        return self._save(name, pglib_uc.read(Path(path), Reading(encoding)))
 
     def import_synthetic(self, name: str = "synthetic", *, seed: int = 0) -> "DataFrame":
         """A generated example: a grid, a year of hourly data and a fleet."""
@@ -172,6 +233,14 @@ class Data(Section):
             deletion.begin(connection)
             deletion.data(connection, rows := catalogue.data_of_any_kind(connection, name, _kind(kind)))
         return [f"{row.kind} {label(row)}" for row in rows]
+
+
+def _days(first_day: date | str | None, last_day: date | str | None) -> tuple[date | None, date | None]:
+    first = None if first_day is None else settings.day(first_day, "--from")
+    last = None if last_day is None else settings.day(last_day, "--to")
+    if first and last and first > last:
+        raise InputError(f"The date range is empty: {first} is after {last}.")
+    return first, last
 
 
 def _kind(kind: str | None) -> str | None:

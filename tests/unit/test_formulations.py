@@ -18,7 +18,7 @@ from concur_store.models.solvers import gurobi
 from concur_store.models.solvers.run import Run
 from concur_store.models.training import cost_aware
 
-from ..support.cases import random_case
+from ..support.cases import case_of, hard_commitment, random_case
 
 each_solver = pytest.mark.parametrize("solver", ["scip", "gurobi"])
 each_seed = pytest.mark.parametrize("seed", range(5))
@@ -77,8 +77,9 @@ def test_gap_time_limit_and_threads_reach_the_solver(solver, monkeypatch):
 
     for module, name, spy in ((highspy, "Highs", Highs), (pyscipopt, "Model", Scip), (gurobipy, "Model", Gurobi)):
         monkeypatch.setattr(module, name, spy)
-    plan_day(random_case(0, quadratic=False), Run(solver, time_limit=5000, threads=2, gap=0.03))
-    assert seen[0] == [0.03, approx(5000, abs=500), 2]
+    plan_day(case_of(*hard_commitment(2)), Run(solver, time_limit=5000, threads=2, gap=0.03))
+    assert [0.03, approx(5000, abs=500), 2] in seen
+    assert all(limit <= 5000 and threads == 2 for _, limit, threads in seen)
 
 
 def test_a_missing_solver_names_the_package_to_install(monkeypatch):

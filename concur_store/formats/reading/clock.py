@@ -1,9 +1,9 @@
 """From a column of time stamps to instants, across clock changes."""
 
-from collections import Counter
 from collections.abc import Sequence
 from datetime import datetime, tzinfo
 from functools import cached_property
+from itertools import pairwise
 
 import numpy as np
 
@@ -70,12 +70,14 @@ class Stamps:
         result: Ints = early[codes].astype(np.int64)
         repeated = np.flatnonzero((late > early)[codes])
         newest_first = len(result) > 0 and result[0] > result[-1]
-        seen: Counter[tuple[int, int]] = Counter()
-        for row in repeated[::-1] if newest_first else repeated:
-            identity = (0 if keys is None else int(keys[row]), int(result[row]))
-            if seen[identity]:
+        passes: dict[tuple[int, int], list[int]] = {}
+        for row in (repeated[::-1] if newest_first else repeated).tolist():
+            instant = int(result[row])
+            earlier = passes.setdefault((0 if keys is None else int(keys[row]), instant // 86_400), [])
+            # The second pass begins when a stamp comes again, or the stamps run backwards.
+            if instant in earlier or any(after < before for before, after in pairwise([*earlier, instant])):
                 result[row] = late[codes[row]]
-            seen[identity] += 1
+            earlier.append(instant)
         return result
 
     def _problem(self, code: int, message: str) -> None:

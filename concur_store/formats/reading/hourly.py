@@ -26,6 +26,13 @@ class Block:
     codes: Ints
     values: Floats
 
+    def only(self, wanted: Bools) -> "Block":
+        """The values for which `wanted`, of the shape of `instants`, is true."""
+        mask = np.broadcast_to(wanted, self.values.shape)
+        arrays = (np.broadcast_to(a, mask.shape)[mask] for a in (self.rows, self.instants, self.codes))
+        rows, instants, codes = arrays
+        return Block(self.label, self.columns, rows, instants, codes, self.values[mask])
+
 
 def assemble(blocks: Sequence[Block], timezone: str, reading: Reading) -> tuple[Series, str]:
     """The series, and a note of the gaps that were filled."""

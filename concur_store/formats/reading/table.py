@@ -157,12 +157,21 @@ class Table:
                 self.problem(index, column, f"{value:g} is not a whole number of ordinary size.")
         return [value if math.isnan(value) else int(value) for value in values]
 
+    def keep(self, indices: Sequence[int]) -> None:
+        """Drop every other row."""
+        self.columns = [[column[index] for index in indices] for column in self.columns]
+        self.rows = [self.rows[index] for index in indices]
+
+    def unread(self) -> list[str]:
+        return [
+            name for i, name in enumerate(self.header) if i not in self._asked and key(name) and any(self.columns[i])
+        ]
+
     def warn_of_unread(self, known: Iterable[str] = ()) -> None:
-        for position, name in enumerate(self.header):
-            if position not in self._asked and key(name) and any(self.columns[position]):
-                hint = suggest(name, known)
-                hint = hint if "Did you mean" in hint else ""
-                self.reading.warn(f'{self.sheet.label}: column "{name}" is not modelled and was left out.{hint}')
+        for name in self.unread():
+            hint = suggest(name, known)
+            hint = hint if "Did you mean" in hint else ""
+            self.reading.warn(f'{self.sheet.label}: column "{name}" is not modelled and was left out.{hint}')
 
 
 def read_table(file: SourceFile, reading: Reading, *required: str) -> Table:

@@ -54,8 +54,10 @@ class Evaluate(Kind):
             )
         if training.parameters["method"] != "constant":
             wanted = feature_names(origin.case, origin.observed, training.parameters.get("features"))
-            if absent := sorted(set(wanted) - set(feature_names(case, request.loaded.observed, None))):
-                raise InputError(f"This scenario lacks features that the policy was trained on: {some(absent)}.")
+            try:
+                feature_names(case, request.loaded.observed, wanted)
+            except InputError as error:
+                raise InputError(f"This scenario lacks a feature that the policy was trained on. {error}") from None
         records = connection.scalar(select(t.part.c.records).where(t.part.c.job_id == training.id))
         seen = {time and time.timestamp() for time in origin.case.at(records).times}
         held_out = [(time and time.timestamp()) not in seen for time in case.times]

@@ -1,5 +1,7 @@
 """HiGHS: simplex, branch and bound, and an active-set method for small quadratic programs."""
 
+from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any
 
 import highspy
@@ -12,8 +14,9 @@ from .program import Matrix, Program
 from .run import Run
 
 _Status = highspy.HighsModelStatus
-# On a tight commitment model the tree is small, and these cost several times what they save.
-_SEARCH = dict.fromkeys(
+_SMALL_SEARCH, _QUICK_NODES = 2500, 200
+# With few binaries the tree is small, and these cost several times what they save.
+_LEAN: dict[str, Any] = dict.fromkeys(
     (
         "mip_heuristic_run_rins",
         "mip_heuristic_run_rens",
@@ -68,27 +71,50 @@ class Convex:
 
 
 def search(program: MixedProgram, run: Run, gap: float, start: Start | None) -> Incumbent:
+    """A tight model's relaxation is nearly whole. Searching only its fractional part often closes the gap at
+    once, and otherwise gives the full search a good point to begin from."""
+    relaxed = _branch(replace(program, integer=np.zeros_like(program.integer)), run, {})
+    if not program.integer.any():
+        return relaxed
+    if relaxed.x is None or not relaxed.finished:
+        return relaxed._replace(x=None)
+    settled = np.flatnonzero(program.integer & (abs(relaxed.x - relaxed.x.round()) < 1e-6))
+    guesses = [(settled, relaxed.x[settled].round()), *([start] if start else [])]
+    quick = _LEAN | {"mip_rel_gap": gap / 3, "mip_max_nodes": _QUICK_NODES}
+    points = (_branch(program.within(columns, values, values), run, quick).x for columns, values in guesses)
+    best = min((x for x in points if x is not None), key=program.objective, default=None)
+    if best is not None and program.objective(best) - relaxed.bound <= gap * abs(program.objective(best)):
+        return relaxed._replace(x=best)
+    options = _LEAN if program.integer.sum() <= _SMALL_SEARCH else {}
+    found = _branch(program, run, options | {"mip_rel_gap": gap}, best, logged=True)
+    return found._replace(x=best if found.x is None else found.x, bound=max(found.bound, relaxed.bound))
+
+
+def _branch(
+    program: MixedProgram, run: Run, options: Mapping[str, Any], start: Floats | None = None, logged: bool = False
+) -> Incumbent:
     bounds, rows = (program.lower, program.upper), (program.row_lower, program.row_upper)
     solver = _load(run, program.matrix, program.linear, bounds, rows)
     whole = np.flatnonzero(program.integer).astype(np.int32)
     solver.changeColsIntegrality(len(whole), whole, np.ones(len(whole), dtype=np.uint8))
     solver.changeObjectiveOffset(program.constant)
-    for option, value in {"mip_rel_gap": gap, "time_limit": run.seconds_left, **_SEARCH}.items():
+    for option, value in {"time_limit": run.seconds_left, **options}.items():
         solver.setOptionValue(option, value)
     if start is not None:
-        solver.setSolution(len(start[0]), start[0].astype(np.int32), start[1])
-    solver.cbMipImprovingSolution.subscribe(
-        lambda event: run.log(
-            f"Found {event.data_out.objective_function_value:,.2f}, bound {event.data_out.mip_dual_bound:,.2f}."
+        solver.setSolution(len(start), np.arange(len(start), dtype=np.int32), start)
+    if logged:
+        solver.cbMipImprovingSolution.subscribe(
+            lambda event: run.log(f"Found {event.data_out.objective_function_value:,.2f}.")
         )
-    )
     solver.run()
     status, info = solver.getModelStatus(), solver.getInfo()
-    found = info.primal_solution_status == highspy.kSolutionStatusFeasible
+    finished = status == _Status.kOptimal
     return Incumbent(
-        np.array(solver.getSolution().col_value) if found else None,
-        info.mip_dual_bound if len(whole) else info.objective_function_value if status == _Status.kOptimal else -np.inf,
+        np.array(solver.getSolution().col_value)
+        if info.primal_solution_status == highspy.kSolutionStatusFeasible
+        else None,
+        info.mip_dual_bound if len(whole) else info.objective_function_value if finished else -np.inf,
         solver.modelStatusToString(status),
-        status == _Status.kOptimal,
+        finished,
         status in (_Status.kInfeasible, _Status.kUnboundedOrInfeasible),
     )

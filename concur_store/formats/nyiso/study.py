@@ -2,31 +2,30 @@
 
 import re
 from collections.abc import Sequence
-from dataclasses import replace
 from datetime import datetime, timedelta
 from pathlib import Path
 
 import numpy as np
 
-from ..domain.arrays import Floats, Ints
-from ..domain.errors import InputError, some, suggest
-from ..domain.fleet import Fleet, Site, User
-from ..domain.grid import Bus, Grid, Line
-from ..domain.names import folded
-from ..domain.series import time_zone
-from ..domain.settings import choice
-from ..domain.source import SourceFile
-from ..domain.unit import Unit
-from . import nyiso_clock
-from .imported import DataSet, Imported
-from .reading.clock import Stamps
-from .reading.context import Reading
-from .reading.files import files_below, find, folder, open_file
-from .reading.hourly import Block, assemble
-from .reading.located import located
-from .reading.table import Table, read_table
+from ...domain.arrays import Floats, Ints
+from ...domain.errors import InputError, some, suggest
+from ...domain.fleet import Fleet, Site, User
+from ...domain.grid import Bus, Grid, Line
+from ...domain.names import folded
+from ...domain.series import time_zone
+from ...domain.settings import choice
+from ...domain.source import SourceFile
+from ...domain.unit import Unit
+from ..imported import DataSet, Imported
+from ..reading.clock import Stamps
+from ..reading.context import Reading
+from ..reading.files import files_below, find, folder, open_file
+from ..reading.hourly import Block, assemble
+from ..reading.located import located
+from ..reading.table import Table, read_table
+from . import common
 
-_ZONES = nyiso_clock.ZONES
+_ZONES = common.ZONES
 _SHARES_PERCENT = {
     "solar": (15.8, 15.8, 15.8, 15.8, 15.8, 0, 0, 0, 0, 0, 20.9),
     "wind": (2.7, 0, 13.6, 17.7, 11.4, 0, 0, 0, 0, 0, 54.5),
@@ -55,7 +54,7 @@ def read(root: Path, line_weights: str, reading: Reading) -> Imported:
     blocks = [_loads(file, reading) for file in load_files]
     total_files = {kind: _files(root, "time_series/renewables", f"hourly_{kind}_gen") for kind in _SHARES_PERCENT}
     blocks += [_totals(file, kind, reading) for kind, files in total_files.items() for file in files]
-    raw, note = assemble(_within_loads(blocks, len(load_files)), nyiso_clock.TIMEZONE, reading)
+    raw, note = assemble(_within_loads(blocks, len(load_files)), common.TIMEZONE, reading)
     columns = {("load", zone): values for zone, values in raw.quantity("load").items()}
     if absent := [zone for zone in _ZONES if ("load", zone) not in columns]:
         raise InputError(f"The load files have no rows for {some(absent)}.")
@@ -126,7 +125,7 @@ def _grid(files: Sequence[SourceFile], dc_model: str, reading: Reading) -> Grid:
     )
     every_unit = [_unit(*row) for row in rows]
     kept = [row for row, unit in enumerate(every_unit) if unit.fuel not in _NOT_UNITS]
-    units.rows = [units.rows[row] for row in kept]
+    units.keep(kept)
     with located(reading, {"buses": nodes, "lines": lines, "units": units}):
         return Grid(
             buses=tuple(Bus(name, load) for name, load in zip(names, nodes.numbers("Pd").tolist(), strict=True)),
@@ -165,7 +164,7 @@ def _loads(file: SourceFile, reading: Reading) -> Block:
     table = read_table(file, reading, "Time Stamp", "Name", *_BIDS)
     zones = _zones(table, "Name")
     load: Floats = np.maximum(np.sum([table.numbers(bid) for bid in _BIDS], axis=0), 0)
-    instants = nyiso_clock.instants(table, zones)
+    instants = common.instants(table, zones)
     return Block(file.name, [("load", zone) for zone in _ZONES], np.array(table.rows), instants, zones, load)
 
 
@@ -174,7 +173,7 @@ def _totals(file: SourceFile, kind: str, reading: Reading) -> Block:
     table = read_table(file, reading, "local_day", "local_hour_end", f"tot_{kind}_mwh")
     stamps = Stamps(reading, file.name, "local_day", "mdy")
     codes = stamps.add(table.text("local_day"), table.rows)
-    days, zone = stamps.moments, time_zone(nyiso_clock.TIMEZONE)
+    days, zone = stamps.moments, time_zone(common.TIMEZONE)
     instants = np.zeros(len(table), dtype=np.int64)
     for row, text in enumerate(table.text("local_hour_end")):
         match = re.fullmatch(r"(?i)0?([1-9]|1\d|2[0-4])(?:[.,]0+)?(X?)", text)
@@ -196,9 +195,5 @@ def _within_loads(blocks: list[Block], load_count: int) -> list[Block]:
     instants = np.concatenate([block.instants for block in blocks[:load_count]])
     if not instants.size:
         raise InputError(f"{blocks[0].label} has no values.")
-    trimmed = blocks[:load_count]
-    for block in blocks[load_count:]:
-        inside = (block.instants >= instants.min()) & (block.instants <= instants.max())
-        cut = {name: getattr(block, name)[inside] for name in ("rows", "instants", "codes", "values")}
-        trimmed.append(replace(block, **cut))
-    return trimmed
+    first, last = instants.min(), instants.max()
+    return [block.only((block.instants >= first) & (block.instants <= last)) for block in blocks]

@@ -4,17 +4,17 @@ import re
 
 import numpy as np
 
-from ..domain.arrays import Ints
-from ..domain.series import time_zone
-from .reading import dates
-from .reading.clock import Stamps
-from .reading.table import Table
+from ...domain.arrays import Ints
+from ...domain.series import time_zone
+from ..reading import dates
+from ..reading.clock import Stamps
+from ..reading.table import Table
 
 TIMEZONE = "America/New_York"
 ZONES = (
     "West", "Genese", "Centrl", "North", "Mhk Vl", "Capitl", "Hud Vl", "Millwd", "Dunwod", "N.Y.C.", "Longil",
 )  # fmt: skip
-STAMP = "Time Stamp|RTD End Time Stamp|Eastern Date Hour"
+STAMP = "Time Stamp|RTD End Time Stamp"
 
 
 def instants(table: Table, keys: Ints | None = None) -> Ints:

@@ -1,0 +1,1 @@
+"""NYISO: the data of the paper, and the public reports."""

@@ -1,0 +1,83 @@
+"""Fetching NYISO's monthly zips, with retries and a cache."""
+
+import http.client
+import os
+import time
+import urllib.error
+import urllib.request
+from collections.abc import Sequence
+from datetime import UTC, date, datetime, timedelta
+from pathlib import Path
+
+import platformdirs
+
+from ...domain.errors import InputError
+from ...domain.hashing import sha256
+from ...domain.settings import choice
+from ...domain.source import SourceFile
+from .. import writing
+from ..reading.files import MOST_FILE_BYTES, zip_members
+
+SITE = "https://mis.nyiso.com/public/csv"
+STEMS = {name: name for name in ("pal", "palIntegrated", "isolf", "rtfuelmix", "ExternalLimitsFlows")} | {
+    "damlbmp": "damlbmp_zone",
+    "realtime": "realtime_zone",
+}
+_PAUSES = (0.5, 2, 8)
+_TIMEOUT_SECONDS = 60
+
+
+def fetch(reports: Sequence[str], first: date, last: date, site: str | None, cache: Path | None) -> list[SourceFile]:
+    site = (site or os.environ.get("CONCUR_NYISO_URL") or SITE).rstrip("/")
+    if not site.startswith(("http://", "https://")) or "@" in site:
+        raise InputError("The address of the reports must begin with http:// or https://, and hold no password.")
+    cache = (cache or platformdirs.user_cache_path("concur")) / f"nyiso-{sha256(site)[:12]}"
+    today = datetime.now(UTC).date()
+    if first > today + timedelta(days=1):
+        raise InputError(f"There are no reports yet for {first}.")
+    files = []
+    for report in [choice(report, "report", STEMS) for report in reports]:
+        for index in range(12 * first.year + first.month - 1, 12 * last.year + last.month):
+            month, following = (date(i // 12, i % 12 + 1, 1) for i in (index, index + 1))
+            name = f"{month:%Y%m%d}{STEMS[report]}_csv.zip"
+            file = _cached(cache / name) or _download(f"{site}/{report}/{name}")
+            # A month's zip grows until the month is over.
+            if following + timedelta(days=1) < today and not (cache / name).exists():
+                writing.write(cache / name, file.content)
+            files.append(file)
+    return files
+
+
+def _whole(file: SourceFile) -> SourceFile:
+    for _ in zip_members(file):
+        pass
+    return file
+
+
+def _cached(path: Path) -> SourceFile | None:
+    try:
+        return _whole(SourceFile(path.name, path.read_bytes()))
+    except OSError:
+        return None
+    except InputError:
+        path.unlink()
+        return None
+
+
+def _download(url: str) -> SourceFile:
+    for pause in (*_PAUSES, None):
+        try:
+            with urllib.request.urlopen(url, timeout=_TIMEOUT_SECONDS) as response:
+                content = response.read(MOST_FILE_BYTES + 1)
+            if len(content) <= MOST_FILE_BYTES:
+                return _whole(SourceFile(url.rpartition("/")[2], content))
+            problem, pause = f"it is over the limit of {MOST_FILE_BYTES / 1e6:,.0f} MB", None
+        except urllib.error.HTTPError as error:
+            problem = f"the server answered {error.code} {error.reason}"
+            pause = pause if error.code >= 500 or error.code in (408, 429) else None
+        except (OSError, ValueError, http.client.HTTPException, InputError) as error:
+            problem = str(getattr(error, "reason", error)).rstrip(".")
+        if pause is None:
+            break
+        time.sleep(pause)
+    raise InputError(f"{url} could not be downloaded: {problem}. Nothing was stored; finished months are cached.")

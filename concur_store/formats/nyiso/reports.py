@@ -1,0 +1,186 @@
+"""NYISO's public reports, as files, folders or monthly zips. A file's header says which report it is."""
+
+import math
+import re
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+from datetime import date, datetime, time, timedelta
+
+import numpy as np
+
+from ...domain.arrays import Ints
+from ...domain.errors import InputError, some
+from ...domain.names import folded
+from ...domain.series import time_zone
+from ...domain.source import SourceFile
+from ..imported import DataSet, Imported
+from ..reading.context import Reading
+from ..reading.files import zip_members
+from ..reading.hourly import Block, assemble
+from ..reading.table import NoHeaderError, Table, key, read_table
+from . import common
+from .intervals import hourly_means
+
+
+@dataclass(frozen=True)
+class Report:
+    """`stamps` says what a stamp marks: the start of an hour, or the start or end of a short interval."""
+
+    name: str
+    quantity: str
+    location: str
+    value: str
+    stamps: str
+
+
+_PRICE = "LBMP ($/MWHr)|LBMP"
+_REALTIME = Report("realtime", "realtime_price", "Name", _PRICE, "end")
+_FORECAST = Report("isolf", "load_forecast", "", "", "hour")
+_REPORTS = (
+    Report("palIntegrated", "load", "Name", "Integrated Load", "hour"),
+    Report("pal", "load", "Name", "Load", "start"),
+    Report("damlbmp", "price", "Name", _PRICE, "hour"),
+    Report("rtfuelmix", "generation", "Fuel Category", "Gen MW|Gen MWh", "end"),
+    Report("ExternalLimitsFlows", "flow", "Interface Name", "Flow (MWH)|Flow (MW)", "start"),
+)
+_SPELLING = {folded(zone): zone for zone in common.ZONES}
+_MERGED = "N.Y.C._LONGIL"
+_IDENTIFIERS = ("PTID", "Point ID", "NYISO")
+
+
+def read(
+    files: Sequence[SourceFile], reading: Reading, first: date | None, last: date | None, forecast_as_load: bool = False
+) -> Imported:
+    found: dict[str, list[Block]] = {}
+    used: dict[SourceFile, None] = {}
+    for file in files:
+        for member in _members(file, first, last):
+            try:
+                table = read_table(member, reading, common.STAMP)
+            except NoHeaderError:
+                if len(files) == 1 or _vintage(member.name):
+                    raise
+                reading.warn(f"{member.name} was left out: it is not a NYISO report.")
+                continue
+            report = _recognise(table)
+            found.setdefault(report.name, []).append(_forecast(table) if report is _FORECAST else _block(table, report))
+            used[file] = None
+            _warn_of_unread(table, report)
+    reading.stop_on_problems()
+    if not found:
+        raise InputError(f"There is no NYISO report here{' for those dates' * bool(first or last)}.")
+    blocks, notes = _reconcile(found, reading)
+    if forecast_as_load:
+        if "isolf" not in found or found.keys() & {"pal", "palIntegrated"}:
+            raise InputError("--forecast-as-load needs isolf files, and no pal or palIntegrated ones beside them.")
+        blocks = [replace(b, columns=[(q.removesuffix("_forecast"), place) for q, place in b.columns]) for b in blocks]
+    zone = time_zone(common.TIMEZONE)
+    start = datetime.combine(first, time(), zone).timestamp() if first else -math.inf
+    stop = datetime.combine(last + timedelta(days=1), time(), zone).timestamp() if last else math.inf
+    series, filled = assemble(
+        [b.only((b.instants >= start) & (b.instants < stop)) for b in blocks], common.TIMEZONE, reading
+    )
+    if (first and series.times[0].date() > first) or (last and series.times[-1].date() < last):
+        reading.warn(f"The reports cover only {series.times[0]:%Y-%m-%d} to {series.times[-1]:%Y-%m-%d}.")
+    if any(place == _MERGED for _, place in series.columns):
+        reading.warn(f"These files give New York City and Long Island as one zone, {_MERGED}.")
+    note = " ".join(filter(None, [f"Reports: {', '.join(sorted(found))}.", *notes, filled]))
+    return Imported("nyiso", [DataSet(series, tuple(used), note)], reading.warnings)
+
+
+def _vintage(name: str) -> date | None:
+    match = re.search(r"(?:^|/)((?:19|20)\d{6})[^/]*$", name)
+    try:
+        return date.fromisoformat(match[1]) if match else None
+    except ValueError:
+        return None
+
+
+def _members(file: SourceFile, first: date | None, last: date | None) -> Iterator[SourceFile]:
+    """A day's file holds that day, except that a forecast also holds the five after it."""
+    for member in zip_members(file) if file.name.lower().endswith(".zip") else [file]:
+        day, ahead = _vintage(member.name), timedelta(days=5 * ("isolf" in member.name.lower()))
+        if day is None or ((first or day) <= day + ahead and day <= (last or day)):
+            yield member
+
+
+def _recognise(table: Table) -> Report:
+    for report in _REPORTS:
+        if table.has(report.location) and table.has(report.value):
+            # The two price reports have one header. Only real-time prices have stamps off the hour.
+            off_the_hour = report.name == "damlbmp" and bool((common.instants(table) % 3600).any())
+            return _REALTIME if off_the_hour else report
+    if sum(map(table.has, common.ZONES)) > 5:
+        return _FORECAST
+    raise InputError(
+        f"{table.sheet.label} is not one of the reports that can be read: pal, palIntegrated, isolf, damlbmp, "
+        f"realtime, rtfuelmix and ExternalLimitsFlows. Its header is: {some(table.header)}."
+    )
+
+
+def _warn_of_unread(table: Table, report: Report) -> None:
+    unread = [name for name in table.unread() if key(name) not in map(key, _IDENTIFIERS)]
+    if unread:
+        table.reading.warn(f"Left out of the {report.name} files: {some(unread)}.")
+
+
+def _forecast(table: Table) -> Block:
+    places = [i for i, name in enumerate(table.header) if folded(name) in _SPELLING or name.upper() == _MERGED]
+    columns = [(_FORECAST.quantity, _SPELLING.get(folded(table.header[i]), _MERGED)) for i in places]
+    values = np.column_stack([table.numbers(i, math.nan) for i in places])
+    rows, instants = np.array(table.rows)[:, None], common.instants(table)[:, None]
+    return Block(table.sheet.label, columns, rows, instants, np.arange(len(places)), values)
+
+
+def _block(table: Table, report: Report) -> Block:
+    spelled = [_SPELLING.get(folded(name), name) for name in table.text(report.location)]
+    names, codes = np.unique(np.array(spelled, dtype=str), return_inverse=True)
+    columns = [(report.quantity, str(name)) for name in names]
+    rows, instants = np.array(table.rows, dtype=np.int64), common.instants(table, codes)
+    block = Block(table.sheet.label, columns, rows, instants, codes, table.numbers(report.value, math.nan))
+    return block if report.stamps == "hour" else _to_hours(block, table, report)
+
+
+def _to_hours(block: Block, table: Table, report: Report) -> Block:
+    pieces: list[tuple[Ints, ...]] = [(block.rows[:0], block.instants[:0], block.codes[:0])]
+    means = [block.values[:0]]
+    for code, (_, place) in enumerate(block.columns):
+        own = np.flatnonzero((block.codes == code) & ~np.isnan(block.values))
+        instants, first, same = np.unique(block.instants[own], return_index=True, return_inverse=True)
+        for index in own[block.values[own] != block.values[own[first]][same]].tolist():
+            table.problem(index, report.value, f"{place} has two different values for one time stamp.")
+        if len(own):
+            hours, values = hourly_means(instants, block.values[own[first]], report.stamps == "end")
+            nearest = np.searchsorted(instants, hours).clip(max=len(instants) - 1)
+            pieces.append((block.rows[own[first]][nearest], hours, np.full(len(hours), code)))
+            means.append(values)
+    rows, starts, codes = (np.concatenate(part) for part in zip(*pieces, strict=True))
+    return Block(block.label, block.columns, rows, starts, codes, np.concatenate(means))
+
+
+def _reconcile(found: dict[str, list[Block]], reading: Reading) -> tuple[list[Block], list[str]]:
+    """Where reports overlap: integrated loads outrank five-minute ones, and a newer forecast an older."""
+
+    def hours(blocks: Sequence[Block]) -> Ints:
+        return np.unique(np.concatenate([np.zeros(0, dtype=np.int64), *(block.instants.ravel() for block in blocks)]))
+
+    notes = []
+    blocks = [block for name, own in found.items() if name not in ("pal", "isolf") for block in own]
+    integrated = hours(found.get("palIntegrated", []))
+    blocks += [block.only(~np.isin(block.instants, integrated)) for block in found.get("pal", [])]
+    if len(integrated) and "pal" in found:
+        notes.append("Loads are palIntegrated's wherever it has them, and pal's elsewhere.")
+        reading.warn(notes[-1])
+    span, forecasts = hours(blocks), [block for block in found.get("isolf", []) if block.instants.size]
+    if len(span) and forecasts and not np.isin(hours(forecasts), span).any():
+        raise InputError(f"{forecasts[0].label} forecasts none of the other reports' hours. Import it on its own.")
+    # A forecast starts on the day of its vintage, so a newer one takes over from its own first hour.
+    vintages = np.unique([block.instants.min() for block in forecasts])
+    for block in forecasts:
+        wanted = block.instants < vintages[vintages > block.instants.min()].min(initial=2**62)
+        blocks.append(
+            block.only(wanted & (block.instants >= span[0]) & (block.instants <= span[-1]) if len(span) else wanted)
+        )
+    if len(forecasts) > 1:
+        notes.append("Each hour has its newest forecast.")
+    return blocks, notes
