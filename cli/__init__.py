@@ -8,7 +8,7 @@ import click
 
 from concur_store import ConcurError, ConcurWarning
 
-from . import archive, audit, compare, data, db, demo, importing, job, policy, scenario, serve, sql, submit
+from . import archive, audit, compare, data, db, demo, importing, job, policy, scenario, serve, sql, study, submit
 from .output import note
 
 
@@ -39,6 +39,8 @@ for command in (
     policy.policy,
     scenario.scenario,
     sql.sql,
+    study.report,
+    study.study,
     submit.submit,
 ):
     concur.add_command(command)

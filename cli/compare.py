@@ -5,6 +5,8 @@ from typing import Any
 
 import click
 
+from concur_store.domain.ledger_lines import LEDGER_LINES
+
 from .common import format_option, store
 from .output import Figure, Rows, cell, note, printable, show, table_lines
 
@@ -16,24 +18,6 @@ _HEADLINE = {
     "fallbacks": "fallbacks",
 }
 _DAY_AHEAD = {"shed_mwh": "shed MWh", "fleet_bill_usd": "fleet's bill", "gap": "gap"}
-_LEDGER = {
-    "cost_usd": "system cost, $",
-    "saving_usd": "saving, $",
-    "fuel_saving_usd": "  in fuel and commitment, $",
-    "shedding_saving_usd": "  in avoided shedding, $",
-    "captured_share": "captured share",
-    "captured_low": "  95% interval, from",
-    "captured_high": "  95% interval, to",
-    "fleet_bill_usd": "fleet's bill, $",
-    "other_payments_usd": "other customers' payments, $",
-    "generation_revenue_usd": "paid to generation, $",
-    "congestion_rent_usd": "congestion rent, $",
-    "shed_mwh": "shed, MWh",
-    "co2_t": "CO2, t",
-    "unknown_fuel_mwh": "  output of unknown CO2, MWh",
-    "latency_loss": "latency loss",
-    "fallback_rate": "fallback rate",
-}
 Row = dict[str, Any]
 
 
@@ -100,7 +84,7 @@ def _ledger(sample: list[Row]) -> Rows:
     titles = [row["method"] + f" (job {row['job_id']})" * (methods.count(row["method"]) > 1) for row in sample]
     lines = [
         [title, *(Figure(cell(name, row[name])) for row in sample)]
-        for name, title in _LEDGER.items()
+        for name, title in LEDGER_LINES.items()
         if any(row[name] is not None for row in sample)
     ]
     if any(states := [Figure(_state(row) or "") for row in sample]):

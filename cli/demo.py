@@ -46,15 +46,18 @@ def demo(folder: str | None) -> None:
     click.echo(f"\nDeployed {name}-concur to the target {target}. This is what trained it:\n")
     show_tree(opened.audit(target), everything=False)
 
+    report = opened.report(scenario, f"{name}-report.html", kind="scenario")
     click.echo("\nTry next:")
     for arguments in (
         ["compare", scenario],
         ["submit", "evaluate", f"{name}-concur", "--guard", "paper", "--wait"],
         ["sql", "SELECT line, count(*) AS hours FROM flows WHERE congested AND kind = 'dispatch' GROUP BY 1"],
         ["policy", "show", f"{name}-concur"],
+        ["audit", target, "--replay"],
         ["db", "stop"],
     ):
         click.echo(f"  {_program()} " + " ".join(f'"{word}"' if " " in word else word for word in arguments))
+    click.echo(f"\nOpen the report: {report.resolve()}")
 
 
 def _program() -> str:

@@ -1,5 +1,6 @@
 """`concur job` and `concur worker`"""
 
+import socket
 import sys
 import time
 from collections.abc import Sequence
@@ -7,6 +8,8 @@ from dataclasses import asdict
 from typing import TYPE_CHECKING, Any
 
 import click
+
+from concur_store import ConcurError
 
 from .common import format_option, store
 from .output import Rows, cell, note, printable, show, table_lines
@@ -169,9 +172,13 @@ def workers(form: str) -> None:
     metavar="SECONDS",
     help="How long another worker may be silent before its parts are taken over.",
 )
-def worker(**given: Any) -> None:
+@click.option("--check", is_flag=True, help="Only test that a worker on this machine is alive, as a health check.")
+def worker(check: bool, **given: Any) -> None:
     """Run jobs until stopped.
 
     The first Ctrl-C or SIGTERM lets running parts finish. A second hands them back to the queue.
     """
-    store().jobs.work(**given)
+    if not check:
+        store().jobs.work(**given)
+    if socket.gethostname() not in (alive["host"] for alive in store().jobs.workers().records()):
+        raise ConcurError("No worker on this machine is alive.")

@@ -2,7 +2,7 @@
 
 import sys
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from typing import TYPE_CHECKING
 
 from .output import note, printable
@@ -37,9 +37,12 @@ def progress() -> Iterator[Report]:
 
     columns = (TextColumn("{task.description}", markup=False), BarColumn(20), MofNCompleteColumn())
     tasks: dict[str, TaskID] = {}
-    with Progress(*columns, "{task.fields[status]}", console=Console(stderr=True), redirect_stdout=False) as bars:
+    bars = Progress(*columns, "{task.fields[status]}", console=Console(stderr=True), redirect_stdout=False)
+    with ExitStack() as stack:
 
         def report(jobs: Sequence["Job"]) -> None:
+            if not tasks:
+                stack.enter_context(bars)  # Only now, so that a question asked before this stays readable.
             for title, status, done, parts in _lines(jobs):
                 if title not in tasks:
                     tasks[title] = bars.add_task(printable(title), total=parts, status=status)

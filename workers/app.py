@@ -15,6 +15,8 @@ from .pool import Pool
 
 log = logging.getLogger("concur")
 
+_MOST_FALSE_STARTS = 8
+
 
 def run(concurrency: int, patience: float, temporary: bool) -> NoReturn:
     """Consume until told to stop. A temporary worker reads its jobs from its input, and stops when that closes."""
@@ -26,10 +28,13 @@ def run(concurrency: int, patience: float, temporary: bool) -> NoReturn:
 
     def handle(*arguments: object, **named: object) -> None:
         pool.handle(*arguments, **named)
+        if temporary and pool.false_starts >= _MOST_FALSE_STARTS:
+            leave(1)  # Someone is waiting, and should see why no solver process starts.
 
     def leave(status: int = 0) -> NoReturn:
         pool.stop()
-        log.info("Stopped.")
+        if not status:
+            log.info("Stopped.")
         os._exit(status)  # Celery's consumer may be waiting on a broker that is down.
 
     def finish_and_leave() -> None:

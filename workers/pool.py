@@ -39,6 +39,7 @@ class Pool:
         self._idle: LifoQueue[Slot] = LifoQueue()
         for slot in self._slots:
             self._idle.put(slot)
+        self.false_starts = 0
         self.stopping, self._stopped = threading.Event(), threading.Event()
 
     def start(self) -> None:
@@ -72,12 +73,14 @@ class Pool:
 
     def _run_one(self, slot: Slot) -> bool:
         try:
-            return slot.run_one()
+            ran, self.false_starts = slot.run_one(), 0
+            return ran
         except RunnerDiedError as death:
             if death.attempt_id and not self._stopped.is_set():
                 with suppress(DatabaseError), self._database.connect() as connection:
                     if attempts.give_up(connection, death.attempt_id, "lost", str(death)):
                         log.warning("Attempt %s was lost: %s", death.attempt_id, death)
+            self.false_starts += death.attempt_id is None
             return death.attempt_id is not None
 
     def _repeat(self, chore: Callable[[], None], seconds: float) -> None:

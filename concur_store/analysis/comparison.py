@@ -18,8 +18,8 @@ from ..domain.solution import Solution
 from .ledger import ledger
 
 COLUMNS = (
-    "scenario", "sample", "method", "policy", "guard", "ac_check", "job_id", "status", "optimal", "records", "per",
-    "cost_usd", "saving_usd", "saving_share", "fuel_saving_usd", "shedding_saving_usd", "captured_share",
+    "scenario", "sample", "method", "policy", "epsilon", "guard", "ac_check", "job_id", "status", "optimal", "records",
+    "per", "cost_usd", "saving_usd", "saving_share", "fuel_saving_usd", "shedding_saving_usd", "captured_share",
     "captured_low", "captured_high", "fallbacks", "fallback_rate", "latency_loss", "shed_mwh", "fleet_bill_usd",
     "other_payments_usd", "generation_revenue_usd", "congestion_rent_usd", "co2_t", "unknown_fuel_mwh", "gap",
     "synthetic", "error",
@@ -35,6 +35,7 @@ class Entry:
     method: str
     job: Record
     policy: str | None = None
+    epsilon: float | None = None
     solution: Solution | None = None
 
 
@@ -49,13 +50,18 @@ class Sample:
         return next((e.solution for e in self.entries if e.method == method and e.solution is not None), None)
 
 
-def samples(connection: Connection, scenario: Record, only_jobs: Sequence[int] | None = None) -> list[Sample]:
-    """The scenario's jobs, grouped. Of identical jobs only the newest counts, or the newest that succeeded."""
+def current_jobs(connection: Connection, scenario: Record, only: Sequence[int] | None = None) -> list[Record]:
+    """Of identical jobs only the newest counts, or the newest that succeeded. Training is not a method's result."""
     query = select(t.job).join(t.scenario).where(t.scenario.c.sha256 == scenario.sha256, t.job.c.kind != "train")
-    if only_jobs is not None:
-        query = query.where(t.job.c.id.in_(only_jobs))
+    if only is not None:
+        query = query.where(t.job.c.id.in_(only))
     newest = {job.key: job for job in connection.execute(query.order_by(t.job.c.status == "succeeded", t.job.c.id))}
-    jobs = sorted(newest.values(), key=lambda job: job.id)
+    return sorted(newest.values(), key=lambda job: job.id)
+
+
+def samples(connection: Connection, scenario: Record, only_jobs: Sequence[int] | None = None) -> list[Sample]:
+    """The scenario's jobs, grouped with their baselines."""
+    jobs = current_jobs(connection, scenario, only_jobs)
     needs = {job.id: catalogue.needs(connection, job.id) for job in jobs}
     shown_with_others = {catalogue.job(connection, i).key for job in jobs for i in _baselines(needs[job.id])}
     whole = scenarios.load(connection, scenario).case if jobs else None
@@ -99,7 +105,8 @@ def _entry(connection: Connection, job: Record, case: Case) -> Entry:
     if job.kind == "evaluate":
         trained = catalogue.needs(connection, job.id)["policy"]
         names = connection.execute(catalogue.POLICIES.where(t.policy_name.c.job_id == trained).order_by("id")).all()
-        entry.method = catalogue.job(connection, trained).parameters["method"]
+        training = catalogue.job(connection, trained).parameters
+        entry.method, entry.epsilon = training["method"], training.get("epsilon")
         entry.policy = ", ".join(map(label, names))
     if job.status == "succeeded":
         entry.solution = results.load(connection, job.id, case)
@@ -121,6 +128,7 @@ def rows(sample: Sample, factors: Mapping[str, float]) -> list[dict[str, Any]]:
             "sample": sample.name,
             "method": entry.method,
             "policy": entry.policy,
+            "epsilon": entry.epsilon,
             "per": "day" if sample.by_day else "hour",
         }
         | {

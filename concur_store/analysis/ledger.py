@@ -12,6 +12,7 @@ from ..domain.arrays import Floats
 from ..domain.case import Case
 from ..domain.errors import InputError, suggest
 from ..domain.grid import Grid
+from ..domain.payments import payments
 from ..domain.solution import Solution
 from ..domain.unit import Unit, fuel_named
 
@@ -48,14 +49,9 @@ def _factor(unit: Unit, given: Mapping[str, float]) -> float:
 
 
 def ledger(case: Case, solution: Solution, factors: Mapping[str, float]) -> dict[str, Floats]:
-    """Each entry has a value per record. Everyone pays, or is paid, the price at their bus.
-
-    Shedding at a bus falls on the fleet and on other customers in proportion to their loads there.
-    """
+    """Each entry has a value per record. Everyone pays, or is paid, the price at their bus."""
     grid, price = case.grid, solution.price
-    fleet_mw = solution.site_load @ case.coupling.T
-    sheddable = fleet_mw + solution.load.clip(0)
-    fleet_shed = solution.shed * np.divide(fleet_mw, sheddable, out=np.zeros_like(fleet_mw), where=sheddable > 0)
+    fleet_bill, other_payments = payments(case, solution)
     unit_price = price[:, [grid.bus_index[unit.bus] for unit in grid.units]]
     source, sink = (price[:, [grid.bus_index[getattr(x, end)] for x in grid.lines]] for end in ("from_bus", "to_bus"))
     intensity = np.array([_factor(unit, factors) for unit in grid.units])
@@ -64,8 +60,8 @@ def ledger(case: Case, solution: Solution, factors: Mapping[str, float]) -> dict
         "cost_usd": solution.cost,
         "shed_cost_usd": solution.shed_cost,
         "shed_mwh": solution.shed.sum(axis=1),
-        "fleet_bill_usd": (price * (fleet_mw - fleet_shed)).sum(axis=1),
-        "other_payments_usd": (price * (solution.load - solution.shed + fleet_shed)).sum(axis=1),
+        "fleet_bill_usd": fleet_bill,
+        "other_payments_usd": other_payments,
         "generation_revenue_usd": (unit_price * solution.output).sum(axis=1) + (price * solution.renewable).sum(axis=1),
         "congestion_rent_usd": ((sink - source) * solution.flow).sum(axis=1),
         "co2_t": produced @ np.nan_to_num(intensity),

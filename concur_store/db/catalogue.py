@@ -98,11 +98,19 @@ def policy_by_id(connection: Connection, name_id: int) -> Record:
     return connection.execute(POLICIES.where(t.policy_name.c.id == name_id)).one()
 
 
+def study(connection: Connection, reference: str) -> Record:
+    return _find(connection, select(t.study), t.study, reference, "study", "concur study run")
+
+
 def job(connection: Connection, job_id: int) -> Record:
     row = connection.execute(select(t.job).where(t.job.c.id == job_id)).first() if 0 < job_id < 2**63 else None
     if row is None:
-        raise NotFoundError(f"There is no job {job_id}. `concur job list` shows the jobs.")
+        raise no_such_job(job_id)
     return row
+
+
+def no_such_job(job_id: int) -> NotFoundError:
+    return NotFoundError(f"There is no job {job_id}. `concur job list` shows the jobs.")
 
 
 def needs(connection: Connection, job_id: int) -> dict[str, int]:

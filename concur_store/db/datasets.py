@@ -6,6 +6,7 @@ from typing import Any
 from sqlalchemy import Connection, func, insert, select
 
 from ..domain.hashing import sha256
+from ..domain.imported import Imported
 from ..domain.source import SourceFile
 from . import catalogue, content
 from . import tables as t
@@ -44,13 +45,13 @@ def read_file(connection: Connection, file_sha256: str) -> bytes:
     return bytes(row[0]) if row else b""
 
 
-def newest(connection: Connection, kind: str, name: str) -> Record | None:
+def _newest(connection: Connection, kind: str, name: str) -> Record | None:
     versions = t.dataset_version.c
     query = catalogue.DATA.where(versions.kind == kind, versions.name == name).order_by(versions.version.desc())
     return connection.execute(query).first()
 
 
-def is_synthetic(connection: Connection, content_sha256: str) -> bool:
+def _is_synthetic(connection: Connection, content_sha256: str) -> bool:
     """Generated data keeps its label when it is exported and imported again."""
     query = catalogue.DATA.where(t.dataset.c.sha256 == content_sha256, t.dataset_version.c.synthetic)
     return connection.execute(query).first() is not None
@@ -73,3 +74,19 @@ def add_version(connection: Connection, data: content.Data, files: Sequence[Sequ
     ]
     copy_rows(connection, t.dataset_file, rows)
     return catalogue.data_by_id(connection, version_id)
+
+
+def add_import(connection: Connection, name: str, imported: Imported, actor: str) -> list[tuple[Record, bool]]:
+    """Each data set's row, and whether it is new. Call with the catalogue lock held."""
+    saved = []
+    for data in imported.data_sets:
+        row = _newest(connection, content.kind_of(data.content), name)
+        if row and row.sha256 == data.content.sha256:
+            saved.append((row, False))
+            continue
+        save_files(connection, data.files)
+        synthetic = imported.synthetic or _is_synthetic(connection, data.content.sha256)
+        columns = {"name": name, "format": imported.format, "note": data.note, "synthetic": synthetic}
+        files = [(file.name, file.sha256) for file in data.files]
+        saved.append((add_version(connection, data.content, files, created_by=actor, **columns), True))
+    return saved

@@ -6,7 +6,9 @@ from typing import Any
 import numpy as np
 from sqlalchemy import Connection, cast, insert, select
 
+from ..domain.arrays import Floats
 from ..domain.case import Case
+from ..domain.payments import payments
 from ..domain.solution import Solution
 from . import tables as t
 from .bulk import copy_arrays, copy_rows, read_arrays
@@ -28,8 +30,8 @@ def save(connection: Connection, job_id: int, part_id: int, case: Case, solution
         "result_id": [result_id] * len(solution),
         "record": solution.records.tolist(),
         "starts_at": case.at(solution.records).times,
-        "shed_mw": solution.shed.sum(axis=1).tolist(),
     }
+    hourly |= {name: values.tolist() for name, values in derived(case, solution).items()}
     if solution.outcome is not None:
         hourly |= {"outcome": solution.outcome, "reason": solution.reason}
     copy_rows(
@@ -43,6 +45,11 @@ def save(connection: Connection, job_id: int, part_id: int, case: Case, solution
     row, site, user = np.nonzero(solution.allocation)
     keys = {"result_id": result_id, "record": solution.records[row], "site": site, "fleet_user": user}
     copy_arrays(connection, t.result_allocation, keys | {"allocation": solution.allocation[row, site, user]})
+
+
+def derived(case: Case, solution: Solution) -> dict[str, Floats]:
+    """Sums that are stored with each hour, so that SQL need not add up the buses."""
+    return {"shed_mw": solution.shed.sum(axis=1), "fleet_bill": payments(case, solution)[0]}
 
 
 def headers(connection: Connection, job_id: int, records: Sequence[int] | None = None) -> Sequence[Record]:

@@ -1,6 +1,5 @@
 """Saving scenarios, and loading them with their data."""
 
-import threading
 from collections.abc import Sequence
 from dataclasses import dataclass, fields
 from typing import Any, TypeVar
@@ -17,14 +16,11 @@ from ..domain.series import Series
 from . import catalogue, content, locks
 from . import tables as t
 from .catalogue import Record
+from .recent import Recent
 
 SETTINGS = tuple(field.name for field in fields(Scenario) if field.name in t.scenario.c)
 Pinned = Sequence[tuple[str, Record]]
 Data = TypeVar("Data", Grid, Series, Fleet)
-
-_MOST_CACHED = 8
-_cache: dict[str, content.Data] = {}
-_cache_lock = threading.Lock()
 
 
 @dataclass(frozen=True)
@@ -35,6 +31,15 @@ class Loaded:
     series: Series | None
     fleet: Fleet | None
     observed: tuple[Series, ...]
+
+
+def _bytes(loaded: Loaded) -> int:
+    return 3 * loaded.case.load.nbytes + (loaded.series.values.nbytes if loaded.series else 0)
+
+
+# Content never changes, so what was checked against its hash once can be kept by that hash.
+_data_sets: Recent[content.Data] = Recent(lambda data: data.values.nbytes if isinstance(data, Series) else 0)
+_scenarios: Recent[Loaded] = Recent(_bytes)
 
 
 def define(pinned: Pinned, settings: dict[str, Any]) -> Scenario:
@@ -67,12 +72,15 @@ def load(connection: Connection, row: Record) -> Loaded:
 
 
 def assemble(connection: Connection, pinned: Pinned, scenario: Scenario) -> Loaded:
-    rows = dict(pinned)
-    series = load_data(connection, rows["series"], Series) if "series" in rows else None
-    fleet = load_data(connection, rows["fleet"], Fleet) if "fleet" in rows else None
-    case = build_case(scenario, load_data(connection, rows["grid"], Grid), series, fleet)
-    observed = tuple(load_data(connection, row, Series) for role, row in pinned if role == "observed")
-    return Loaded(case, series, fleet, observed)
+    def build() -> Loaded:
+        rows = dict(pinned)
+        series = load_data(connection, rows["series"], Series) if "series" in rows else None
+        fleet = load_data(connection, rows["fleet"], Fleet) if "fleet" in rows else None
+        case = build_case(scenario, load_data(connection, rows["grid"], Grid), series, fleet)
+        observed = tuple(load_data(connection, row, Series) for role, row in pinned if role == "observed")
+        return Loaded(case, series, fleet, observed)
+
+    return _scenarios.get(scenario.sha256, build)
 
 
 def load_data(connection: Connection, row: Record, expected: type[Data]) -> Data:
@@ -82,18 +90,13 @@ def load_data(connection: Connection, row: Record, expected: type[Data]) -> Data
 
 
 def load_any(connection: Connection, row: Record) -> content.Data:
-    """Content never changes, so recent data sets are kept by hash. Each is checked against it when read."""
-    data = _cache.get(row.sha256)
-    if data is None:
+    def read() -> content.Data:
         data = content.load(connection, row.kind, row.dataset_id)
         if data.sha256 != row.sha256:
             raise altered(f"The {row.kind} {catalogue.label(row)}")
-    with _cache_lock:
-        _cache.pop(row.sha256, None)
-        _cache[row.sha256] = data
-        if len(_cache) > _MOST_CACHED:
-            del _cache[next(iter(_cache))]
-    return data
+        return data
+
+    return _data_sets.get(row.sha256, read)
 
 
 def altered(what: str) -> DatabaseError:

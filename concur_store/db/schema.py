@@ -5,16 +5,24 @@ from sqlalchemy import Connection, text
 from ..domain.errors import DatabaseError
 from . import locks
 
-HEAD = "0005"
+HEAD = "0006"
 """The newest migration. It is written out so that opening a store need not import Alembic."""
 
 _OLDEST_SERVER = 15
 
 
 def revision(connection: Connection) -> str | None:
-    if connection.execute(text("SELECT to_regclass('concur_data.alembic_version')")).scalar() is None:
+    """From the view if there is one, since an analyst may not read the table behind it."""
+    present = connection.scalars(
+        text("""
+        SELECT c.relname FROM pg_class c JOIN pg_namespace n ON n.oid = c.relnamespace
+        WHERE (n.nspname, c.relname) IN (('concur', 'store'), ('concur_data', 'alembic_version'))
+    """)
+    ).all()
+    if not present:
         return None
-    return connection.execute(text("SELECT version_num FROM concur_data.alembic_version")).scalar()
+    source = "revision FROM concur.store" if "store" in present else "version_num FROM concur_data.alembic_version"
+    return connection.execute(text(f"SELECT {source}")).scalar()
 
 
 def require_current(connection: Connection, may_upgrade: bool) -> None:
@@ -34,6 +42,8 @@ def upgrade(connection: Connection) -> str | None:
     from alembic import command
     from alembic.config import Config
 
+    from . import roles
+
     server = connection.dialect.server_version_info or (0,)
     if int(server[0]) < _OLDEST_SERVER:
         raise DatabaseError(f"The server is PostgreSQL {server[0]}. The store needs {_OLDEST_SERVER} or newer.")
@@ -44,6 +54,7 @@ def upgrade(connection: Connection) -> str | None:
         config = Config(attributes={"connection": connection})
         config.set_main_option("script_location", "concur_store.migrations:")
         command.upgrade(config, "head")
+        roles.renew(connection)
     return before
 
 

@@ -106,6 +106,10 @@ class Case:
 
     def studied(self) -> "Case":
         """The records of one-hour jobs: every hour, or the scenario's hour of each day."""
+        return self._studied
+
+    @cached_property
+    def _studied(self) -> "Case":
         hour = self.scenario.hour
         return self if hour is None else self.take([t is not None and t.hour == hour for t in self.times])
 

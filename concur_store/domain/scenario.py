@@ -61,7 +61,11 @@ PARSERS: dict[str, Callable[[Any], Any]] = {
 
 def parse_settings(given: Mapping[str, Any]) -> dict[str, Any]:
     """A scenario's fields from its settings as typed."""
-    parsed = {name: PARSERS[name](value) for name, value in given.items() if value is not None}
-    if "window" in parsed:
-        parsed["window_first"], parsed["window_last"] = parsed.pop("window")
-    return parsed
+    return as_fields({name: PARSERS[name](value) for name, value in given.items() if value is not None})
+
+
+def as_fields(parsed: Mapping[str, Any]) -> dict[str, Any]:
+    fields = dict(parsed)
+    if "window" in fields:
+        fields["window_first"], fields["window_last"] = fields.pop("window")
+    return fields

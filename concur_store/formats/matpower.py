@@ -7,10 +7,10 @@ from typing import Any
 
 from ..domain.errors import InputError, InvalidError, listing, some
 from ..domain.grid import Bus, Grid, Line
+from ..domain.imported import DataSet, Imported
 from ..domain.settings import choice
 from ..domain.unit import Unit, fuel_named
 from . import matpower_syntax
-from .imported import DataSet, Imported
 from .matpower_syntax import Matrix
 from .plain.grid import line_names
 from .reading.context import Reading

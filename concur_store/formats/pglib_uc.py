@@ -11,9 +11,9 @@ from ..domain import settings
 from ..domain.arrays import Floats
 from ..domain.errors import InputError, some
 from ..domain.grid import Bus, Grid
+from ..domain.imported import DataSet, Imported
 from ..domain.series import Series
 from ..domain.unit import Unit
-from .imported import DataSet, Imported
 from .reading.context import Reading
 from .reading.files import open_file
 from .reading.structured import read_json

@@ -12,10 +12,10 @@ import numpy as np
 from ..domain.arrays import Floats
 from ..domain.errors import InputError, some, suggest
 from ..domain.grid import Bus, Grid, Line
+from ..domain.imported import DataSet, Imported
 from ..domain.series import Series
 from ..domain.source import SourceFile
 from ..domain.unit import Unit, fuel_named
-from .imported import DataSet, Imported
 from .reading.context import Reading
 from .reading.files import find, folder, open_file
 from .reading.hourly import Block, assemble

@@ -8,11 +8,11 @@ import numpy as np
 from ..domain.arrays import Floats
 from ..domain.fleet import Fleet, Site, User
 from ..domain.grid import Bus, Grid, Line
+from ..domain.imported import DataSet, Imported
 from ..domain.placing import great_circle_km
 from ..domain.series import Series, local_hours, time_zone
 from ..domain.source import SourceFile
 from ..domain.unit import Unit
-from .imported import DataSet, Imported
 from .plain.export import as_csv, tables
 
 _TIMEZONE = "America/Chicago"

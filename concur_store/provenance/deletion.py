@@ -17,6 +17,7 @@ _MOST_LISTED = 40
 _UNUSED = text("""
     WITH RECURSIVE kept (id) AS (
         SELECT job_id FROM concur_data.policy_name
+        UNION SELECT job_id FROM concur_data.study_point
         UNION SELECT n.job_id FROM concur_data.job_need n
             JOIN concur_data.policy_name p ON p.job_id = n.needed_id AND n.role = 'policy'
         UNION SELECT j.id FROM concur_data.job j JOIN concur_data.scenario s ON s.id = j.scenario_id
@@ -48,6 +49,15 @@ def data(connection: Connection, versions: Sequence[Record]) -> None:
     _refuse(f"The data set {label(versions[0])}", impact.of_data(connection, versions))
     connection.execute(delete(t.dataset_version).where(t.dataset_version.c.id.in_([row.id for row in versions])))
     connection.execute(delete(t.dataset).where(~exists().where(t.dataset_version.c.dataset_id == t.dataset.c.id)))
+    _unused_files(connection)
+
+
+def study(connection: Connection, row: Record) -> None:
+    connection.execute(delete(t.study).where(t.study.c.id == row.id))
+    _unused_files(connection)
+
+
+def _unused_files(connection: Connection) -> None:
     unused = [~exists().where(key.parent == key.column) for key in _references(t.file)]
     connection.execute(delete(t.file).where(*unused))
 

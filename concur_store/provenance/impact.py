@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import NamedTuple
 
-from sqlalchemy import Connection, or_, select, text
+from sqlalchemy import Connection, func, or_, select, text
 
 from ..db import catalogue
 from ..db import tables as t
@@ -83,9 +83,12 @@ def of_jobs(connection: Connection, job_ids: Sequence[int] = (), scenario_ids: S
     jobs = connection.execute(_LATER_JOBS, {"jobs": list(job_ids), "scenarios": list(scenario_ids)}).all()
     named = t.policy_name.c.job_id.in_([job.id for job in jobs])
     names = connection.execute(catalogue.POLICIES.where(named).order_by(t.policy_name.c.id)).all()
+    swept = select(t.study_point.c.study_id).where(t.study_point.c.job_id == func.any([job.id for job in jobs]))
+    studies = connection.execute(select(t.study).where(t.study.c.id.in_(swept)).order_by(t.study.c.id))
     return [
         *(Dependant("job", str(j.id), f"{j.kind} of {j.scenario}, {j.status}") for j in jobs if j.id not in job_ids),
         *(Dependant("policy", label(row), f"trained by job {row.job_id}") for row in names),
+        *(Dependant("study", label(row), row.note) for row in studies),
         *of_policies(connection, names),
     ]
 

@@ -11,7 +11,11 @@ from ..domain import settings
 from ..domain.errors import InputError, NotFoundError, suggest
 from ..domain.names import split_version
 
-_KINDS = {"policy": (t.policy_name, catalogue.trained_policy), "scenario": (t.scenario, catalogue.scenario)}
+_KINDS = {
+    "study": (t.study, catalogue.study),
+    "policy": (t.policy_name, catalogue.trained_policy),
+    "scenario": (t.scenario, catalogue.scenario),
+}
 
 
 def find_subject(connection: Connection, reference: str, kind: str | None, kinds: Sequence[str]) -> tuple[str, Record]:

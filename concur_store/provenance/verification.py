@@ -9,7 +9,7 @@ from itertools import islice
 import numpy as np
 from sqlalchemy import Connection, Table, and_, exc, exists, func, select
 
-from ..db import catalogue, content, datasets, policies, results, scenarios
+from ..db import catalogue, content, datasets, policies, results, scenarios, studies
 from ..db import tables as t
 from ..db.catalogue import Record, label
 from ..db.content import load_matrix, rows_of
@@ -71,6 +71,7 @@ def verify(connection: Connection, earlier_head: str | None) -> dict[str, object
     found.each("scenarios", every(t.scenario), lambda row: f"scenario {label(row)}", _scenario)
     found.each("jobs", every(t.job), lambda row: f"job {row.id} ({row.kind})", check_job)
     found.each("policies", every(t.policy), policy_name, _policy)
+    found.each("studies", every(t.study), lambda row: f"study {label(row)}", _study)
     chain = connection.execute(deployments.ROWS.order_by(t.deployment.c.id)).all()
     found.each("deployments", chain, lambda row: f'deployment {row.id} to "{row.target}"', _deployment)
     logged = select(t.decision, t.deployment.c.sha256.label("deployment_sha256")).outerjoin(t.deployment)
@@ -141,8 +142,11 @@ def check_job(connection: Connection, job: Record) -> Iterator[str]:
             [time and time.timestamp() for time in side]
             for side in ((h.starts_at for h in hours), case.at(part.records).times)
         ]
-        shed_agrees = np.allclose([hour.shed_mw for hour in hours], solution.shed.sum(axis=1), rtol=1e-12, atol=1e-9)
-        if solution.sha256 != headers[part.id].sha256 or times[0] != times[1] or not shed_agrees:
+        sums = results.derived(case, solution).items()
+        sums_agree = all(
+            np.allclose([getattr(hour, name) for hour in hours], values, 1e-9, 1e-6) for name, values in sums
+        )
+        if solution.sha256 != headers[part.id].sha256 or times[0] != times[1] or not sums_agree:
             yield f"the result of part {part.number} was changed"
     if job.status == "succeeded":
         if job.kind == "train" and not rows_of(connection, t.policy, job.id):
@@ -164,6 +168,11 @@ def _policy(connection: Connection, row: Record) -> Iterator[str]:
     trained_on = connection.scalar(select(t.part.c.records).where(t.part.c.job_id == row.job_id))
     if [record.record for record in rows_of(connection, t.training_record, row.job_id)] != trained_on:
         yield "its training records are not those of its job"
+
+
+def _study(connection: Connection, row: Record) -> Iterator[str]:
+    if studies.study_hash(connection, row.file_sha256, row.note, studies.points_of(connection, row.id)) != row.sha256:
+        yield "its file or its points were changed"
 
 
 def _deployment(connection: Connection, row: Record) -> Iterator[str]:

@@ -21,6 +21,7 @@ if TYPE_CHECKING:
     from .jobs import Jobs
     from .policies import Policies
     from .scenarios import Scenarios
+    from .studies import Studies
 
 
 class Store:
@@ -72,6 +73,12 @@ class Store:
         return Policies(self._context)
 
     @cached_property
+    def studies(self) -> "Studies":
+        from .studies import Studies
+
+        return Studies(self._context)
+
+    @cached_property
     def archives(self) -> "Archives":
         from .archives import Archives
 
@@ -115,6 +122,31 @@ class Store:
         if len({row["sample"] for row in rows}) > 1 or len({row["hours"] for row in rows}) > 1:
             warn("These means are over different records or settings. Compare rows only within one sample.")
         return self._context.records(comparison.COLUMNS, rows)
+
+    def report(
+        self,
+        name: str,
+        to: str | Path,
+        *,
+        kind: str | None = None,
+        figures: str | Path | None = None,
+        figure_format: str = "png",
+        co2: Mapping[str, float] | None = None,
+    ) -> Path:
+        """Write one self-contained HTML page about a study, scenario or policy.
+
+        `kind` says which, where several have the name. Each figure is also saved in the folder `figures`.
+        """
+        from ..analysis.report.assembly import build
+        from ..formats.writing import write
+        from ..provenance.subjects import find_subject
+
+        settings.choice(figure_format, "figure format", ("png", "svg"))
+        with self._database.snapshot() as connection:
+            page = build(connection, *find_subject(connection, name, kind, ("study", "scenario", "policy")), co2)
+        for chart in page.charts if figures else ():
+            write(Path(figures or "") / f"{chart.name}.{figure_format}", chart.render(figure_format))
+        return write(Path(to), page.html().encode())
 
     def audit(
         self, subject: str, *, at: datetime | str | None = None, replay: bool = False, prov: bool = False

@@ -1,10 +1,13 @@
 """`store.db`: the database itself."""
 
+from collections.abc import Sequence
+from pathlib import Path
 from typing import Any
 
 from sqlalchemy import text
 
 from ..db import schema
+from ..domain import settings
 from ..domain.errors import RefusedError
 from .context import Section
 
@@ -47,3 +50,39 @@ class Administration(Section):
             raise RefusedError(f"{self._database.address} is not the embedded server, so it is not ours to stop.")
         self._database.engine.dispose()
         return self._database.embedded.stop()
+
+    def backup(self, to: str | Path) -> Path:
+        """Write the whole store, as it is at one moment, in pg_dump's custom format."""
+        from ..db import backup
+        from ..formats.writing import replacing
+
+        with self._database.begin():
+            pass
+        with replacing(Path(to)) as draft:
+            backup.dump(self._database, draft)
+        return Path(to)
+
+    def restore(self, path: str | Path) -> None:
+        """Fill an empty database from a backup, wholly or not at all, and migrate it to this release."""
+        from ..db import backup
+
+        backup.restore(self._database, Path(path))
+        self._context.close()
+        vars(self._context).pop("broker", None)  # The queue is named for the store, which is now another.
+        self.upgrade()
+
+    def roles(self, *, prefix: str = "concur") -> list[str]:
+        """Create the groups analyst, auditor, submitter, deployer, decider and worker. Returns their names."""
+        from ..db import roles
+
+        with self._database.begin() as connection:
+            return roles.grant(connection, prefix)
+
+    def user(self, name: str, roles: Sequence[str], password: str, *, prefix: str = "concur") -> None:
+        """Create a login, or change its password, and add it to these roles."""
+        from ..db.roles import GRANTS, grant, set_login
+
+        groups = [f"{prefix}_{settings.choice(role, 'role', GRANTS)}" for role in roles]
+        with self._database.begin() as connection:
+            grant(connection, prefix)
+            set_login(connection, name, groups, password)

@@ -5,15 +5,15 @@ from datetime import date
 from pathlib import Path
 from typing import TYPE_CHECKING, Literal, TypedDict, Unpack
 
-from ..db import catalogue, content, datasets, locks, scenarios
+from ..db import catalogue, datasets, locks, scenarios
 from ..db.catalogue import DATA_KINDS, label
 from ..domain import settings
 from ..domain.errors import InputError, some
 from ..domain.fleet import Fleet
 from ..domain.grid import Grid
+from ..domain.imported import DataSet, Imported
 from ..domain.names import checked_name
 from ..domain.series import Series
-from ..formats.imported import DataSet, Imported
 from ..formats.reading.context import Reading
 from .context import Section, warn
 
@@ -152,21 +152,14 @@ class Data(Section):
 
     def _save(self, name: str, imported: Imported) -> "DataFrame":
         checked_name(name, "data set")
-        shared = {"name": name, "format": imported.format, "created_by": self._database.actor}
-        rows = []
+        actor = self._database.actor
         with self._database.begin() as connection:
             locks.hold(connection, locks.CATALOGUE)
-            for data in imported.data_sets:
-                row = datasets.newest(connection, content.kind_of(data.content), name)
-                new = row is None or row.sha256 != data.content.sha256
-                if row is None or new:
-                    datasets.save_files(connection, data.files)
-                    files = [(file.name, file.sha256) for file in data.files]
-                    synthetic = imported.synthetic or datasets.is_synthetic(connection, data.content.sha256)
-                    row = datasets.add_version(
-                        connection, data.content, files, note=data.note, synthetic=synthetic, **shared
-                    )
-                rows.append((row.kind, name, row.version, new, _size(data.content), row.synthetic, row.sha256))
+            saved = datasets.add_import(connection, name, imported, actor)
+        rows = [
+            (row.kind, name, row.version, new, _size(data.content), row.synthetic, row.sha256)
+            for (row, new), data in zip(saved, imported.data_sets, strict=True)
+        ]
         for message in (*imported.warnings, *(w for data in imported.data_sets for w in _oddities(data.content))):
             warn(message)
         return self._context.table(("kind", "name", "version", "new", "size", "synthetic", "sha256"), rows)

@@ -13,7 +13,7 @@ from ..domain import settings
 from ..domain.errors import InputError, JobError, RefusedError
 from ..domain.names import checked_name
 from ..jobs import queue
-from .context import Section, warn
+from .context import Context, Section, warn
 
 if TYPE_CHECKING:
     from pandas import DataFrame
@@ -69,6 +69,19 @@ def snapshots(connection: Connection, job_ids: Sequence[int]) -> list[Job]:
     return jobs
 
 
+def announce(context: Context, job_ids: Sequence[int]) -> None:
+    """Tell the workers. Each message frees one of their slots to work through whatever is ready."""
+    from ..jobs.broker import BrokerError
+
+    with context.database.begin() as connection:
+        slots = connection.scalar(text("SELECT sum(concurrency) FROM concur.workers")) or 1
+        ready = queue.ready_jobs(connection, slots, queue.with_needs(connection, job_ids))
+    try:
+        context.broker.send(ready)
+    except BrokerError as error:
+        warn(f"{error} The job is recorded, and will run when the broker is back.")
+
+
 class Jobs(Section):
     def submit(
         self,
@@ -112,25 +125,16 @@ class Jobs(Section):
             job_id, reused = submission.record(connection, planned, actor, force, priority)
             if name is not None:
                 named = policies.name(connection, job_id, name=name, created_by=actor)
-        self._announce([job_id])
+        announce(self._context, [job_id])
         job = self.wait(job_id) if wait else self.show(job_id)
         return replace(job, reused=reused, policy=job.policy and catalogue.label(named))
 
-    def _announce(self, job_ids: Sequence[int]) -> None:
-        """Tell the workers. Each message frees one of their slots to work through whatever is ready."""
-        from ..jobs.broker import BrokerError
-
-        with self._database.begin() as connection:
-            slots = connection.scalar(text("SELECT sum(concurrency) FROM concur.workers")) or 1
-            ready = queue.ready_jobs(connection, slots, queue.with_needs(connection, job_ids))
-        try:
-            self._context.broker.send(ready)
-        except BrokerError as error:
-            warn(f"{error} The job is recorded, and will run when the broker is back.")
-
     def show(self, job_id: int) -> Job:
         with self._database.begin() as connection:
-            return snapshots(connection, [catalogue.job(connection, job_id).id])[0]
+            found = snapshots(connection, [job_id]) if 0 < job_id < 2**63 else []
+        if not found:
+            raise catalogue.no_such_job(job_id)
+        return found[0]
 
     def list(self, *, status: str | None = None, scenario: str | None = None, limit: int | None = None) -> "DataFrame":
         """Oldest first. `limit` keeps the newest."""
@@ -212,7 +216,7 @@ class Jobs(Section):
                 )
             for needed in queue.with_needs(connection, [job_id]):
                 queue.requeue(connection, needed)
-        self._announce([job_id])
+        announce(self._context, [job_id])
         return self.show(job_id)
 
     def delete(self, job_id: int) -> None:

@@ -11,9 +11,11 @@ from ..db.database import Database
 from ..domain.errors import DatabaseError, JobError, some
 from ..jobs import queue, recovery
 from ..jobs.local_worker import TemporaryWorker, cores
+from .context import warn
 from .jobs import Job, snapshots
 
 _OUTAGE_SECONDS = 60
+_MAY_WORK = select(func.has_table_privilege("concur_data.attempt", "INSERT"))
 
 
 def wait(
@@ -27,7 +29,7 @@ def wait(
     started = reached = time.monotonic()
     jobs: dict[int, Job] = {}
     unfinished = everything
-    worker = None
+    worker, warned = None, False
     try:
         while True:
             try:
@@ -35,7 +37,12 @@ def wait(
                     jobs |= {job.id: job for job in snapshots(connection, unfinished)}
                     unfinished = [job_id for job_id in unfinished if jobs[job_id].summary is None]
                     waited_for = [job_id for job_id in job_ids if jobs[job_id].summary is None]
-                    if waited_for and worker is None and not recovery.is_served(connection, unfinished):
+                    unserved = waited_for and worker is None and not recovery.is_served(connection, unfinished)
+                    if unserved and not connection.scalar(_MAY_WORK):
+                        if not warned:
+                            warn("No worker is alive, and your database role may not run one. Waiting for one.")
+                        warned = True
+                    elif unserved:
                         parts = select(func.count()).where(t.part.c.job_id == func.any(unfinished))
                         slots = min(cores(), connection.execute(parts).scalar_one())
                         worker = TemporaryWorker(database, unfinished, slots)

@@ -15,6 +15,7 @@ PARTS = {
     ],
     ("dataset_version", "id", "version_id"): ["dataset_file"],
     ("scenario", "id", "scenario_id"): ["scenario_observed"],
+    ("study", "id", "study_id"): ["study_point"],
     ("result", "id", "result_id"): RESULT_ROWS,
     ("policy", "job_id", "job_id"): ["policy_feature", "policy_user", "policy_coefficient", "training_record"],
 }  # fmt: skip
@@ -53,7 +54,8 @@ BEGIN
     RETURN NULL;
 END $$;
 
-CREATE FUNCTION concur_data.extend_chain() RETURNS trigger LANGUAGE plpgsql AS $$
+CREATE FUNCTION concur_data.extend_chain() RETURNS trigger LANGUAGE plpgsql
+SECURITY DEFINER SET search_path = pg_catalog, pg_temp AS $$
 BEGIN
     UPDATE concur_data.chain_head SET length = NEW.id, sha256 = NEW.sha256
     WHERE length = NEW.id - 1 AND sha256 = NEW.previous_sha256;
@@ -62,6 +64,7 @@ BEGIN
     END IF;
     RETURN NULL;
 END $$;
+REVOKE EXECUTE ON FUNCTION concur_data.extend_chain() FROM PUBLIC;
 """
 
 TRIGGERS = f"""

@@ -174,6 +174,7 @@ def result_views() -> None:
         startup_cost_usd = h.startup_cost -- The cost of starting and stopping units.
         shed_cost_usd = h.shed_cost -- The cost of load not served.
         h.shed_mw -- Load not served.
+        fleet_bill_usd = h.fleet_bill -- What the fleet pays at bus prices.
         h.latency -- The fleet's latency: distance times computing, summed.
         h.nominal_latency -- Its latency with no shift.
         latency_loss = h.latency / nullif(h.nominal_latency, 0) - 1 -- The rise in latency, as a share.

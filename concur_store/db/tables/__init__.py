@@ -44,6 +44,7 @@ from .results import (
     result_site,
     result_unit,
 )
+from .studies import study, study_point
 
 __all__ = [
     "SCHEMA",
@@ -86,6 +87,8 @@ __all__ = [
     "series_value",
     "site",
     "store_identity",
+    "study",
+    "study_point",
     "training_record",
     "unit",
     "unit_cost_point",

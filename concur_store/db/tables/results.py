@@ -29,7 +29,9 @@ result = Table(
 result_hour = _by_record(
     "result_hour",
     moment("starts_at", optional=True),
-    *numbers("cost", "startup_cost", "no_load_cost", "shed_cost", "shed_mw", "latency", "nominal_latency"),
+    *numbers(
+        "cost", "startup_cost", "no_load_cost", "shed_cost", "shed_mw", "fleet_bill", "latency", "nominal_latency"
+    ),
     *one_of("outcome", "applied", "projected", "refused", optional=True),
     words("reason", optional=True),
 )

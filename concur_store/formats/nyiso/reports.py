@@ -10,10 +10,10 @@ import numpy as np
 
 from ...domain.arrays import Ints
 from ...domain.errors import InputError, some
+from ...domain.imported import DataSet, Imported
 from ...domain.names import folded
 from ...domain.series import time_zone
 from ...domain.source import SourceFile
-from ..imported import DataSet, Imported
 from ..reading.context import Reading
 from ..reading.files import zip_members
 from ..reading.hourly import Block, assemble

@@ -11,12 +11,12 @@ from ...domain.arrays import Floats, Ints
 from ...domain.errors import InputError, some, suggest
 from ...domain.fleet import Fleet, Site, User
 from ...domain.grid import Bus, Grid, Line
+from ...domain.imported import DataSet, Imported
 from ...domain.names import folded
 from ...domain.series import time_zone
 from ...domain.settings import choice
 from ...domain.source import SourceFile
 from ...domain.unit import Unit
-from ..imported import DataSet, Imported
 from ..reading.clock import Stamps
 from ..reading.context import Reading
 from ..reading.files import files_below, find, folder, open_file

@@ -8,9 +8,9 @@ import numpy as np
 from ...domain.arrays import Floats
 from ...domain.errors import InputError, some, suggest
 from ...domain.fleet import Fleet, LinkLimit, Site, User
+from ...domain.imported import DataSet, Imported
 from ...domain.names import folded
 from ...domain.placing import great_circle_km
-from ..imported import DataSet, Imported
 from ..reading.context import Reading
 from ..reading.located import located
 from ..reading.table import Table, whole_table

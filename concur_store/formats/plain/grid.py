@@ -8,8 +8,8 @@ from typing import Any
 
 from ...domain.errors import suggest
 from ...domain.grid import Bus, Grid, Line
+from ...domain.imported import DataSet, Imported
 from ...domain.unit import Unit
-from ..imported import DataSet, Imported
 from ..reading.context import Reading
 from ..reading.located import located
 from ..reading.table import Table, key, whole_table

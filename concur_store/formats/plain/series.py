@@ -9,8 +9,8 @@ import numpy as np
 
 from ...domain.arrays import Floats, Ints
 from ...domain.errors import InputError, some
+from ...domain.imported import DataSet, Imported
 from ...domain.series import UNITS, time_zone
-from ..imported import DataSet, Imported
 from ..reading.clock import Stamps
 from ..reading.context import Reading
 from ..reading.files import open_all

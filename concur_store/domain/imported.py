@@ -2,10 +2,10 @@
 
 from dataclasses import dataclass, field
 
-from ..domain.fleet import Fleet
-from ..domain.grid import Grid
-from ..domain.series import Series
-from ..domain.source import SourceFile
+from .fleet import Fleet
+from .grid import Grid
+from .series import Series
+from .source import SourceFile
 
 
 @dataclass(frozen=True)

@@ -1,0 +1,1 @@
+"""Reports: one self-contained page for a study, a scenario or a policy."""

@@ -1,0 +1,185 @@
+"""Choosing what a report shows, from what its subject's results support."""
+
+from collections.abc import Mapping, Sequence
+from datetime import UTC
+from typing import Any
+
+import matplotlib
+from sqlalchemy import Connection, select, text
+
+from ...db import catalogue, datasets, policies, studies
+from ...db import tables as t
+from ...db.catalogue import Record, label
+from ...db.content import rows_of
+from ...domain.source import SourceFile
+from ...formats.reading.context import Reading
+from ...formats.reading.text import open_text
+from .. import comparison
+from ..comparison import Sample
+from ..ledger import co2_factors
+from . import sweep_charts
+from .findings import cautions, findings
+from .network_chart import network_chart
+from .page import Chart, Listing, Page, Section, Table
+from .sample_charts import hourly_cost_chart, savings_chart, site_loading_chart
+from .style import STYLE, describe
+from .sweep_charts import Point
+from .tables import ledger_table, provenance_tables, results_table
+
+_OUTCOMES = text("SELECT * FROM concur.outcomes WHERE job_id = ANY(:ids) ORDER BY job_id")
+_JOB_SETTINGS = ("method", "guard", "epsilon", "train_size", "seed", "commitment", "relax")
+_MOST_DAY_PANELS, _MOST_LEDGERS, _MOST_METHODS = 12, 6, 9
+Shown = tuple[Point, Record, Sample]
+
+
+def build(connection: Connection, kind: str, subject: Record, co2: Mapping[str, float] | None) -> Page:
+    points = _points(connection, kind, subject)
+    job_ids = [point["job_id"] for point in points]
+    own_scenario = [] if kind == "study" else [subject.id if kind == "scenario" else subject.scenario_id]
+    synthetic = any(point["synthetic"] for point in points) or any(
+        data.synthetic
+        for i in own_scenario
+        for _, data in catalogue.scenario_data(connection, catalogue.scenario_by_id(connection, i))
+    )
+    note = subject.note if kind == "study" else ""
+    page = Page(kind, label(subject), findings(points), note, cautions(points), synthetic)
+    shown = _samples(connection, points)
+    factors = co2_factors(connection, [scenario for _, scenario, _ in shown], co2)
+    ledgers = [(scenario, *_ledger(sample, factors)) for _, scenario, sample in shown[:_MOST_LEDGERS]]
+    with matplotlib.rc_context(STYLE):
+        sweeps = sweep_charts.penetration_charts(points) or sweep_charts.latency_charts(points)
+        bars = [savings_chart(*ledgers[0][1:])] if ledgers and not sweeps and len(ledgers[0][1]) > 1 else []
+        page.sections += [
+            Section("Savings", [*sweeps, *bars]),
+            Section("Training size", sweep_charts.training_size_charts(points)),
+            Section(
+                "Feature selection", [*sweep_charts.epsilon_charts(points), *sweep_charts.selected_features(points)]
+            ),
+            Section("The day ahead", _day_ahead([each for each in shown if each[2].by_day])),
+            Section("The network", _network(*shown[0][1:]) if shown else []),
+        ]
+    if synthetic:
+        for chart in page.charts:
+            chart.figure.text(0.998, 0.004, "Synthetic data", ha="right", va="bottom", color="#b26b00", fontsize=8)
+    page.sections += [
+        Section("The ledger", [ledger_table(label(scenario), rows, titles) for scenario, rows, titles in ledgers]),
+        Section("The policy", _policy(connection, subject) if kind == "policy" else []),
+        Section("Results", [results_table(points)] if points else []),
+        Section(
+            "Provenance", [*provenance_tables(connection, job_ids, own_scenario), *_file(connection, kind, subject)]
+        ),
+    ]
+    return page
+
+
+def _points(connection: Connection, kind: str, subject: Record) -> list[Point]:
+    if kind == "study":
+        swept = studies.points_of(connection, subject.id)
+        rows = {row.job_id: row._asdict() for row in connection.execute(_OUTCOMES, {"ids": [i for i, _ in swept]})}
+        return [rows[job_id] | {"settings": settings} for job_id, settings in swept]
+    if kind == "scenario":
+        job_ids = [job.id for job in comparison.current_jobs(connection, subject)]
+    else:
+        evaluations = select(t.job_need.c.job_id).where(t.job_need.c.needed_id == subject.job_id)
+        job_ids = list(connection.scalars(evaluations)) or [subject.job_id]
+    found = [row._asdict() for row in connection.execute(_OUTCOMES, {"ids": job_ids})]
+    varied = [name for name in _JOB_SETTINGS if len({row[name] for row in found} - {None}) > 1]
+    return [row | {"settings": {name: row[name] for name in varied}} for row in found]
+
+
+def _samples(connection: Connection, points: Sequence[Point]) -> list[Shown]:
+    """The samples to show in detail: the real-time one with the most to save, and each day-ahead one."""
+
+    def rank(point: Point) -> tuple[Any, ...]:
+        possible = (point["uncoordinated_cost_usd"] or 0) - (point["ideal_cost_usd"] or point["cost_usd"] or 0)
+        return point["status"] == "succeeded", point["kind"] == "evaluate", point["train_size"] or 0, possible
+
+    hourly = [point for point in points if not point["commitment"] and point["kind"] != "train"]
+    days = [p for p in points if p["kind"] == "day-ahead"] or [p for p in points if p["kind"] == "uc"]
+    shown = []
+    for point in [*sorted(hourly, key=rank)[-1:], *days[:_MOST_DAY_PANELS]]:
+        scenario = catalogue.scenario_by_id(connection, catalogue.job(connection, point["job_id"]).scenario_id)
+        alike = ("scenario", "scenario_version", "commitment", "relax", "train_size", "seed")
+        peers = [p["job_id"] for p in points if all(p[name] == point[name] for name in alike)]
+        samples = comparison.samples(
+            connection, scenario, list(dict.fromkeys([point["job_id"], *peers]))[:_MOST_METHODS]
+        )
+        holding = [sample for sample in samples if point["job_id"] in (entry.job.id for entry in sample.entries)]
+        shown.append((point, scenario, (holding or samples)[0]))
+    return shown
+
+
+def _ledger(sample: Sample, factors: Mapping[str, float]) -> tuple[list[dict[str, Any]], list[str]]:
+    """The rows, and for each a title that tells it from the others."""
+    rows = comparison.rows(sample, factors)
+    titles = []
+    for row in rows:
+        same = [other for other in rows if other["method"] == row["method"]]
+        detail = {name: row[name] for name in ("guard", "epsilon") if len({other[name] for other in same}) > 1}
+        twins = sum(all(other[name] == value for name, value in detail.items()) for other in same)
+        titles.append(", ".join(filter(None, [row["method"], describe(detail), f"job {row['job_id']}" * (twins > 1)])))
+    return rows, titles
+
+
+def _day_ahead(shown: Sequence[Shown]) -> list[Chart]:
+    days = [
+        (
+            describe({k: v for k, v in point["settings"].items() if k != "method"}, "\n"),
+            sample.case,
+            sample.solved("uncoordinated"),
+            sample.solved("day-ahead"),
+        )
+        for point, _, sample in shown
+    ]
+    days = [
+        (title + "\n(no result)" * (before is None and after is None), case, before, after)
+        for title, case, before, after in days
+    ]
+    charts = [hourly_cost_chart(days)] if any(before or after for *_, before, after in days) else []
+    saved = [(point["saving_usd"] or 0, -index) for index, (point, _, _) in enumerate(shown)]
+    if saved:
+        title, case, _, after = days[-max(saved)[1]]
+        if after is not None and case.in_window.any():
+            charts.append(site_loading_chart(case, after, title.replace("\n", ", ") or label(shown[0][1])))
+    return charts
+
+
+def _network(scenario: Record, sample: Sample) -> list[Chart | str]:
+    before = sample.solved("uncoordinated")
+    if before is None or not sample.case.grid.lines:
+        return []
+    method = next((m for m in ("concur", "base", "constant", "ideal", "day-ahead") if sample.solved(m)), "")
+    return [f"For {label(scenario)}: {sample.name}.", network_chart(sample.case, before, sample.solved(method), method)]
+
+
+def _policy(connection: Connection, named: Record) -> list[Table | str]:
+    policy = policies.load(connection, named.job_id)
+    terms = [
+        ("intercept", policy.intercept),
+        *((policy.features[i].name, policy.coefficients[:, i]) for i in policy.used),
+    ]
+    rows = [
+        [name, f"{source} → {sink}", f"{value:.6g}"]
+        for name, values in terms
+        for (source, sink), value in zip(policy.fleet.links, values, strict=True)
+        if value
+    ]
+    hours = [
+        [row.starts_at.astimezone(UTC).isoformat() if row.starts_at else "the grid's own loads"]
+        for row in rows_of(connection, t.training_record, named.job_id)
+    ]
+    return [
+        f"Trained by {policy.method} in job {named.job_id} on {len(hours):,} records. It uses {len(policy.used)} of "
+        f"{len(policy.features)} features. Its SHA-256 is {policy.sha256}.",
+        Table(
+            f"Coefficients that are not zero ({len(rows):,})", ("Feature", "Link", "Coefficient"), rows, 2, folded=True
+        ),
+        Table(f"Training records ({len(hours):,})", ("Start of the hour",), hours, folded=True),
+    ]
+
+
+def _file(connection: Connection, kind: str, subject: Record) -> list[Listing]:
+    if kind != "study":
+        return []
+    file = SourceFile("The study's file", datasets.read_file(connection, subject.file_sha256))
+    return [Listing(f"{file.name}, SHA-256 {subject.file_sha256}", open_text(file, Reading()).read())]

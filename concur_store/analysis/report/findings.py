@@ -1,0 +1,58 @@
+"""The sentences that a report leads with, and the cautions that go with them."""
+
+from collections import Counter
+from collections.abc import Sequence
+
+from .style import state
+from .sweep_charts import Point
+
+
+def _span(shares: Sequence[float]) -> str:
+    low, high = (f"{round(share, 3) + 0:.1%}" for share in (min(shares), max(shares)))
+    return low if low == high else f"{low} to {high}"
+
+
+def findings(points: Sequence[Point]) -> list[str]:
+    done = [point for point in points if point["status"] == "succeeded"]
+    evaluated = [point for point in done if point["kind"] == "evaluate" and point["uncoordinated_cost_usd"]]
+    ideal = [1 - point["ideal_cost_usd"] / point["uncoordinated_cost_usd"] for point in evaluated]
+    ideal = ideal or [p["saving_share"] for p in done if p["kind"] == "ideal" and p["saving_share"] is not None]
+    sentences = [f"Shifting computing between sites can cut dispatch cost by {_span(ideal)}."] if ideal else []
+    for method in ("concur", "base", "constant"):
+        for guard in ("project", "paper"):
+            own = [p["captured_share"] for p in evaluated if (p["method"], p["guard"]) == (method, guard)]
+            if shares := [share for share in own if share is not None]:
+                sentences.append(
+                    f"On held-out hours the {method} policy captures {_span(shares)} of that, under the {guard} guard."
+                )
+    days = [point for point in done if point["kind"] == "day-ahead" and point["saving_share"] is not None]
+    if whole := [point for point in days if not point["relax"]] or days:
+        savings = sorted(point["saving_usd"] for point in whole)
+        dollars = " to ".join(dict.fromkeys(f"${round(saving) + 0:,}" for saving in (savings[0], savings[-1])))
+        sentences.append(
+            f"Day-ahead coordination saves {dollars} a day, {_span([p['saving_share'] for p in whole])} of cost."
+        )
+    if not sentences and done:
+        first = done[0]
+        per = "a day" if first["commitment"] else "an hour"
+        sentences.append(
+            f"The {first['kind']} job costs ${first['cost_usd']:,.0f} {per}, with nothing yet to compare it to."
+        )
+    return sentences or ["No job has succeeded yet, so there is nothing to find."]
+
+
+def cautions(points: Sequence[Point]) -> list[str]:
+    states = Counter(state(point) for point in points)
+    del states["succeeded"]
+    notes = []
+    if states:
+        counts = ", ".join(f"{count} {name}" for name, count in states.items())
+        notes.append(
+            f"Of {len(points)} jobs: {counts}. They are marked below; those that did not succeed have no figures."
+        )
+    if any(point["line_weights"] == "published" for point in points):
+        notes.append(
+            "Published line weights are used here. They weight each line by its reactance, as the paper's results do. "
+            "DC power flow weights it by the inverse, which on the NYISO data leaves far less to save."
+        )
+    return notes

@@ -1,0 +1,108 @@
+"""The grid as a map: where lines are congested, and where computing moves."""
+
+from collections.abc import Iterator
+
+import networkx
+import numpy as np
+from matplotlib.cm import ScalarMappable
+from matplotlib.collections import LineCollection
+from matplotlib.colors import LinearSegmentedColormap, Normalize
+from matplotlib.figure import Figure
+from matplotlib.patches import FancyArrowPatch
+from matplotlib.ticker import PercentFormatter
+
+from ...domain.arrays import Floats
+from ...domain.case import Case
+from ...domain.grid import Grid
+from ...domain.solution import Solution
+from .page import Chart
+from .style import ALARM, COLOURS
+
+_MOST_LABELLED, _MOST_SPRUNG = 30, 300
+
+
+def network_chart(case: Case, before: Solution, after: Solution | None, method: str) -> Chart:
+    grid, places = case.grid, _places(case.grid)
+    figure = Figure(figsize=(8.6, 5.6), layout="constrained")
+    axes = figure.subplots()
+    axes.set_axis_off()
+    axes.set_aspect("equal", adjustable="datalim")
+    axes.margins(0.12)
+
+    least, most = np.array([line.bounds_mw for line in grid.lines]).T
+    congested = ((before.flow > most - 1e-3) | (before.flow < least + 1e-3)).mean(axis=0)
+    shades = LinearSegmentedColormap.from_list("congestion", ["#f3c57a", ALARM, "#6e1c00"])
+    ends = places[[[grid.bus_index[line.from_bus], grid.bus_index[line.to_bus]] for line in grid.lines]]
+    small = len(grid.buses) <= _MOST_LABELLED
+    order = np.argsort(congested)
+    colours = [shades(share) if share else "#c3c9d2" for share in congested[order]]
+    widths = np.where(congested[order] > 0, 3.5, 1.6 if small else 0.7)
+    axes.add_collection(LineCollection(list(ends[order]), colors=colours, linewidths=widths))
+    bar = figure.colorbar(ScalarMappable(Normalize(0, 1), shades), ax=axes, shrink=0.55, format=PercentFormatter(1))
+    bar.set_label("Hours at the limit, without coordination (grey: none)")
+    axes.scatter(places[:, 0], places[:, 1], s=36 if small else 5, color="#566070", zorder=3)
+
+    labels = {index: bus.name for index, bus in enumerate(grid.buses) if small}
+    hosts = np.flatnonzero(case.coupling.any(axis=1))
+    change = np.zeros(len(grid.buses))
+    if after is not None:
+        change = case.coupling @ (after.site_load - after.nominal_site_load).mean(axis=0)
+    axes.scatter(places[hosts, 0], places[hosts, 1], s=120, marker="s", color=COLOURS["concur"], zorder=4)
+    labels |= {
+        bus: grid.buses[bus].name + f"\n{round(change[bus]) + 0:+,} MW" * (after is not None) for bus in hosts.tolist()
+    }
+    for bus, text in labels.items():
+        box = {"facecolor": "white", "alpha": 0.75, "linewidth": 0, "pad": 1}
+        axes.annotate(
+            text,
+            places[bus],
+            xytext=(9, 7),
+            textcoords="offset points",
+            zorder=6,
+            bbox=box,
+            fontweight="bold" if bus in hosts else None,
+        )
+    for source, sink, mw in _transfers(change):
+        arrow = FancyArrowPatch(
+            places[source],
+            places[sink],
+            arrowstyle="-|>",
+            connectionstyle="arc3,rad=0.25",
+            mutation_scale=16,
+            linewidth=0.8 + 3.5 * mw / abs(change).max(),
+            color=COLOURS["concur"],
+            alpha=0.55,
+            shrinkA=10,
+            shrinkB=10,
+            zorder=5,
+        )
+        axes.add_patch(arrow)
+    moved = f" Arrows and figures show the mean net shift of their load under {method}." if after is not None else ""
+    return Chart(
+        "network", "The grid and its congested lines." + f" Squares are data centers.{moved}" * bool(len(hosts)), figure
+    )
+
+
+def _places(grid: Grid) -> Floats:
+    """By coordinates where every bus has them, else by a layout that keeps neighbours close."""
+    places: Floats = np.array([(bus.longitude, bus.latitude) for bus in grid.buses], dtype=float)
+    if not np.isnan(places).any():
+        places[:, 0] *= np.cos(np.radians(places[:, 1].mean()))
+        return places
+    graph = networkx.Graph([(grid.bus_index[line.from_bus], grid.bus_index[line.to_bus]) for line in grid.lines])
+    graph.add_edges_from((0, island[0]) for island in grid.islands[1:])  # Keeps islands near; it is not drawn.
+    layout = networkx.kamada_kawai_layout(graph) if len(graph) <= _MOST_SPRUNG else networkx.spectral_layout(graph)
+    places = np.array([layout[bus] for bus in range(len(grid.buses))])
+    turned: Floats = (places - places.mean(axis=0)) @ np.linalg.svd(places - places.mean(axis=0), full_matrices=False)[
+        2
+    ].T
+    return turned
+
+
+def _transfers(change: Floats) -> Iterator[tuple[int, int, float]]:
+    """The fewest arrows that account for the changes: from the largest loss to the largest gain, in turn."""
+    left, least = change.copy(), max(0.02 * abs(change).max(), 1e-3)
+    while (mw := min(left.max(), -left.min())) > least:
+        source, sink = int(left.argmin()), int(left.argmax())
+        left[source], left[sink] = left[source] + mw, left[sink] - mw
+        yield source, sink, mw

@@ -1,0 +1,99 @@
+"""Figures of one sample: the methods' savings, and a day's hours."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+from matplotlib.ticker import MaxNLocator
+
+from ...domain.arrays import Floats
+from ...domain.case import Case
+from ...domain.solution import Solution
+from .page import Chart
+from .style import ALARM, COLOURS, legend, panels, state, thousands
+
+_MOST_SITES = 12
+
+
+def savings_chart(rows: Sequence[Mapping[str, Any]], titles: Sequence[str]) -> Chart:
+    """`rows` are those of the ledger, the first being uncoordinated."""
+    figure, (axes,) = panels(1, height=0.42 * len(rows) + 0.3)
+    figure.set_figwidth(8.6)
+    for place, row in enumerate(rows[1:]):
+        if row["saving_usd"] is None:
+            axes.annotate(state(row), (0, place), xytext=(4, 0), textcoords="offset points", va="center", color=ALARM)
+            continue
+        colour, fuel, shedding = (
+            COLOURS.get(row["method"], "#566070"),
+            row["fuel_saving_usd"],
+            row["shedding_saving_usd"],
+        )
+        axes.barh(place, fuel, 0.62, color=colour)
+        axes.barh(place, shedding, 0.62, left=fuel * (fuel * shedding > 0), color=colour, alpha=0.45)
+        text = f"{row['saving_share'] or 0:.1%} of cost" + ", NOT OPTIMAL" * (row["optimal"] is False)
+        end = max(fuel, 0) + max(shedding, 0)
+        axes.annotate(text, (end, place), xytext=(4, 0), textcoords="offset points", va="center")
+    axes.set_yticks(range(len(rows) - 1), titles[1:])
+    axes.set_ylim(len(rows) - 1.5, -0.5)
+    axes.margins(x=0.2)
+    axes.grid(axis="y", visible=False)
+    axes.set_xlabel(f"Mean saving against no coordination, $ per {rows[0]['per']}")
+    thousands(axes.xaxis)
+    pale = " The pale part is avoided shedding." * any(abs(row["shedding_saving_usd"] or 0) > 0.5 for row in rows)
+    return Chart("savings", f"What each method saves: {rows[0]['sample']}.{pale}", figure)
+
+
+def _by_hour(case: Case, values: Floats) -> tuple[list[int], list[Floats]]:
+    hours = np.array([time.hour if time else 0 for time in case.times])
+    present = sorted(set(hours.tolist()))
+    return present, [values[hours == hour] for hour in present]
+
+
+def hourly_cost_chart(days: Sequence[tuple[str, Case, Solution | None, Solution | None]]) -> Chart:
+    """Each entry is a title, a case, and its solutions without and with coordination."""
+    figure, every = panels(len(days), sharey=True)
+    for axes, (title, case, *solutions) in zip(every, days, strict=True):
+        for method, solution in zip(("uncoordinated", "day-ahead"), solutions, strict=True):
+            if solution is not None:
+                hours, costs = _by_hour(case, solution.cost)
+                axes.plot(
+                    hours,
+                    [cost.mean() for cost in costs],
+                    color=COLOURS[method],
+                    label=method,
+                    marker=".",
+                    markersize=3,
+                )
+                low, high = np.transpose([np.quantile(cost, (0.1, 0.9)) for cost in costs])
+                axes.fill_between(hours, low, high, color=COLOURS[method], alpha=0.12, linewidth=0)
+        axes.axvspan(
+            case.scenario.window_first - 0.5, case.scenario.window_last + 0.5, color="#fff4dc", zorder=0, label="window"
+        )
+        axes.set(title=title, xlabel="Hour of the day")
+        axes.xaxis.set_major_locator(MaxNLocator(7, integer=True, steps=[1, 2, 4, 6]))
+        thousands(axes.yaxis)
+    figure.supylabel("Cost, $ per hour", fontsize=9.5)
+    legend(figure)
+    return Chart("day-ahead-cost", "Mean cost by hour. Bands run from the 10th to the 90th percentile of days.", figure)
+
+
+def site_loading_chart(case: Case, solution: Solution, title: str) -> Chart:
+    assert case.fleet is not None
+    inside, power = case.take(case.in_window), case.fleet.mw_per_unit
+    change = abs(solution.site_load - solution.nominal_site_load).mean(axis=0) * power
+    sites = np.sort(np.argsort(-change)[:_MOST_SITES])
+    figure, every = panels(len(sites), height=2.3, columns=6 if len(sites) != 8 else 4, sharey=True)
+    for axes, site in zip(every, sites, strict=True):
+        hours, loads = _by_hour(inside, solution.site_load[case.in_window, site] * power[site])
+        _, usual = _by_hour(inside, solution.nominal_site_load[case.in_window, site] * power[site])
+        axes.bar(hours, [load.mean() for load in loads], 0.7, color=COLOURS["day-ahead"], label="day-ahead")
+        edges = np.array(hours)
+        axes.hlines([load.mean() for load in usual], edges - 0.5, edges + 0.5, color="#1c2430", label="uncoordinated")
+        axes.set(title=case.fleet.sites[site].name, xlabel="Hour")
+        axes.xaxis.set_major_locator(MaxNLocator(6, integer=True))
+        axes.grid(axis="x", visible=False)
+        thousands(axes.yaxis)
+    figure.supylabel("Mean load, MW", fontsize=9.5)
+    legend(figure)
+    most = f" The {_MOST_SITES} sites that change most are shown." * (len(power) > _MOST_SITES)
+    return Chart("site-loading", f"The load of each site within the window: {title}.{most}", figure)

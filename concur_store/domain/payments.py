@@ -1,0 +1,16 @@
+"""What loads pay at the prices of their buses."""
+
+import numpy as np
+
+from .arrays import Floats
+from .case import Case
+from .solution import Solution
+
+
+def payments(case: Case, solution: Solution) -> tuple[Floats, Floats]:
+    """The fleet's bill and other customers', by record. Shedding at a bus falls on each in proportion to its load."""
+    fleet_mw = solution.site_load @ case.coupling.T
+    sheddable = fleet_mw + solution.load.clip(0)
+    fleet_shed = solution.shed * np.divide(fleet_mw, sheddable, out=np.zeros_like(fleet_mw), where=sheddable > 0)
+    fleet, others = fleet_mw - fleet_shed, solution.load - solution.shed + fleet_shed
+    return (solution.price * fleet).sum(axis=1), (solution.price * others).sum(axis=1)
