@@ -1,4 +1,4 @@
-"""The content hash. Stored hashes depend on every line here: see docs/formats.md before changing one."""
+"""The content hash. Stored hashes depend on every line here: see docs/stored-formats.md before changing one."""
 
 import dataclasses
 import hashlib

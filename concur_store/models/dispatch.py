@@ -7,7 +7,7 @@ from ..domain.case import Case
 from ..domain.errors import InfeasibleError
 from ..domain.solution import Solution
 from .allocation import Placement, nominal
-from .grid_model import add_grid, no_load_cost
+from .grid_model import add_grid, no_load_cost, unit_output
 from .solvers import convex
 from .solvers.program import Builder, identity
 from .solvers.run import Run
@@ -36,7 +36,7 @@ def try_dispatch(case: Case, placement: Placement, unshifted: Placement, run: Ru
     optimum = convex.solve(program, run)
     x = snapped(optimum.x, program.lower, program.upper)
     units, running = blocks.supply, blocks.running
-    output = running * units.floor_mw + (units.total @ x[:, blocks.segments].T).T
+    output = unit_output(blocks, x)
     shed_cost = x[:, blocks.shed].sum(axis=1) * (case.shed_cost if case.may_shed else 0.0)
     no_load = no_load_cost(case, running)
     solution = Solution(

@@ -6,8 +6,8 @@ import numpy as np
 
 from ..domain.arrays import Floats
 from ..domain.case import Case
-from .network import network
-from .solvers.program import Builder, identity, selection
+from .network import Network, network
+from .solvers.program import Builder, Matrix, identity, selection
 from .supply import Supply, idles, supply
 
 
@@ -22,41 +22,57 @@ class GridBlocks:
     balance: slice
 
 
-def add_grid(builder: Builder, case: Case, site_load: slice | Floats) -> GridBlocks:
+def add_grid(builder: Builder, case: Case, site_load: slice | Floats, view: Network | None = None) -> GridBlocks:
     """Minimise c·p + C·p² + s·ℓ under the bus balances, unit limits and line limits.
 
     `site_load` is θ̃: a block of variables, or fixed values of shape (records, sites).
     """
     grid, buses = case.grid, len(case.grid.buses)
-    lines = network(grid)
+    lines = view or network(grid)
     units, running, lowest, highest = segment_limits(case)
     segments = builder.variables(len(units.unit), lowest, highest, units.slope, units.curvature)
     builder.constant += running @ units.floor_usd + no_load_cost(case, running)
     renewable = builder.variables(buses, case.renewable_min, case.renewable_max)
-    flow = builder.variables(len(grid.lines), lines.lower, lines.upper)
+    flow = builder.variables(len(lines.lower), lines.lower, lines.upper)
     builder.equations(len(lines.loop_rhs), [(flow, lines.loops)], lines.loop_rhs)
 
     flexible = isinstance(site_load, slice)
     fleet_mw = 0.0 if isinstance(site_load, slice) else site_load @ case.coupling.T
     hosts = case.coupling.any(axis=1) & flexible
-    most_shed = np.where(hosts, np.inf, case.load.clip(0) + fleet_mw) if case.may_shed else 0.0
+    most_shed = np.where(hosts, np.inf, (case.load.clip(0) + fleet_mw) * lines.sheddable) if case.may_shed else 0.0
     shed = builder.variables(buses, 0, most_shed, case.shed_cost if case.may_shed else 0.0)
 
-    at_bus = selection([grid.bus_index[unit.bus] for unit in grid.units], buses)
-    each = identity(buses)
+    at_bus, gather, each = _at_bus(case), lines.gather, identity(buses)
+    net_load = case.load + fleet_mw - (running * units.floor_mw) @ at_bus.T
     balance = builder.equations(
-        buses,
-        [(segments, at_bus @ units.total), (renewable, each), (shed, each), (flow, lines.inflow)],
-        case.load + fleet_mw - (at_bus @ (running * units.floor_mw).T).T,
+        gather.shape[0],
+        [(segments, gather @ at_bus @ units.total), (renewable, gather), (shed, gather), (flow, lines.inflow)],
+        net_load @ gather.T + lines.offset,
     )
     if isinstance(site_load, slice):
-        builder.add_term(balance, site_load, -case.coupling)
+        builder.add_term(balance, site_load, -gather @ case.coupling)
         # A bus can shed its own load and that of its sites, which is now a variable.
         count = int(hosts.sum())
         served = builder.variables(count)
         terms = [(shed, each[np.flatnonzero(hosts)]), (served, identity(count)), (site_load, -case.coupling[hosts])]
         builder.equations(count, terms, case.load.clip(0)[:, hosts])
     return GridBlocks(units, running, segments, renewable, shed, flow, balance)
+
+
+def _at_bus(case: Case) -> Matrix:
+    return selection([case.grid.bus_index[unit.bus] for unit in case.grid.units], len(case.grid.buses))
+
+
+def unit_output(blocks: GridBlocks, x: Floats) -> Floats:
+    output: Floats = blocks.running * blocks.supply.floor_mw + x[:, blocks.segments] @ blocks.supply.total.T
+    return output
+
+
+def injections(case: Case, blocks: GridBlocks, x: Floats, site_load: Floats) -> Floats:
+    """The power that each bus puts into the lines."""
+    supplied = unit_output(blocks, x) @ _at_bus(case).T + x[:, blocks.renewable] + x[:, blocks.shed]
+    net: Floats = supplied - case.load - site_load @ case.coupling.T
+    return net
 
 
 def no_load_cost(case: Case, running: Floats) -> Floats:

@@ -8,17 +8,20 @@ from ..domain.errors import SolveError
 from ..domain.solution import Solution
 from .allocation import FleetBlocks, Placement, add_allocation, add_latency_bound, add_links, nominal
 from .dispatch import dispatch, try_dispatch, why_infeasible
-from .grid_model import add_grid
+from .grid_model import GridBlocks, add_grid
 from .guard import FleetGuard
+from .network import Network
 from .solvers import convex
 from .solvers.program import Builder
 from .solvers.run import Run
 
 _NO_SHIFT = 1e-8
-_SAME_COST = 1e-6
+_SAME_COST = 5e-6
 
 
-def add_coordination(builder: Builder, case: Case, unshifted: Placement) -> FleetBlocks:
+def add_coordination(
+    builder: Builder, case: Case, unshifted: Placement, view: Network | None = None
+) -> tuple[FleetBlocks, GridBlocks]:
     """The grid and the fleet's constraints, joined by the site loads.
 
     The follower's objective is left out: it only chooses among allocations with the same site loads.
@@ -26,13 +29,12 @@ def add_coordination(builder: Builder, case: Case, unshifted: Placement) -> Flee
     fleet = case.flexible_fleet()
     blocks = add_allocation(builder, fleet, case.demand)
     add_latency_bound(builder, fleet, blocks, (1 + case.scenario.latency_loss) * unshifted.latency(fleet))
-    add_grid(builder, case, blocks.site_load)
-    return blocks
+    return blocks, add_grid(builder, case, blocks.site_load, view)
 
 
 def ideal(case: Case, run: Run) -> Solution:
     unshifted, builder = nominal(case, run), Builder(len(case))
-    blocks = add_coordination(builder, case, unshifted)
+    blocks, _ = add_coordination(builder, case, unshifted)
     shift, _ = add_links(builder, case.flexible_fleet(), blocks, unshifted.site_load)
     program = builder.program()
     optimum = convex.solve(program, run)

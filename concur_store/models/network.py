@@ -7,20 +7,26 @@ from functools import lru_cache
 import numpy as np
 from scipy import sparse
 
-from ..domain.arrays import Floats
+from ..domain.arrays import Bools, Floats
 from ..domain.grid import Grid
-from .solvers.program import Matrix, selection
+from .solvers.program import Matrix, identity, selection
 
 
 @dataclass(frozen=True)
 class Network:
-    """`inflow`·f is the power that lines bring to each bus, and `loops`·f = `loop_rhs` round each loop."""
+    """`gather`·injections + `inflow`·f = `offset`, and `loops`·f = `loop_rhs` round each loop.
+
+    For a whole grid the first is the balance of each bus. Only `sheddable` buses may shed.
+    """
 
     inflow: Matrix
     loops: Matrix
     loop_rhs: Floats
     lower: Floats
     upper: Floats
+    gather: Matrix
+    offset: Floats
+    sheddable: Bools
 
 
 @lru_cache(maxsize=8)
@@ -41,6 +47,9 @@ def network(grid: Grid) -> Network:
         loop_rhs=-np.bincount(rows, signs * laws[lines, 1], count) / scale,
         lower=bounds[:, 0],
         upper=bounds[:, 1],
+        gather=identity(len(grid.buses)),
+        offset=np.zeros(len(grid.buses)),
+        sheddable=np.ones(len(grid.buses), dtype=bool),
     )
 
 

@@ -6,11 +6,13 @@ import numpy as np
 from scipy import sparse
 
 from ..domain.arrays import Floats
+from ..domain.errors import SolveError
 from .solvers import convex
 from .solvers.program import Builder, Matrix, identity
 from .solvers.run import Run
 
 _NEGLIGIBLE = 1e-6
+_DROPPED = 2e-9  # HiGHS ignores smaller matrix entries, and would then be solving another program.
 
 
 @dataclass(frozen=True)
@@ -32,6 +34,7 @@ class Design:
         kept = sizes > max(_NEGLIGIBLE, sizes[0] * 1e-12)
         reach = abs(matrix).max(axis=0)
         weights = sizes[kept, None] * right[kept] * (reach > 0)
+        weights[abs(weights) < _DROPPED * np.maximum(reach, 1)] = 0
         return cls(left[:, kept] * np.sqrt(len(matrix)), weights, reach, size or 1.0)
 
 
@@ -80,10 +83,14 @@ def least_norm(beta: Floats, design: Design, outputs: Floats, run: Run) -> Float
     mix = builder.variables(len(mixed), mixed - slack, mixed + slack)
     coefficients = add_coefficients(builder, design, outputs, mix, None, priced=True)
     tidying = run.tidying()
-    optimum = convex.solve(builder.program(), tidying, vertex=True)
+    try:
+        optimum = convex.solve(builder.program(), tidying, vertex=True)
+        least = coefficients.read(optimum.x[0]) if optimum.feasible[0] else beta
+    except SolveError as error:
+        run.log(f"The policy is optimal, but may use more features than it needs. {error}")
+        least = beta
     run.seconds += tidying.seconds
-    least = coefficients.read(optimum.x[0]) if optimum.feasible[0] else beta
-    return np.where(abs(least) * design.reach > 1e-7 * design.size, least, 0.0)
+    return np.where(abs(least) * design.reach > 1e-8 * design.size, least, 0.0)
 
 
 def _kron(left: Matrix, right: Matrix) -> Matrix:

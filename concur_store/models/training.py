@@ -7,34 +7,52 @@ from ..domain.arrays import Floats
 from ..domain.case import Case
 from ..domain.errors import InfeasibleError
 from ..domain.fleet import Fleet
+from ..domain.solution import Solution
 from .allocation import nominal
+from .grid_model import injections
 from .ideal import add_coordination
 from .regression import Design, add_coefficients, least_norm
+from .screening import Screen
+from .selection import Fit, fit_all
 from .solvers import convex
 from .solvers.program import Builder, identity, selection
 from .solvers.run import Run
 
 
-def cost_aware(case: Case, features: Floats, epsilon: float | None, run: Run) -> tuple[Floats, float]:
-    """The paper's (9): the policy of least mean dispatch cost that is feasible on every record, and that cost."""
-    fleet, design = case.flexible_fleet(), Design.of(features, _size(case))
-    unshifted, outputs = nominal(case, run), felt_outputs(fleet)
-    limits = fleet.link_limit[np.isfinite(fleet.link_limit)]
+def cost_aware(
+    case: Case, features: Floats, epsilon: float | None, run: Run, uncoordinated: Solution | None = None
+) -> tuple[Floats, float]:
+    """The paper's (9): the policy of least mean dispatch cost that is feasible on every record, and that cost.
+
+    The `uncoordinated` dispatch shows which lines of a large grid to watch first.
+    """
+    screen = Screen(case, uncoordinated)
+    return fit_all(
+        lambda some: _cheapest(case, screen, Design.of(some, _size(case)), epsilon, run), features, epsilon, run
+    )
+
+
+def _cheapest(case: Case, screen: Screen, design: Design, epsilon: float | None, run: Run) -> Fit:
+    fleet, view, unshifted = case.flexible_fleet(), screen.view(), nominal(case, run)
+    outputs, limits = felt_outputs(fleet), fleet.link_limit[np.isfinite(fleet.link_limit)]
 
     each = Builder(len(case))
-    site_load = add_coordination(each, case, unshifted).site_load
+    computing, power = add_coordination(each, case, unshifted, view)
     limited = each.variables(len(limits), -limits, limits)
-    records = each.program()
-    felt = np.r_[site_load.start : site_load.stop - 1, limited]
+    family = each.program()
+    felt = np.r_[computing.site_load.start : computing.site_load.stop - 1, limited]
+    free = (family.lower != family.upper).any(axis=0)
+    free[felt] = True
+    records = family.only(free)
 
     builder = Builder()
-    everything, _ = builder.include_mean(records)
+    everything, record_rows = builder.include_mean(records)
     mix = builder.variables(len(outputs) * design.basis.shape[1], lower=-np.inf)
     coefficients = add_coefficients(builder, design, outputs, mix, epsilon)
     # One row for each output and record: the record's variable is its unshifted value plus the policy's shift.
-    columns = (felt[:, None] + np.arange(len(case)) * records.matrix.shape[1]).ravel()
+    columns = ((free.cumsum() - 1)[felt, None] + np.arange(len(case)) * free.sum()).ravel()
     policy = sparse.kron(identity(len(outputs)), sparse.coo_array(design.basis), format="coo")
-    builder.equations(
+    policy_rows = builder.equations(
         len(columns),
         [(everything, selection(columns, records.linear.size).T), (mix, -policy)],
         np.r_[unshifted.site_load[:, :-1].T.ravel(), np.zeros(len(limits) * len(case))],
@@ -42,21 +60,36 @@ def cost_aware(case: Case, features: Floats, epsilon: float | None, run: Run) ->
     optimum = convex.solve(builder.program(), run)
     if not optimum.feasible[0]:
         raise InfeasibleError("No policy is feasible on every training record.")
-    beta = least_norm(coefficients.read(optimum.x[0]), design, outputs, run)
-    return beta, float(optimum.objective[0])
+
+    x = family.lower.copy()
+    x[:, free] = optimum.x[0, everything].reshape(len(case), -1)
+    prices = optimum.duals[0, record_rows].reshape(len(case), -1)[:, power.balance] * len(case)
+    injected = injections(case, power, x, x[:, computing.site_load])
+    return Fit(
+        least_norm(coefficients.read(optimum.x[0]), design, outputs, run),
+        float(optimum.objective[0]),
+        outputs.T @ optimum.duals[0, policy_rows].reshape(len(outputs), -1),
+        settled=not screen.widen(view, injected, x[:, power.flow], prices),
+    )
 
 
 def least_squares(case: Case, features: Floats, labels: Floats, epsilon: float | None, run: Run) -> Floats:
     """The paper's (8): the closest fit to the ideal shifts, `labels`, of shape (records, links)."""
-    design, outputs = Design.of(features, _size(case)), np.eye(labels.shape[1])
-    target = (labels.T @ design.basis).ravel() / len(labels)
-    builder = Builder()
-    mix = builder.variables(len(target), lower=-np.inf)
-    error = builder.variables(len(target), lower=-np.inf, quadratic=1.0)
-    builder.equations(len(target), [(mix, identity(len(target))), (error, -identity(len(target)))], target)
-    coefficients = add_coefficients(builder, design, outputs, mix, epsilon)
-    optimum = convex.solve(builder.program(), run)
-    return least_norm(coefficients.read(optimum.x[0]), design, outputs, run)
+    outputs = np.eye(labels.shape[1])
+
+    def closest(some: Floats) -> Fit:
+        design = Design.of(some, _size(case))
+        target = (labels.T @ design.basis).ravel() / len(labels)
+        builder = Builder()
+        mix = builder.variables(len(target), lower=-np.inf)
+        error = builder.variables(len(target), lower=-np.inf, quadratic=1.0)
+        builder.equations(len(target), [(mix, identity(len(target))), (error, -identity(len(target)))], target)
+        coefficients = add_coefficients(builder, design, outputs, mix, epsilon)
+        beta = least_norm(coefficients.read(convex.solve(builder.program(), run).x[0]), design, outputs, run)
+        residual = beta[:, :1] + beta[:, 1:] @ some.T - labels.T
+        return Fit(beta, float((residual**2).sum() / len(labels)), 2 * residual / len(labels))
+
+    return fit_all(closest, features, epsilon, run)[0]
 
 
 def felt_outputs(fleet: Fleet) -> Floats:

@@ -1,8 +1,12 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from pytest import approx
 
 from concur_store.domain.features import random_split
+from concur_store.domain.grid import Bus, Line
+from concur_store.models import screening, selection
 from concur_store.models.check import check_hours
 from concur_store.models.dispatch import uncoordinated
 from concur_store.models.evaluation import evaluate
@@ -10,7 +14,7 @@ from concur_store.models.ideal import ideal, realise
 from concur_store.models.solvers.run import Run
 from concur_store.models.training import cost_aware, least_squares
 
-from ..support.cases import case_of, random_case, series_of, two_towns
+from ..support.cases import case_of, random_case, random_data, series_of, two_towns
 
 
 def test_least_squares_recovers_a_line_through_its_cheapest_feature():
@@ -78,3 +82,30 @@ def test_a_random_split_depends_only_on_its_seed():
     assert len(first) == 20
     assert first != other
     assert first < set(random_split(case, 30, 0))
+
+
+def meshed(seed):
+    """With a phase shifter, a DC line, an island, and loads high enough to shed."""
+    grid, series, fleet = random_data(seed, hours=10, sites=5)
+    ends = grid.buses[1].name, grid.buses[3].name
+    more = (Line("shifter", *ends, 0.2, 25, phase_shift_deg=0.3), Line("direct", *ends, limit_mw=5, dc=True))
+    grid = replace(grid, buses=(*grid.buses, Bus("alone", 3)), lines=(*grid.lines, *more), shed_cost=70)
+    return case_of(grid, series, replace(fleet, sites=fleet.sites[:3], distances=fleet.distances[:3]), latency_loss=2)
+
+
+@pytest.mark.parametrize("seed", range(12))
+def test_watching_a_few_lines_and_features_finds_the_optimum_of_the_whole_problem(seed, monkeypatch):
+    case, epsilon = meshed(seed), (0.2, 3, 100)[seed % 3]
+    features = np.random.default_rng(seed).normal(20, 10, (len(case), 9))
+    labels = ideal(case, Run()).shift
+
+    def trained():
+        beta = least_squares(case, features, labels, epsilon, Run())
+        error = ((beta[:, 0] + features @ beta[:, 1:].T - labels) ** 2).sum()
+        return cost_aware(case, features, epsilon, Run(), uncoordinated(case, Run()))[1], error
+
+    cost, error = trained()
+    monkeypatch.setattr(screening, "_SMALL_GRID_LINES", 0)
+    monkeypatch.setattr(selection, "_FEW_FEATURES", 0)
+    monkeypatch.setattr(selection, "_STEP", 1)
+    assert trained() == (approx(cost, rel=2e-6), approx(error, rel=1e-4, abs=1e-4))

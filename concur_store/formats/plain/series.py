@@ -16,7 +16,7 @@ from ..reading.context import Reading
 from ..reading.files import open_all
 from ..reading.hourly import Block, Column, assemble
 from ..reading.sheets import SUFFIXES, Sheet, sheets
-from ..reading.table import NoHeaderError, Table, chunks, clean, key
+from ..reading.table import NoHeaderError, Table, chunks, key
 from .elements import is_series, table_name
 
 STAMP = "starts_at|timestamp|datetime|date|time"
@@ -110,7 +110,7 @@ def _wide(table: Table, quantity: str | None, columns: dict[Column, int]) -> Pie
     codes = []
     for position in positions:
         word, colon, location = table.header[position].partition(":")
-        column = (_quantity(word), clean(location)) if colon else (quantity, word)
+        column = (_quantity(word), location.strip()) if colon else (quantity, word)
         if column[0] is None:
             raise _unnamed(table.sheet, f'the column "{word}"', f"head it load:{word}")
         codes.append(columns.setdefault((column[0], column[1]), len(columns)))

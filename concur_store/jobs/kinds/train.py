@@ -13,6 +13,7 @@ from ...domain.errors import InputError
 from ...domain.features import Features, feature_names, random_split
 from ...domain.names import folded
 from ...domain.policy import METHODS, AffinePolicy, Feature
+from .. import memory
 from ..kind import Kind, Option, Outcome, Parameters, Plan, Request
 from ..options import FORMULATION, REDISPATCH, SOLVING, inherited, real_time_case, settle_solver
 
@@ -20,6 +21,7 @@ if TYPE_CHECKING:
     from ..task import Task
 
 _PAPERS_SIZE = 250
+_BYTES_PER_VARIABLE = 600
 
 
 def _names(value: Any) -> list[str]:
@@ -65,6 +67,10 @@ class Train(Kind):
         from ...models.ideal import realise
 
         case, method, epsilon = (task.real_time_case(), task.parameters["method"], task.parameters.get("epsilon"))
+        fleet, grid = case.flexible_fleet(), case.grid
+        modelled = (len(grid.units) + fleet.distances.size) * (method != "base")
+        stored = len(grid.units) + 4 * len(grid.buses) + len(grid.lines)
+        memory.require(len(case) * (_BYTES_PER_VARIABLE * modelled + 40 * stored), "Train on fewer records.")
         wanted = [] if method == "constant" else task.parameters.get("features")
         features = task.features(list(feature_names(case, task.loaded.observed, wanted)))
         task.log(f"Training {method} on {len(case)} records and {len(features.names)} features.")
@@ -77,7 +83,7 @@ class Train(Kind):
             found = coefficients(case, features.values, epsilon, task.run)
             beta, bound, optimal = found.values, found.bound, found.optimal
         else:
-            beta, promised = training.cost_aware(case, features.values, epsilon, task.run)
+            beta, promised = training.cost_aware(case, features.values, epsilon, task.run, task.result("dispatch"))
         policy = _policy(task, features, beta)
         shift = policy.raw_shift(features.values[:, policy.used])
         if method == "base":

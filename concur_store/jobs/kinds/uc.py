@@ -8,11 +8,14 @@ from ...domain import carrying, settings
 from ...domain.arrays import Floats
 from ...domain.case import Case
 from ...domain.errors import InputError
+from .. import memory
 from ..kind import Kind, Option, Outcome, Plan, Request
 from ..options import GAP, SOLVING, settle_solver
 
 if TYPE_CHECKING:
     from ..task import Task
+
+_BYTES_PER_ELEMENT_HOUR = 2000
 
 
 class UnitCommitment(Kind):
@@ -47,6 +50,8 @@ class UnitCommitment(Kind):
             parameters["relax"],
             parameters.get("formulation") == "kkt",
         )
+        elements = len(case.grid.units) + len(case.grid.buses) + len(case.grid.lines) / 2
+        memory.require(_BYTES_PER_ELEMENT_HOUR * len(case) * elements, "Shorten the horizon, or reduce the grid.")
         start = self.first_guess(task)
         day = plan_day(case, task.run, full, relax, self.coordinated, kkt, start)
         check_day(case, day.solution, full, relax)

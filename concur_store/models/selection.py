@@ -1,0 +1,60 @@
+"""Fitting a policy on a working set of features, which grows until no other would help.
+
+Under an L1 bound few features are used, and the cost of a solve rises steeply with their number.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..domain.arrays import Floats
+from .solvers.run import Run
+
+_FEW_FEATURES = 64
+_STEP = 6
+_GAP = 1e-6
+
+
+@dataclass(frozen=True)
+class Fit:
+    """`gradient` is the objective's by each link's shift in each record, of shape (links, records).
+
+    A fit that is not `settled` was made on a model that has since been widened.
+    """
+
+    beta: Floats
+    objective: float
+    gradient: Floats
+    settled: bool = True
+
+
+def fit_all(fit: Callable[[Floats], Fit], features: Floats, epsilon: float | None, run: Run) -> tuple[Floats, float]:
+    """β for every feature, and the objective. `fit` solves for some columns of `features`."""
+    count = features.shape[1]
+    chosen = np.arange(count)
+    if count > _FEW_FEATURES:
+        chosen = np.sort(np.argsort(-abs(features).mean(axis=0), kind="stable")[:_STEP])
+    best = np.inf
+    while True:
+        found = fit(features[:, chosen])
+        beta = np.zeros((len(found.beta), 1 + count))
+        beta[:, np.r_[0, 1 + chosen]] = found.beta
+        slopes = found.gradient @ np.column_stack([np.ones(len(features)), features])
+        # No policy within the bound is better than this one by more than its gap.
+        steepest = abs(slopes).max(axis=0)
+        gaps = (slopes * beta).sum() + (epsilon or 0) * steepest[1:]
+        gaps[chosen] = -np.inf
+        helpful = np.flatnonzero(gaps > _GAP * max(abs(found.objective), 1))
+        if found.settled and not len(helpful):
+            return beta, found.objective
+        if count > _FEW_FEATURES:
+            run.log(f"{len(chosen)} features give {found.objective:,.2f}; {len(helpful)} others might lower it.")
+            # Unused features go only after real progress, so that the loop cannot cycle.
+            kept = (
+                chosen[found.beta[:, 1:].any(axis=0)]
+                if found.objective < best - _GAP * abs(found.objective)
+                else chosen
+            )
+            best = min(best, found.objective) if found.settled else np.inf
+            chosen = np.union1d(kept, helpful[np.argsort(-gaps[helpful])[: max(_STEP, len(kept) // 2)]])
