@@ -3,13 +3,20 @@ PYTHON ?= python3
 BIN := .venv/bin
 INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check --constraint constraints.txt --editable
 
-.PHONY: demo test lint
+.PHONY: demo test test-system lint bench
 
 demo: .venv/installed
 	$(BIN)/concur demo
 
 test: .venv/installed-test
 	$(BIN)/pytest --numprocesses 2 --dist loadfile
+
+# Needs PostgreSQL, Redis, RabbitMQ and Chromium installed. It starts private copies on loopback.
+test-system: .venv/installed-test
+	$(BIN)/pytest tests/system
+
+bench: .venv/installed-bench
+	$(BIN)/python -m benchmarks
 
 lint: .venv/installed-dev
 	$(BIN)/ruff check .

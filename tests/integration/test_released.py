@@ -1,0 +1,46 @@
+"""What earlier releases stored must open whole, with its hashes still valid."""
+
+import json
+
+import pytest
+from pytest import approx
+
+from concur_store import Policy
+from concur_store.db import schema
+
+from ..support.release import FEATURES, RELEASED
+from ..support.stores import new_store
+
+each_release = pytest.mark.parametrize("folder", sorted(RELEASED.glob("[0-9]*")), ids=lambda folder: folder.name)
+
+
+def expected(folder):
+    return json.loads((folder / "expected.json").read_text())
+
+
+def decides_as_it_did(decision, folder):
+    assert decision.policy == expected(folder)["policy"]
+    assert [load.load_mw for load in decision.site_loads] == approx(expected(folder)["site_loads_mw"], abs=1e-4)
+
+
+@each_release
+def test_a_saved_store_upgrades_whole_and_keeps_its_views(server_url, folder):
+    with new_store(server_url) as store:
+        store.db.restore(folder / "store.dump")
+        assert store.db.status()["revision"] == schema.HEAD
+        found, saved = store.verify(), expected(folder)["verify"]
+        assert (found["problems"], found["head"]) == ([], saved["head"])
+        assert found["checked"].items() >= saved["checked"].items()
+        decides_as_it_did(store.policies.decide("coast", FEATURES), folder)
+        columns = store.views().groupby("view")["column"].agg(list)
+        for view, names in expected(folder)["views"].items():
+            assert columns[view][: len(names)] == names
+
+
+@each_release
+def test_an_archive_and_an_exported_policy_still_open(store, folder):
+    exported = Policy.load(folder / "policy.json")
+    decides_as_it_did(exported.decide(FEATURES), folder)
+    store.archives.import_(folder / "archive.zip")
+    assert store.policies.show(exported.name)["sha256"] == exported.sha256
+    assert store.verify()["ok"]

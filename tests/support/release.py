@@ -1,0 +1,54 @@
+"""Saves a small store, archive and policy as this release writes them, for later releases to open."""
+
+import json
+import os
+import shutil
+import tempfile
+from pathlib import Path
+
+import concur_store
+from concur_store.db import schema
+
+from .shared import ROOT
+
+RELEASED = ROOT / "tests" / "released"
+FEATURES = {"load:Highland": 105, "load:Midvale": 230, "load:Harbor": 560, "renewable:Midvale": 40}
+STUDY = """
+data = {grid = "coast", series = "coast", fleet = "coast"}
+scenario = {to = 2025-07-07}
+train = {features = "load,renewable", epsilon = [0.1, 10]}
+day-ahead = {}
+"""
+
+
+def fill(store, folder):
+    sheets = ROOT / "examples" / "spreadsheets"
+    store.data.import_grid(sheets / "grid", "coast")
+    store.data.import_fleet(sheets / "fleet", "coast")
+    store.data.import_series(sheets / "hours.csv", "coast", timezone="America/New_York")
+    (folder / "s.toml").write_text(STUDY)
+    store.studies.run(folder / "s.toml")
+    store.policies.deploy("s/epsilon=0.1", "coast")
+    store.policies.deploy("s/epsilon=10", "coast", reason="Better on held-out hours.")
+    return store.policies.decide("coast", FEATURES)
+
+
+if __name__ == "__main__":
+    target = RELEASED / schema.HEAD
+    target.mkdir(parents=True)
+    os.environ["LOGNAME"] = "release"
+    with tempfile.TemporaryDirectory() as home, concur_store.connect(home=home) as scratch:
+        try:
+            decision = fill(scratch, Path(home))
+            scratch.db.backup(target / "store.dump")
+            scratch.archives.export(decision.policy, target / "archive.zip")
+            scratch.policies.export(decision.policy, target / "policy.json")
+            views = {view: rows["column"].tolist() for view, rows in scratch.views().groupby("view")}
+            expected = {"verify": scratch.verify(), "policy": decision.policy, "views": views}
+            expected["site_loads_mw"] = [load.load_mw for load in decision.site_loads]
+            (target / "expected.json").write_text(json.dumps(expected) + "\n")
+        except BaseException:
+            shutil.rmtree(target)
+            raise
+        finally:
+            scratch.db.stop()
