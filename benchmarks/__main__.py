@@ -1,0 +1,43 @@
+"""Runs each benchmark in a process of its own, and prints a Markdown table."""
+
+import importlib
+import os
+import subprocess
+import sys
+
+BENCHMARKS = {
+    "dispatch": "solving", "large_dispatch": "solving", "training": "solving", "kkt": "solving",
+    "large_training": "solving", "days": "commitment", "peers_days": "commitment", "pglib_uc": "commitment",
+    "demo": "workflows", "sweep": "workflows", "decisions": "workflows", "large_import": "storage",
+    "storing": "storage", "full_store": "storage", "start_up": "storage", "overhead": "queueing",
+    "kills": "queueing", "scaling": "queueing",
+}  # fmt: skip
+
+
+def main(names: list[str]) -> int:
+    if unknown := set(names) - BENCHMARKS.keys():
+        sys.exit(f"Unknown benchmark {', '.join(unknown)}. Choose from: {', '.join(BENCHMARKS)}.")
+    os.environ["OPENBLAS_NUM_THREADS"] = os.environ["OMP_NUM_THREADS"] = "1"
+    for setting in ("CONCUR_DATABASE_URL", "CONCUR_BROKER_URL", "CONCUR_TOKEN"):
+        os.environ.pop(setting, None)
+    if len(names) == 1:
+        # Peers print freely, so rows get the real standard output to themselves.
+        table = os.fdopen(os.dup(1), "w", buffering=1)
+        os.dup2(2, 1)
+        for row in getattr(importlib.import_module(f"benchmarks.{BENCHMARKS[names[0]]}"), names[0])():
+            print(f"| {row.work} | {row.measured} | {row.target} | {'met' if row.met else 'MISSED'} |", file=table)
+        return 0
+    print("| Work | Measured | Target | |\n|---|---|---|---|", flush=True)
+    failures = 0
+    for name in names or BENCHMARKS:
+        done = subprocess.run(
+            [sys.executable, "-m", "benchmarks", name], stderr=subprocess.PIPE, text=True, check=False
+        )
+        if done.returncode:
+            failures += 1
+            print(f"| {name} | It failed: {done.stderr.strip().rpartition(chr(10))[2]} | | |", flush=True)
+    return failures
+
+
+if __name__ == "__main__":
+    sys.exit(main(sys.argv[1:]))

@@ -1,0 +1,85 @@
+"""Whole commands, as a user runs them."""
+
+import http.client
+import json
+import subprocess
+from collections.abc import Iterator
+from concurrent.futures import ThreadPoolExecutor
+
+from .harness import CONCUR, DATA, ROOT, Row, concur, peak_memory, scratch_store, timed
+
+_REQUESTS, _CLIENTS = 3000, 4
+
+
+def demo() -> Iterator[Row]:
+    with scratch_store() as (_, folder), peak_memory() as peak:
+        seconds, _ = timed(lambda: concur("demo", "--data", DATA.resolve() / "nyiso-study", cwd=folder))
+    measured = f"{seconds:.1f} s; {peak.gb:.2f} GB in the largest process"
+    yield Row(
+        "`concur demo --data`, from no store to the report", measured, "30 s, 1 GB", seconds <= 30 and peak.gb < 1
+    )
+
+
+def sweep() -> Iterator[Row]:
+    with scratch_store() as (store, folder):
+        text = (
+            (ROOT / "examples/paper/penetration.toml").read_text().replace('["published", "reactance"]', '"published"')
+        )
+        (folder / "sweep.toml").write_text(text)
+        command = ("study", "run", folder / "sweep.toml", "--data", DATA / "nyiso-study", "--format", "json")
+        first, printed = timed(lambda: concur(*command))
+        attempts = len(store.sql("SELECT id FROM attempts"))
+        again, _ = timed(lambda: concur(*command))
+        assert len(store.sql("SELECT id FROM attempts")) == attempts
+    work = f"The paper's sweep: 6 penetrations, 3 latency bounds, {json.loads(printed)['jobs']} jobs"
+    yield Row(
+        work, f"{first:.0f} s; again {again:.1f} s, solving nothing", "3 minutes; seconds", first <= 180 and again < 10
+    )
+
+
+def decisions() -> Iterator[Row]:
+    """On the held-out days of the real-data demo."""
+    with scratch_store() as (store, folder):
+        concur("demo", "--data", DATA.resolve() / "nyiso-study", cwd=folder)
+        policy = store.policies.load("nyiso-concur")
+        features = store.sql("""
+            WITH public AS (
+                SELECT job_id, starts_at, unnest(ARRAY['load:', 'price:', 'renewable:']) || bus AS name,
+                       unnest(ARRAY[load_mw, price_usd_per_mwh, renewable_mw]) AS value FROM prices
+                UNION ALL SELECT job_id, starts_at, 'flow:' || line, flow_mw FROM flows)
+            SELECT starts_at, name, value FROM public
+            WHERE job_id = 1 AND starts_at NOT IN (SELECT starts_at FROM training_records)
+        """)
+        rows = features.pivot(index="starts_at", columns="name", values="value")[policy.inputs].to_dict("records")
+        seconds, made = timed(lambda: [policy.decide(row) for row in rows], 5)
+        projected = [row for row, decision in zip(rows, made, strict=True) if decision.outcome == "projected"]
+        slow, _ = timed(lambda: [policy.decide(row) for row in projected], 5)
+        each = 1000 * seconds / len(rows)
+        measured = (
+            f"{each:.2f} ms; {1000 * slow / len(projected):.2f} ms for the {len(projected)} of {len(rows)} projected"
+        )
+        yield Row("A fleet-guarded decision, in process", measured, "About 1 ms", each <= 1)
+
+        with subprocess.Popen([CONCUR, "serve", "--port", "0"], stderr=subprocess.PIPE, text=True) as service:
+            try:
+                assert service.stderr is not None
+                port = int(service.stderr.readline().split()[2].rstrip(",").rpartition(":")[2])
+                bodies = [json.dumps(rows[n % len(rows)]) for n in range(_REQUESTS // _CLIENTS)]
+                _ask(port, bodies[:1])
+                with ThreadPoolExecutor(_CLIENTS) as pool:
+                    seconds, _ = timed(lambda: list(pool.map(_ask, [port] * _CLIENTS, [bodies] * _CLIENTS)))
+            finally:
+                service.terminate()
+        lost = _REQUESTS + 1 - len(store.sql("SELECT id FROM decisions"))
+    measured = f"{_REQUESTS / seconds:.0f} a second; {lost} of {_REQUESTS:,} lost"
+    work = f"Logged decisions over HTTP, one a request, {_CLIENTS} clients"
+    yield Row(work, measured, "200 a second", _REQUESTS / seconds >= 200 and not lost)
+
+
+def _ask(port: int, bodies: list[str]) -> None:
+    connection = http.client.HTTPConnection("127.0.0.1", port, timeout=60)
+    for body in bodies:
+        connection.request("POST", "/v1/targets/nyiso-demo/decide", body.encode(), {"Content-Type": "application/json"})
+        response = connection.getresponse()
+        answer = response.read()
+        assert response.status == 200, answer
