@@ -12,7 +12,17 @@ from .solvers.run import Run
 
 
 def reallocate(case: Case, feasible: Floats, nominal_latency: Floats, run: Run) -> Floats:
-    """The W that the fleet would choose over one span, among those with the same site loads as `feasible`."""
+    """The W that the fleet would choose over one span, among those with the same site loads as `feasible`.
+
+    Site loads at the latency bound can leave a single feasible point, and then the solvers need more room.
+    """
+    try:
+        return _closest(case, feasible, nominal_latency, run, give=1e-9)
+    except SolveError:
+        return _closest(case, feasible, nominal_latency, run, give=4e-8)
+
+
+def _closest(case: Case, feasible: Floats, nominal_latency: Floats, run: Run, give: float) -> Floats:
     fleet, builder = case.fleet, Builder()
     assert fleet is not None
     by_user, by_site = totals(fleet)
@@ -20,7 +30,7 @@ def reallocate(case: Case, feasible: Floats, nominal_latency: Floats, run: Run) 
     distances = fleet.distances.reshape(1, -1) / scale
     may_move = case.demand * [user.deferrable_share for user in fleet.users]
     # The limits give way to the leader's rounding, so that its allocation is always a feasible one.
-    slack = 1e-9 * (1 + case.demand.sum(axis=1).max())
+    slack = give * (1 + case.demand.sum(axis=1).max())
     allocations, changes = [], []
     for t, nominal in enumerate(nominal_latency / scale):
         allocation = builder.variables(fleet.distances.size)

@@ -25,3 +25,10 @@ def test_every_day_lies_within_the_reference_bounds(live, commitment):
         # The reference is printed in whole dollars.
         assert row.lower_bound_usd - 0.5 <= cost <= row.best_cost_usd + 0.5 + gap * cost, row
         assert job.summary["shed_mwh"] == pytest.approx(row.shed_mwh, abs=0.1), row
+
+
+def test_a_day_whose_site_loads_leave_the_fleet_a_single_choice(live):
+    live.data.import_nyiso_study(shared("data/nyiso-study"), "published", line_weights="published")
+    data = dict.fromkeys(("grid", "series", "fleet"), "published")
+    live.scenarios.create("tight", **data, penetration=0.2, first_day="2018-01-21", last_day="2018-01-21")
+    assert live.jobs.submit("day-ahead", "tight", commitment="basic", relax=True, wait=True).status == "succeeded"
