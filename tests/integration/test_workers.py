@@ -25,7 +25,7 @@ def test_cancel_stops_a_native_solve_and_the_worker_goes_on(store, tmp_path):
         assert store.jobs.workers().busy.tolist() == [1]
         assert store.jobs.cancel(job.id).status == "cancelled"
         until(lambda: not solver.is_running())
-        assert store.jobs.submit("dispatch", "hard", wait=True).status == "succeeded"
+        assert store.jobs.submit("dispatch", put(store, "easy", *random_data(0)), wait=True).status == "succeeded"
         assert statuses(store, job) == ["cancelled"]
 
 
@@ -99,7 +99,7 @@ def test_an_attempt_that_lost_its_claim_cannot_write(store):
 
 def test_a_backup_restores_whole_into_an_empty_store_only(studied, store, server_url, tmp_path):
     backup = studied.db.backup(tmp_path / "a backup.dump")
-    (tmp_path / "cut.dump").write_bytes(backup.read_bytes()[:-5000])
+    (tmp_path / "cut.dump").write_bytes(backup.read_bytes()[: backup.stat().st_size // 2])
     with pytest.raises(InputError, match="nothing was changed"):
         store.db.restore(tmp_path / "cut.dump")
     assert store.data.list().empty

@@ -151,11 +151,7 @@ class RabbitMQ(Server):
     def launch(self):
         shutil.rmtree(self.folder / "data", ignore_errors=True)
         settings = {"listeners.tcp.1": f"127.0.0.1:{self.port}", "default_user": "concur", "default_pass": PASSWORD}
-        settings |= {
-            "consumer_timeout": 2000,
-            "channel_tick_interval": 500,
-            "distribution.listener.interface": "127.0.0.1",
-        }
+        settings |= {"consumer_timeout": 2000, "distribution.listener.interface": "127.0.0.1"}
         (self.folder / "rabbitmq.conf").write_text("".join(f"{name} = {value}\n" for name, value in settings.items()))
         (self.folder / "rabbitmq.conf").chmod(0o644)
         paths = {
@@ -168,7 +164,7 @@ class RabbitMQ(Server):
             [program("rabbitmq-server", "usr/lib/rabbitmq/bin")],
             RABBITMQ_NODENAME=f"concur{free_port()}@localhost",
             RABBITMQ_DIST_PORT=str(free_port()),
-            RABBITMQ_SERVER_ADDITIONAL_ERL_ARGS="-start_epmd false",
+            RABBITMQ_SERVER_ADDITIONAL_ERL_ARGS="-start_epmd false -rabbit channel_tick_interval 500",
             ERL_EPMD_PORT=self.mapper_port,
             ERL_EPMD_ADDRESS="127.0.0.1",
             **{f"RABBITMQ_{name}": str(self.folder / path) for name, path in paths.items()},

@@ -20,9 +20,9 @@ RUNNING = "SELECT id, pid FROM attempts WHERE status = 'running' AND split_part(
 
 
 def submit_work(store):
-    put(store, "work", *random_data(7, hours=24 * 14))
+    put(store, "work", *random_data(7, hours=24 * 8))
     store.jobs.submit("train", "work", name="p", method="base", train_size=40)
-    return [store.jobs.submit("evaluate", "p").id, store.jobs.submit("day-ahead", "work").id]
+    return [store.jobs.submit("evaluate", "p").id, store.jobs.submit("day-ahead", "work", commitment="basic").id]
 
 
 @pytest.fixture(scope="session")
@@ -168,7 +168,7 @@ def test_a_solve_may_outlast_the_brokers_timeout(cluster):
     store, _ = cluster.store, cluster.start_worker()
     long = store.jobs.submit("uc", put(store, "hard", *hard_commitment(6)), gap=0, time_limit=7)
     until(lambda: store.jobs.show(long.id).status == "running")
-    store.jobs.submit("dispatch", "hard")
+    store.jobs.submit("dispatch", put(store, "easy", *random_data(0)))
     until(lambda: set(store.jobs.list().status) == {"succeeded"}, 120)
     assert value(store, "SELECT count(*) FROM attempts") == 2
 

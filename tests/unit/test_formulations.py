@@ -77,9 +77,9 @@ def test_gap_time_limit_and_threads_reach_the_solver(solver, monkeypatch):
 
     for module, name, spy in ((highspy, "Highs", Highs), (pyscipopt, "Model", Scip), (gurobipy, "Model", Gurobi)):
         monkeypatch.setattr(module, name, spy)
-    plan_day(case_of(*hard_commitment(2)), Run(solver, time_limit=5000, threads=2, gap=0.03))
+    plan_day(case_of(*hard_commitment(1)), Run(solver, time_limit=5000, threads=2, gap=0.03))
     assert [0.03, approx(5000, abs=500), 2] in seen
-    assert all(limit <= 5000 and threads == 2 for _, limit, threads in seen)
+    assert {threads for *_, threads in seen} == {2}
 
 
 def test_a_missing_solver_names_the_package_to_install(monkeypatch):

@@ -71,7 +71,8 @@ def _costs(points: Sequence[Point], axis: str, label: str, name: str, caption: s
         axes.set(title=title, xlabel=label, ylabel=f"Mean cost, $ per {'day' if own[0]['commitment'] else 'hour'}")
         thousands(axes.yaxis)
         if axis == "epsilon":
-            axes.set_xscale("log")
+            swept = [point["settings"][axis] for point in own]
+            axes.set(xlim=(min(swept) / 1.5, max(swept) * 1.5), xscale="log")
             axes.xaxis.set_minor_formatter(NullFormatter())
         axes.xaxis.set_major_formatter(FuncFormatter(lambda value, _: setting(axis, round(float(value), 10))))
     legend(figure)

@@ -80,6 +80,7 @@ class Convex:
 def search(program: MixedProgram, run: Run, gap: float, start: Start | None) -> Incumbent:
     model = _model(run)
     model.Params.MIPGap = gap
+    model.Params.IntFeasTol = 1e-9  # Commitments are rounded afterwards, and must still be feasible.
     kinds = np.where(program.integer, GRB.INTEGER, GRB.CONTINUOUS)
     x = model.addMVar(len(kinds), program.lower, program.upper, program.linear, kinds)
     matrix, equal = sparse.csr_array(program.matrix), program.row_lower == program.row_upper
