@@ -28,15 +28,16 @@ FORMULATION = GAP | {
 }
 
 
-def settle_solver(parameters: Parameters, integer: bool = False) -> None:
-    """Refuse a solver that cannot take the problem. A gap applies only where there is a search."""
+def settle_solver(parameters: Parameters, integer: bool = False, selecting: bool = False) -> None:
+    """Refuse a solver that cannot take the problem. A gap applies only to a search, or to selecting features."""
     able: tuple[str, ...]
     if parameters.get("formulation") == "kkt":
         able, problem, gap = ("scip", "gurobi"), "the SOS1 sets of --formulation kkt", 1e-4 if integer else 1e-6
     elif integer:
         able, problem, gap = ("highs", "scip", "gurobi"), "unit commitment", 1e-4
     else:
-        able, problem, gap = ("piqp", "clarabel", "highs", "gurobi"), "this job, which needs duals", None
+        able, problem = ("piqp", "clarabel", "highs", "gurobi"), "this job, which needs duals"
+        gap = 1e-4 if selecting else None
     if parameters.get("solver", able[0]) not in able:
         raise InputError(
             f"{parameters['solver']} cannot solve {problem}. Use {' or '.join(able)}, or leave out --solver."

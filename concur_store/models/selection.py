@@ -5,15 +5,16 @@ Under an L1 bound few features are used, and the cost of a solve rises steeply w
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
 from ..domain.arrays import Floats
 from .solvers.run import Run
 
-_FEW_FEATURES = 64
+FEW_FEATURES = 64
 _STEP = 6
-_GAP = 1e-6
+_SMALLEST_GAP = 1e-6
 
 
 @dataclass(frozen=True)
@@ -29,11 +30,19 @@ class Fit:
     settled: bool = True
 
 
-def fit_all(fit: Callable[[Floats], Fit], features: Floats, epsilon: float | None, run: Run) -> tuple[Floats, float]:
-    """β for every feature, and the objective. `fit` solves for some columns of `features`."""
+class Trained(NamedTuple):
+    """`bound` is a proven lower bound on the objective, where some features were left out."""
+
+    beta: Floats
+    objective: float
+    bound: float | None
+
+
+def fit_all(fit: Callable[[Floats], Fit], features: Floats, epsilon: float | None, run: Run) -> Trained:
+    """β for every feature, within the run's gap of the best. `fit` solves for some columns of `features`."""
     count = features.shape[1]
     chosen = np.arange(count)
-    if count > _FEW_FEATURES:
+    if count > FEW_FEATURES:
         chosen = np.sort(np.argsort(-abs(features).mean(axis=0), kind="stable")[:_STEP])
     best = np.inf
     while True:
@@ -45,16 +54,17 @@ def fit_all(fit: Callable[[Floats], Fit], features: Floats, epsilon: float | Non
         steepest = abs(slopes).max(axis=0)
         gaps = (slopes * beta).sum() + (epsilon or 0) * steepest[1:]
         gaps[chosen] = -np.inf
-        helpful = np.flatnonzero(gaps > _GAP * max(abs(found.objective), 1))
+        allowed = max(run.gap, _SMALLEST_GAP) * max(abs(found.objective), 1)
+        helpful, gap = np.flatnonzero(gaps > allowed), float(gaps.max(initial=0))
         if found.settled and not len(helpful):
-            return beta, found.objective
-        if count > _FEW_FEATURES:
-            run.log(f"{len(chosen)} features give {found.objective:,.2f}; {len(helpful)} others might lower it.")
+            return Trained(beta, found.objective, found.objective - gap if len(chosen) < count else None)
+        if count > FEW_FEATURES:
+            run.log(f"{len(chosen)} features give {found.objective:,.2f}; the others could save {gap:,.2f} at most.")
             # Unused features go only after real progress, so that the loop cannot cycle.
             kept = (
                 chosen[found.beta[:, 1:].any(axis=0)]
-                if found.objective < best - _GAP * abs(found.objective)
+                if found.objective < best - _SMALLEST_GAP * abs(found.objective)
                 else chosen
             )
             best = min(best, found.objective) if found.settled else np.inf
-            chosen = np.union1d(kept, helpful[np.argsort(-gaps[helpful])[: max(_STEP, len(kept) // 2)]])
+            chosen = np.union1d(kept, helpful[np.argsort(-gaps[helpful])[: max(2 * _STEP, len(kept) // 2)]])

@@ -13,7 +13,7 @@ from .grid_model import injections
 from .ideal import add_coordination
 from .regression import Design, add_coefficients, least_norm
 from .screening import Screen
-from .selection import Fit, fit_all
+from .selection import Fit, Trained, fit_all
 from .solvers import convex
 from .solvers.program import Builder, identity, selection
 from .solvers.run import Run
@@ -21,7 +21,7 @@ from .solvers.run import Run
 
 def cost_aware(
     case: Case, features: Floats, epsilon: float | None, run: Run, uncoordinated: Solution | None = None
-) -> tuple[Floats, float]:
+) -> Trained:
     """The paper's (9): the policy of least mean dispatch cost that is feasible on every record, and that cost.
 
     The `uncoordinated` dispatch shows which lines of a large grid to watch first.
@@ -89,7 +89,7 @@ def least_squares(case: Case, features: Floats, labels: Floats, epsilon: float |
         residual = beta[:, :1] + beta[:, 1:] @ some.T - labels.T
         return Fit(beta, float((residual**2).sum() / len(labels)), 2 * residual / len(labels))
 
-    return fit_all(closest, features, epsilon, run)[0]
+    return fit_all(closest, features, epsilon, run).beta
 
 
 def felt_outputs(fleet: Fleet) -> Floats:

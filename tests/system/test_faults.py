@@ -16,6 +16,7 @@ from ..support.services import PASSWORD
 from ..support.stores import execute, new_store, put, value
 
 RESULTS = "SELECT j.kind, p.part, p.sha256 FROM job_parts p JOIN jobs j ON j.id = p.job_id ORDER BY 1, 2"
+COMMITTING = "SELECT count(*) FROM pg_stat_activity WHERE state = 'active' AND query = 'COMMIT'"
 RUNNING = "SELECT id, pid FROM attempts WHERE status = 'running' AND split_part(worker, ':', 2) = %s"
 
 
@@ -47,10 +48,11 @@ def caught_in_flight(store, worker):
 
     def catch():
         for attempt, pid in store.sql(RUNNING, [str(worker.pid)]).to_numpy().tolist():
-            (process,) = (child for child in worker.solvers() if child.pid == pid)
+            process = next((child for child in worker.solvers() if child.pid == pid), None)
+            if process is None:
+                continue
             process.suspend()
-            busy = "SELECT count(*) FROM pg_stat_activity WHERE state = 'active' AND query = 'COMMIT'"
-            until(lambda: execute(store, busy) == [(0,)])  # noqa: B023
+            until(lambda: execute(store, COMMITTING) == [(0,)])
             if value(store, "SELECT status FROM attempts WHERE id = %s", attempt) == "running":
                 return process
             process.resume()

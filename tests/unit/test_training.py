@@ -28,7 +28,7 @@ def test_least_squares_recovers_a_line_through_its_cheapest_feature():
 def test_the_bound_includes_the_intercept():
     grid, fleet = two_towns()
     case = case_of(grid, series_of(load={"B": [100, 110]}), fleet, latency_loss=0.5)
-    assert cost_aware(case, np.zeros((2, 0)), 4, Run()) == (approx(np.array([[-4]])), approx(5250 - 4 * 40))
+    assert cost_aware(case, np.zeros((2, 0)), 4, Run()) == (approx(np.array([[-4]])), approx(5250 - 4 * 40), None)
     assert cost_aware(case, np.zeros((2, 0)), None, Run())[0] == approx(np.array([[-10]]))
 
 
@@ -37,7 +37,7 @@ def test_training_cost_lies_between_ideal_and_none_and_falls_with_epsilon(seed):
     case = random_case(seed, hours=12)
     costs = [uncoordinated(case, Run()).cost.mean()]
     for epsilon in (0.01, 0.3, 1000):
-        beta, promised = cost_aware(case, case.load, epsilon, Run())
+        beta, promised, _ = cost_aware(case, case.load, epsilon, Run())
         solution = realise(case, beta[:, 0] + case.load @ beta[:, 1:].T, promised, Run())
         check_hours(case, solution)
         assert abs(beta).sum() <= epsilon * (1 + 1e-6)
@@ -100,12 +100,15 @@ def test_watching_a_few_lines_and_features_finds_the_optimum_of_the_whole_proble
     labels = ideal(case, Run()).shift
 
     def trained():
-        beta = least_squares(case, features, labels, epsilon, Run())
+        beta = least_squares(case, features, labels, epsilon, Run(gap=0))
         error = ((beta[:, 0] + features @ beta[:, 1:].T - labels) ** 2).sum()
-        return cost_aware(case, features, epsilon, Run(), uncoordinated(case, Run()))[1], error
+        return cost_aware(case, features, epsilon, Run(gap=0), uncoordinated(case, Run())).objective, error
 
     cost, error = trained()
     monkeypatch.setattr(screening, "_SMALL_GRID_LINES", 0)
-    monkeypatch.setattr(selection, "_FEW_FEATURES", 0)
+    monkeypatch.setattr(selection, "FEW_FEATURES", 0)
     monkeypatch.setattr(selection, "_STEP", 1)
     assert trained() == (approx(cost, rel=2e-6), approx(error, rel=1e-4, abs=1e-4))
+    rough = cost_aware(case, features, epsilon, Run(gap=0.02))
+    bound = rough.objective if rough.bound is None else rough.bound
+    assert 0.98 * rough.objective <= bound <= cost * (1 + 2e-6) <= rough.objective * (1 + 4e-6)

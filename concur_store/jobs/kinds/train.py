@@ -13,6 +13,7 @@ from ...domain.errors import InputError
 from ...domain.features import Features, feature_names, random_split
 from ...domain.names import folded
 from ...domain.policy import METHODS, AffinePolicy, Feature
+from ...models.selection import FEW_FEATURES
 from .. import memory
 from ..kind import Kind, Option, Outcome, Parameters, Plan, Request
 from ..options import FORMULATION, REDISPATCH, SOLVING, inherited, real_time_case, settle_solver
@@ -48,10 +49,10 @@ class Train(Kind):
     )
 
     def plan(self, request: Request) -> Plan:
-        settle_solver(request.parameters)
         case, parameters = real_time_case(request), request.parameters
         case.flexible_fleet()
-        feature_names(case, request.loaded.observed, parameters.get("features"))
+        features = feature_names(case, request.loaded.observed, parameters.get("features"))
+        settle_solver(parameters, selecting=len(features) > FEW_FEATURES and parameters["method"] != "constant")
         if parameters["method"] == "base" and parameters["formulation"] == "kkt":
             raise InputError("--formulation kkt does not apply to --method base, which is a least-squares fit.")
         if parameters["method"] == "constant":
@@ -83,7 +84,10 @@ class Train(Kind):
             found = coefficients(case, features.values, epsilon, task.run)
             beta, bound, optimal = found.values, found.bound, found.optimal
         else:
-            beta, promised = training.cost_aware(case, features.values, epsilon, task.run, task.result("dispatch"))
+            beta, promised, mean = training.cost_aware(
+                case, features.values, epsilon, task.run, task.result("dispatch")
+            )
+            bound = None if mean is None else mean * len(case)
         policy = _policy(task, features, beta)
         shift = policy.raw_shift(features.values[:, policy.used])
         if method == "base":
