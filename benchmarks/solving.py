@@ -44,7 +44,7 @@ def _against_pypsa(case: Case) -> tuple[float, float]:
     from .peers import in_pypsa
 
     ours, cost = timed(partial(_cold_dispatch, case), 5)
-    theirs, their_cost = timed(partial(in_pypsa, case), 5)
+    theirs, their_cost = timed(partial(in_pypsa, case), 3)
     agree(cost, their_cost, 1e-6)
     return ours, theirs
 

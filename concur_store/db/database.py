@@ -112,6 +112,6 @@ def _parse(url: str) -> URL:
 
 
 def _for_libpq(url: URL) -> str:
-    """libpq reads a + in an option as itself, where SQLAlchemy writes it for a space."""
-    bare = url.set(drivername="postgresql", query={}).render_as_string(hide_password=False)
+    """SQLAlchemy leaves a space in a name or password, and writes one in an option as +. libpq takes neither."""
+    bare = url.set(drivername="postgresql", query={}).render_as_string(hide_password=False).replace(" ", "%20")
     return f"{bare}?{urlencode(url.query, doseq=True, quote_via=quote)}" if url.query else bare
