@@ -11,7 +11,8 @@ import numpy as np
 
 from .arrays import Floats, frozen
 from .errors import InputError, suggest
-from .hashing import Content
+from .hashing import Content, sha256, stated_fields
+from .names import folded
 
 HOUR = timedelta(hours=1)
 
@@ -39,6 +40,10 @@ def time_zone(name: str) -> ZoneInfo:
         raise InputError(f'Unknown time zone "{name}".{suggest(name, sorted(available_timezones()))}') from None
 
 
+def column_order(column: tuple[str, str]) -> tuple[str, str, str]:
+    return column[0], folded(column[1]), column[1]
+
+
 @dataclass(frozen=True, eq=False)
 class Series(Content):
     """`values` has shape (hours, columns). Columns are (quantity, location) pairs in sorted order."""
@@ -50,7 +55,7 @@ class Series(Content):
 
     @classmethod
     def of(cls, timezone: str, starts_at: datetime, columns: Mapping[tuple[str, str], Floats]) -> "Series":
-        keys = tuple(sorted(columns))
+        keys = tuple(sorted(columns, key=column_order))
         if not keys:
             raise InputError("A series needs at least one column of values.")
         return cls(timezone, starts_at, keys, np.column_stack([columns[key] for key in keys]))
@@ -77,6 +82,12 @@ class Series(Content):
     def _require(self, holds: np.ndarray, complaint: str) -> None:
         if not holds.all():
             raise InputError(f"{complaint} at {self.times[int(np.argmin(holds))]:%Y-%m-%d %H:%M %Z}.")
+
+    @cached_property
+    def sha256(self) -> str:
+        """Locations are matched whatever their letter case, so it counts only where it tells two apart."""
+        plain = [(quantity, folded(location)) for quantity, location in self.columns]
+        return sha256(stated_fields(self) | {"columns": plain if len(set(plain)) == len(plain) else self.columns})
 
     def __len__(self) -> int:
         return len(self.values)

@@ -49,9 +49,11 @@ def from_table(file: SourceFile, reading: Reading) -> list[dict[str, Any]]:
     columns = {
         name: table.text(position, False) if key(name) in map(key, LABELS) else table.numbers(position).tolist()
         for position, name in enumerate(table.header)
-        if name
+        if ":" in name or key(name) in map(key, LABELS)
     }
     reading.stop_on_problems()
     if not len(table):
         raise InputError(f"{file.name} has a header but no row of features.")
+    if not columns:
+        raise InputError(f"{file.name} has no column of a feature. Head each like load:North.")
     return [dict(zip(columns, row, strict=True)) for row in zip(*columns.values(), strict=True)]

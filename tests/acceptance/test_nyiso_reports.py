@@ -4,6 +4,7 @@ import zipfile
 from datetime import date, timedelta
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 
+import numpy as np
 import pandas as pd
 import pytest
 from pytest import approx
@@ -56,7 +57,10 @@ def test_every_file_is_read_as_whole_days_or_refused_for_a_real_defect():
 @pytest.mark.parametrize("day", ["20011028", "20161024", "20170312", "20171105"])
 def test_five_minute_loads_average_to_near_the_integrated_ones(day):
     five, hourly = read(f"pal/{day}pal.csv"), read(f"palIntegrated/{day}palIntegrated.csv")
-    assert five.values.sum(axis=1) == approx(hourly.values.sum(axis=1), rel=0.01)
+    assert five.values.sum() == approx(hourly.values.sum(), rel=0.002)
+    # The ISO's readings trail its integrated load by some minutes, but by far less than an hour.
+    ours, theirs = five.values.sum(axis=1), hourly.values.sum(axis=1)
+    assert abs(ours - theirs).mean() < abs(np.diff(theirs)).mean() / 4
 
 
 def test_real_time_prices_are_weighted_by_the_interval_that_each_ends():

@@ -52,6 +52,9 @@ def read_series(tmp_path, content, name="hours.csv", quantity=None, **options):
         CLEAN.replace("starts_at,load:Zürich,load:B", " Starts At , LOAD: Zürich ,Load (MW):B"),
         "Loads for March\nExported by the planning desk,,\n\n" + CLEAN.replace("\n", "\n,,\n\n"),
         CLEAN.replace("\n", ",\n"),
+        CLEAN.upper(),
+        CLEAN.replace("load:B", "load:b"),
+        CLEAN.replace("\n", ",checked\n").replace("checked", "Remarks", 1),
         *(
             CLEAN.replace("2024-03-13", day)
             for day in ("3/13/2024", "13/03/24", "13.03.2024", "13-Mar-24", "2024/03/13")
@@ -242,3 +245,17 @@ def test_files_past_the_limits_are_refused_unread(tmp_path, monkeypatch):
         book.writestr("sheet.xml", b"0" * 3_000_000)
     with pytest.raises(InputError, match="unpacks to 3 MB"):
         series.read([tmp_path / "dense.xlsx"], Reading())
+
+
+def test_a_file_that_is_only_partly_utf8_is_refused(tmp_path):
+    with pytest.raises(InputError, match="give its --encoding"):
+        read_series(tmp_path, CLEAN.encode().replace(b"load:B", b"load:B\xe9"))
+
+
+def test_a_row_of_totals_is_no_bus_and_a_missing_value_is_reported(tmp_path):
+    (tmp_path / "units.csv").write_text("name,bus,max_mw,cost_usd_per_mwh\ng,A,5,1\n")
+    (tmp_path / "buses.csv").write_text("name,load_mw\nA,1\nB,n/a\n")
+    assert "load_mw is marked as missing" in " ".join(grid.read([tmp_path], Reading()).warnings)
+    (tmp_path / "buses.csv").write_text("name,load_mw\nA,1\nB,2\nTotal,3\n")
+    with pytest.raises(InputError, match=r"row 4.*row of totals"):
+        grid.read([tmp_path], Reading())

@@ -12,6 +12,7 @@ from ...domain.series import UNITS
 from ...domain.source import SourceFile
 from ..reading.context import Reading
 from ..reading.files import open_all
+from ..reading.numbers import BLANKS
 from ..reading.sheets import SUFFIXES, Sheet, sheets
 from ..reading.table import Table, key
 
@@ -20,6 +21,7 @@ Element = TypeVar("Element")
 GRID_TABLES = ("buses", "lines", "units", "cost_curves", "startup_costs", "settings")
 FLEET_TABLES = ("sites", "users", "distances", "links")
 _ALIASES = {"generators": "units", "branches": "lines"}
+_TOTALS = ("total", "totals", "grandtotal", "sum")
 
 
 def named_sheets(
@@ -80,7 +82,13 @@ def read_elements(
             ).tolist()
             if field.type in (int, int | None):
                 numbers = table.whole_numbers(column, numbers)
+            if not required and any(cell.strip().casefold() in BLANKS - {""} for cell in table.cells(column)):
+                table.reading.warn(
+                    f"{table.sheet.label}: where {field.name} is marked as missing, its default is used."
+                )
             values[field.name] = [field.default if math.isnan(number) else number for number in numbers]
+    if len(table) > 1 and key(values.get("name", [""])[-1]) in _TOTALS:
+        table.problem(len(table) - 1, 0, "this looks like a row of totals. Remove it, or rename what it describes.")
     return tuple(shape(**dict(zip(values, row, strict=True))) for row in zip(*values.values(), strict=True))
 
 

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterator, Sequence
-from itertools import chain
+from itertools import chain, islice
 from pathlib import Path
 
 import numpy as np
@@ -11,6 +11,7 @@ from ...domain.arrays import Floats, Ints
 from ...domain.errors import InputError, some
 from ...domain.imported import DataSet, Imported
 from ...domain.series import UNITS, time_zone
+from ..reading import numbers
 from ..reading.clock import Stamps
 from ..reading.context import Reading
 from ..reading.files import open_all
@@ -87,11 +88,12 @@ def _block(first: Table, rest: Iterator[Table], quantity: str | None, timezone: 
     sheet, long = first.sheet, first.has(_LOCATION)
     stamps = Stamps(first.reading, sheet.label, first.header[first.position(STAMP) or 0])
     columns: dict[Column, int] = {}
+    positions = [] if long else _value_columns(first)
     rows, times, codes, values = [], [], [], []
     for table in chain([first], rest):
         rows.append(np.array(table.rows, dtype=np.int64))
         times.append(stamps.add(_stamp_texts(table), table.rows))
-        piece = _long(table, quantity, columns) if long else _wide(table, quantity, columns)
+        piece = _long(table, quantity, columns) if long else _wide(table, positions, quantity, columns)
         codes.append(piece[0])
         values.append(piece[1])
     first.warn_of_unread()
@@ -102,11 +104,24 @@ def _block(first: Table, rest: Iterator[Table], quantity: str | None, timezone: 
     return Block(sheet.label, list(columns), row, instants, code, np.concatenate(values))
 
 
-def _wide(table: Table, quantity: str | None, columns: dict[Column, int]) -> Piece:
+def _value_columns(table: Table) -> list[int]:
+    """All but the clock, and columns of remarks: those with words, no number, and no quantity in their header."""
     clock = {table.position(name) for name in (*STAMP.split("|"), "hour", "timezone")}
-    positions = [i for i, name in enumerate(table.header) if name and i not in clock]
+
+    def remarks(position: int) -> bool:
+        cells = (cell for cell in table.columns[position] if cell.strip().casefold() not in numbers.BLANKS)
+        first = list(islice(cells, 50))
+        return bool(first) and all(numbers.parse(cell, mark) is None for cell in first for mark in ".,")
+
+    positions = [
+        i for i, name in enumerate(table.header) if name and i not in clock and (":" in name or not remarks(i))
+    ]
     if not positions:
         raise InputError(f"{table.sheet.label} has no column of values.")
+    return positions
+
+
+def _wide(table: Table, positions: list[int], quantity: str | None, columns: dict[Column, int]) -> Piece:
     codes = []
     for position in positions:
         word, colon, location = table.header[position].partition(":")

@@ -8,7 +8,7 @@ import numpy as np
 
 from ...domain.arrays import Bools, Floats, Ints
 from ...domain.errors import InputError, some
-from ...domain.series import Series, time_zone
+from ...domain.series import Series, column_order, time_zone
 from .context import Reading
 
 MOST_VALUES = 50_000_000
@@ -40,7 +40,7 @@ def assemble(blocks: Sequence[Block], timezone: str, reading: Reading) -> tuple[
     filled = [block for block in blocks if block.values.size]
     if not filled:
         raise InputError(f"{some(block.label for block in blocks)} has no values.")
-    columns = sorted({column for block in filled for column in block.columns})
+    columns = sorted({column for block in filled for column in block.columns}, key=column_order)
     position = {column: index for index, column in enumerate(columns)}
     first = min(int(block.instants.min()) for block in filled)
     hours = (max(int(block.instants.max()) for block in filled) - first) // 3600 + 1

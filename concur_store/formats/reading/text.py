@@ -31,6 +31,8 @@ def _encoding(file: SourceFile, reading: Reading) -> str:
         except UnicodeError:
             continue
         if encoding == "cp1252" and not stated:
+            if not file.content.decode("utf-8", "ignore").isascii():
+                break  # Part of it is UTF-8, which Windows-1252 would garble.
             reading.warn(
                 f"{file.name} is not UTF-8 and was read as Windows-1252. If names look wrong, give --encoding."
             )
