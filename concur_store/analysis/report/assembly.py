@@ -56,7 +56,7 @@ def build(connection: Connection, kind: str, subject: Record, co2: Mapping[str, 
                 "Feature selection", [*sweep_charts.epsilon_charts(points), *sweep_charts.selected_features(points)]
             ),
             Section("The day ahead", _day_ahead([each for each in shown if each[2].by_day])),
-            Section("The network", _network(*shown[0][1:]) if shown else []),
+            Section("The network", _network(*max(shown, key=_interest)[1:]) if shown else []),
         ]
     if synthetic:
         for chart in page.charts:
@@ -97,7 +97,7 @@ def _samples(connection: Connection, points: Sequence[Point]) -> list[Shown]:
     hourly = [point for point in points if not point["commitment"] and point["kind"] != "train"]
     days = [p for p in points if p["kind"] == "day-ahead"] or [p for p in points if p["kind"] == "uc"]
     shown = []
-    for point in [*sorted(hourly, key=rank)[-1:], *days[:_MOST_DAY_PANELS]]:
+    for point in [*sorted(hourly, key=rank)[-1:], *sweep_charts.in_rows(days)[:_MOST_DAY_PANELS]]:
         scenario = catalogue.scenario_by_id(connection, catalogue.job(connection, point["job_id"]).scenario_id)
         alike = ("scenario", "scenario_version", "commitment", "relax", "train_size", "seed")
         peers = [p["job_id"] for p in points if all(p[name] == point[name] for name in alike)]
@@ -142,6 +142,11 @@ def _day_ahead(shown: Sequence[Shown]) -> list[Chart]:
         if after is not None and case.in_window.any():
             charts.append(site_loading_chart(case, after, title.replace("\n", ", ") or label(shown[0][1])))
     return charts
+
+
+def _interest(shown: Shown) -> tuple[bool, float]:
+    point, _, sample = shown
+    return not sample.by_day, point["saving_usd"] or 0
 
 
 def _network(scenario: Record, sample: Sample) -> list[Chart | str]:

@@ -4,6 +4,7 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
+from matplotlib.patches import Patch
 from matplotlib.ticker import MaxNLocator
 
 from ...domain.arrays import Floats
@@ -33,6 +34,8 @@ def savings_chart(rows: Sequence[Mapping[str, Any]], titles: Sequence[str]) -> C
         text = f"{row['saving_share'] or 0:.1%} of cost" + ", NOT OPTIMAL" * (row["optimal"] is False)
         end = max(fuel, 0) + max(shedding, 0)
         axes.annotate(text, (end, place), xytext=(4, 0), textcoords="offset points", va="center")
+    shades = [Patch(color="#566070", label="fuel"), Patch(color="#566070", alpha=0.45, label="avoided shedding")]
+    figure.legend(handles=shades, loc="outside upper center", ncols=2)
     axes.set_yticks(range(len(rows) - 1), titles[1:])
     axes.set_ylim(len(rows) - 1.5, -0.5)
     axes.margins(x=0.2)

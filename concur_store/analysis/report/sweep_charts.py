@@ -18,10 +18,20 @@ Point = Mapping[str, Any]
 _MOST_PANELS = 12
 
 
+def in_rows(points: Sequence[Point], *ignored: str) -> list[Point]:
+    """Ordered so that neighbouring panels differ in their latency bound alone."""
+    rows = defaultdict(list)
+    for point in points:
+        rows[describe({k: v for k, v in point["settings"].items() if k not in ("latency_loss", *ignored)})].append(
+            point
+        )
+    return [point for row in rows.values() for point in row]
+
+
 def _groups(points: Sequence[Point], axis: str) -> dict[str, list[Point]]:
     """The points that vary along `axis`, by the settings that they share. Seeds are repeats, not panels."""
     groups = defaultdict(list)
-    for point in points:
+    for point in in_rows(points, axis, "method", "seed"):
         if point["settings"].get(axis) is not None:
             others = {k: v for k, v in point["settings"].items() if k not in (axis, "method", "seed")}
             groups[describe(others | ({"per": "day"} if point["commitment"] else {}), "\n")].append(point)
