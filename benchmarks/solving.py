@@ -91,7 +91,7 @@ def training() -> Iterator[Row]:
 def kkt() -> Iterator[Row]:
     """The size grows until SCIP has not finished in a minute."""
     case, finished = nyiso(hour=17).studied(), None
-    for size in (2, 3, 5, 8, 12, 20, 35, 60, 100, 150, 250):
+    for size in range(2, 251):
         chosen, features = _sample(case, size, ["load"])
         try:
             theirs, found = timed(partial(bilevel.coefficients, chosen, features, 10, Run("scip", 60, gap=1e-5)))
@@ -99,7 +99,7 @@ def kkt() -> Iterator[Row]:
             break
         if not found.optimal:
             break
-        ours, (_, cost) = timed(partial(cost_aware, chosen, features, 10, Run()), 5)
+        ours, (_, cost, _) = timed(partial(cost_aware, chosen, features, 10, Run()), 5)
         agree(cost, found.bound / size, 2e-5)
         finished = size, ours, theirs
     assert finished is not None

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterator, Sequence
+from functools import lru_cache
 from itertools import chain, islice
 from pathlib import Path
 
@@ -68,6 +69,7 @@ def _timezone(table: Table) -> str:
     return time_zone(stated.pop()).key
 
 
+@lru_cache(maxsize=256)
 def _quantity(word: str, known_only: bool = False) -> str | None:
     """`Load (MW)`, `loads` and `load` are all the quantity load."""
     known = {key(name) + suffix: name for name in UNITS for suffix in ("", "s", "mw", "usdpermwh")}

@@ -21,6 +21,7 @@ from .context import Reading
 from .sheets import Sheet, sheets
 
 _CELLS_PER_CHUNK = 400_000
+_ROW_CELLS = 100  # What a row costs beside its cells, chiefly in garbage collection.
 _TITLE_ROWS = 30
 _FLAGS = dict.fromkeys(("true", "yes", "y", "1", "1.0", "x"), True) | dict.fromkeys(
     ("", "false", "no", "n", "0", "0.0"), False
@@ -193,7 +194,7 @@ def chunks(sheet: Sheet, reading: Reading, *required: str, cells_per_chunk: int 
         raise InputError(f"{sheet.label}: the header has a column twice: {some(twice)}.")
     width, mark = len(header), None
     rows = _body(sheet, reading, raw_header, width)
-    size = max(1, cells_per_chunk // width)
+    size = max(1, cells_per_chunk // (width + _ROW_CELLS))
     while True:
         piece = list(islice(rows, size))
         columns = list(zip(*(cells for _, cells in piece), strict=True)) or [()] * width
