@@ -82,17 +82,15 @@ def kills() -> Iterator[Row]:
 def scaling() -> Iterator[Row]:
     with scratch_store() as (store, _):
         store.data.import_nyiso_study(DATA / "nyiso-study", "ny", line_weights="published")
-        store.scenarios.create("ny", grid="ny", series="ny", fleet="ny", first_day="2018-03-01", last_day="2018-05-29")
-        store.jobs.submit("uc", "ny", commitment="basic", wait=True)
+        store.scenarios.create("ny", grid="ny", series="ny", fleet="ny", first_day="2018-03-01", last_day="2018-03-24")
         seconds = []
-        for count in (1, 2):
+        for count in (2, 1):
             with workers(store, count):
-                seconds.append(
-                    timed(lambda: store.jobs.submit("day-ahead", "ny", commitment="basic", force=True, wait=True))[0]
-                )
-    one, two = seconds
+                store.jobs.submit("uc", "ny", wait=True)
+                seconds.append(timed(lambda: store.jobs.submit("day-ahead", "ny", force=True, wait=True))[0])
+    two, one = seconds
     yield Row(
-        "90 days of `day-ahead` on two workers",
+        "24 days of `full` `day-ahead` on two workers",
         f"{two:.1f} s; one worker {one:.1f} s: {one / two:.2f}×",
         "1.7× one",
         one / two >= 1.7,

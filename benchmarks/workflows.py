@@ -51,13 +51,13 @@ def decisions() -> Iterator[Row]:
             WHERE job_id = 1 AND starts_at NOT IN (SELECT starts_at FROM training_records)
         """)
         rows = features.pivot(index="starts_at", columns="name", values="value")[policy.inputs].to_dict("records")
-        seconds, made = timed(lambda: [policy.decide(row) for row in rows], 5)
-        projected = [row for row, decision in zip(rows, made, strict=True) if decision.outcome == "projected"]
-        slow, _ = timed(lambda: [policy.decide(row) for row in projected], 5)
+        seconds, _ = timed(lambda: [policy.decide(row) for row in rows], 5)
         each = 1000 * seconds / len(rows)
-        measured = (
-            f"{each:.2f} ms; {1000 * slow / len(projected):.2f} ms for the {len(projected)} of {len(rows)} projected"
-        )
+        # Features well outside the training range give shifts that have to be projected.
+        wild = [{name: 3 * value for name, value in row.items()} for row in rows]
+        projected = [row for row in wild if policy.decide(row).outcome == "projected"]
+        slow, _ = timed(lambda: [policy.decide(row) for row in projected], 5)
+        measured = f"{each:.2f} ms; {1000 * slow / len(projected):.2f} ms when it has to be projected"
         yield Row("A fleet-guarded decision, in process", measured, "About 1 ms", each <= 1)
 
         with subprocess.Popen([CONCUR, "serve", "--port", "0"], stderr=subprocess.PIPE, text=True) as service:
