@@ -5,10 +5,13 @@ import json
 import subprocess
 from collections.abc import Iterator
 from concurrent.futures import ThreadPoolExecutor
+from itertools import cycle, islice
+
+from concur_store import Store
 
 from .harness import CONCUR, DATA, ROOT, Row, concur, peak_memory, scratch_store, timed
 
-_REQUESTS, _CLIENTS = 3000, 4
+_DECISIONS, _CLIENTS = 2000, 4
 
 
 def demo() -> Iterator[Row]:
@@ -64,16 +67,22 @@ def decisions() -> Iterator[Row]:
             try:
                 assert service.stderr is not None
                 port = int(service.stderr.readline().split()[2].rstrip(",").rpartition(":")[2])
-                bodies = [json.dumps(rows[n % len(rows)]) for n in range(_REQUESTS // _CLIENTS)]
-                _ask(port, bodies[:1])
-                with ThreadPoolExecutor(_CLIENTS) as pool:
-                    seconds, _ = timed(lambda: list(pool.map(_ask, [port] * _CLIENTS, [bodies] * _CLIENTS)))
+                _ask(port, [json.dumps(rows[0])])
+                for size in (1, 10):
+                    yield _over_http(store, port, rows, size)
             finally:
                 service.terminate()
-        lost = _REQUESTS + 1 - len(store.sql("SELECT id FROM decisions"))
-    measured = f"{_REQUESTS / seconds:.0f} a second; {lost} of {_REQUESTS:,} lost"
-    work = f"Logged decisions over HTTP, one a request, {_CLIENTS} clients"
-    yield Row(work, measured, "200 a second", _REQUESTS / seconds >= 200 and not lost)
+
+
+def _over_http(store: Store, port: int, rows: list[dict[str, float]], size: int) -> Row:
+    endless, before = cycle(rows), len(store.sql("SELECT id FROM decisions"))
+    bodies = [json.dumps(list(islice(endless, size))) for _ in range(_DECISIONS // _CLIENTS // size)]
+    with ThreadPoolExecutor(_CLIENTS) as pool:
+        seconds, _ = timed(lambda: list(pool.map(_ask, [port] * _CLIENTS, [bodies] * _CLIENTS)))
+    lost = before + _DECISIONS - len(store.sql("SELECT id FROM decisions"))
+    measured = f"{_DECISIONS / seconds:.0f} a second; {lost} of {_DECISIONS:,} lost"
+    work = f"Logged decisions over HTTP, {size} a request, {_CLIENTS} clients"
+    return Row(work, measured, "200 a second", _DECISIONS / seconds >= 200 and not lost)
 
 
 def _ask(port: int, bodies: list[str]) -> None:

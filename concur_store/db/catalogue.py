@@ -77,7 +77,9 @@ def scenario_data(connection: Connection, row: Record) -> list[tuple[str, Record
     query = select(observed.c.series_id).where(observed.c.scenario_id == row.id).order_by(observed.c.position)
     pinned = [(kind, getattr(row, f"{kind}_id")) for kind in DATA_KINDS]
     pinned += [("observed", series_id) for series_id in connection.scalars(query)]
-    return [(role, data_by_id(connection, version_id)) for role, version_id in pinned if version_id]
+    wanted = DATA.where(t.dataset_version.c.id.in_([version_id for _, version_id in pinned if version_id]))
+    found = {data.id: data for data in connection.execute(wanted)}
+    return [(role, found[version_id]) for role, version_id in pinned if version_id]
 
 
 def policy(connection: Connection, reference: str) -> Record:

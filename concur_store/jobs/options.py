@@ -31,6 +31,7 @@ FORMULATION = GAP | {
 def settle_solver(parameters: Parameters, integer: bool = False, selecting: bool = False) -> None:
     """Refuse a solver that cannot take the problem. A gap applies only to a search, or to selecting features."""
     able: tuple[str, ...]
+    gap: float | None
     if parameters.get("formulation") == "kkt":
         able, problem, gap = ("scip", "gurobi"), "the SOS1 sets of --formulation kkt", 1e-4 if integer else 1e-6
     elif integer:

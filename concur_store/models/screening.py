@@ -40,10 +40,8 @@ class Screen:
         self._sheddable = uncoordinated.shed.sum(axis=0) + case.coupling.sum(axis=1) > 0
 
     def _loaded(self, flow: Floats, share: float, margin: float = 0.0) -> Bools:
-        beyond: Bools = ((flow > share * self._whole.upper + margin) | (flow < share * self._whole.lower - margin)).any(
-            axis=0
-        )
-        return beyond
+        beyond = (flow > share * self._whole.upper + margin) | (flow < share * self._whole.lower - margin)
+        return np.asarray(beyond.any(axis=0))
 
     def view(self) -> Network:
         """A balance for each island and a row for each watched line, over the watched and the DC lines."""

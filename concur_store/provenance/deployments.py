@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from datetime import datetime, timedelta
 from typing import Any
 
-from sqlalchemy import Connection, func, insert, select, text
+from sqlalchemy import Connection, bindparam, func, insert, select, text
 
 from ..db import catalogue, locks
 from ..db import tables as t
@@ -35,6 +35,7 @@ _EVALUATIONS = text("""
     WHERE trained.needed_id = :job AND trained.role = 'policy'
     GROUP BY j.id ORDER BY j.id
 """)
+_LATEST = ROWS.where(t.deployment.c.target == bindparam("target")).order_by(t.deployment.c.id.desc()).limit(1)
 
 
 def entry_hash(entry: Mapping[str, Any], policy: str | None) -> str:
@@ -52,8 +53,8 @@ def history(connection: Connection, target: str) -> list[Record]:
 
 def live(connection: Connection, target: str, at: datetime | None = None) -> Record:
     """The deployment that is deciding for a target, or was at a past moment."""
-    query = ROWS.where(t.deployment.c.target == checked_name(target, "target")).order_by(t.deployment.c.id.desc())
-    row = connection.execute((query.where(t.deployment.c.at <= at) if at else query).limit(1)).first()
+    query = _LATEST.where(t.deployment.c.at <= at) if at else _LATEST
+    row = connection.execute(query, {"target": checked_name(target, "target")}).first()
     if row is None:
         raise _absent(connection, target, at)
     if row.action == "retire":
