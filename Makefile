@@ -13,7 +13,7 @@ test: .venv/installed-test
 
 # Needs PostgreSQL, Redis, RabbitMQ and Chromium installed. It starts private copies on loopback.
 test-system: .venv/installed-test
-	$(BIN)/pytest tests/system
+	$(BIN)/pytest --numprocesses 2 tests/system
 
 bench: .venv/installed-bench
 	$(BIN)/python -m benchmarks
