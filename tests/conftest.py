@@ -5,6 +5,7 @@ import os
 import sys
 from dataclasses import dataclass
 
+import psycopg
 import pytest
 from concur_store.cli import main
 from hypothesis import settings
@@ -25,6 +26,10 @@ for setting in ("CONCUR_DATABASE_URL", "CONCUR_BROKER_URL", "CONCUR_HOME", "CONC
 def server_url(tmp_path_factory):
     with concur_store.connect(home=tmp_path_factory.mktemp("a home")) as embedded:
         try:
+            # Flushing hundreds of throwaway databases to disk would take minutes.
+            with psycopg.connect(embedded.db.url(), autocommit=True) as connection:
+                connection.execute("ALTER SYSTEM SET fsync = off")
+                connection.execute("SELECT pg_reload_conf()")
             yield embedded.db.url()
         finally:
             embedded.db.stop()
