@@ -62,6 +62,15 @@ def _bar(done: int, total: int) -> str:
     return f"{'#' * (20 * done // total):.<20} {done}/{total}"
 
 
+def _unfinished(scenario: str | None) -> list[dict[str, Any]]:
+    """Running jobs first. The queued are asked for before them, so that one that starts in between is not missed."""
+    queued, running = (
+        {job["id"]: job for job in store().jobs.list(status=status, scenario=scenario).records()}
+        for status in ("queued", "running")
+    )
+    return [*running.values(), *(job for job_id, job in queued.items() if job_id not in running)]
+
+
 def _watch(scenario: str | None) -> None:
     from rich.console import Console
     from rich.live import Live
@@ -69,11 +78,7 @@ def _watch(scenario: str | None) -> None:
 
     shown = None
     with Live(console=Console(stderr=True), transient=True, redirect_stdout=False) as live:
-        while active := [
-            job
-            for status in ("running", "queued")
-            for job in store().jobs.list(status=status, scenario=scenario).records()
-        ]:
+        while active := _unfinished(scenario):
             rows = [
                 {name: job[name] for name in ("id", "status", "kind", "scenario")}
                 | {"progress": _bar(job["parts_done"], job["parts"])}

@@ -44,4 +44,7 @@ def test_every_link_between_pages_leads_somewhere():
         for target, anchor in re.findall(r"\]\((?!https?:)([^)#]+)#?([^)]*)\)", page.read_text()):
             assert (page.parent / target).exists(), (page.name, target)
             headings = re.findall(r"(?m)^#+ (.*)", (page.parent / target).read_text()) if anchor else [""]
-            assert anchor in (heading.lower().replace(" ", "-") for heading in headings), (page.name, anchor)
+            assert anchor in (re.sub(r"[^\w -]", "", heading.lower()).replace(" ", "-") for heading in headings), (
+                page.name,
+                anchor,
+            )

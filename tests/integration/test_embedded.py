@@ -44,5 +44,6 @@ def test_data_survives_a_stop_and_a_crash(home):
         for process in family:
             with suppress(ProcessLookupError):
                 os.kill(process.pid, signal.SIGKILL)
-        until(lambda: not store.db.status()["running"])
+        until(lambda: not store._database.embedded.is_running())
+        assert store.db.status()["running"] is False
         assert len(store.data.list()) == 3

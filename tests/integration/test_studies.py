@@ -122,6 +122,7 @@ def test_the_example_studies_are_valid():
         "day-ahead": 12,
         "training-size": 240,
         "feature-selection": 16,
+        "relaxation": 4,
     }
 
 
