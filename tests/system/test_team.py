@@ -58,7 +58,7 @@ def test_each_role_may_do_its_own_work_and_no_other(restored, postgres):
         "audit": (lambda s: (s.audit("east"), s.verify(), s.compare("summer")), ROLES[1:]),
         "import": (lambda s: put(s, s._database.url.username, *random_data(0)), ["submitter"]),
         "submit": (
-            lambda s: s.jobs.retry(s.jobs.cancel(s.jobs.submit("train", "summer", name="n").id).id),
+            lambda s: s.jobs.retry(s.jobs.cancel(s.jobs.submit("train", "summer", name="n", force=True).id).id),
             ["submitter"],
         ),
         "study": (lambda s: s.studies.run(ROOT / "examples/synthetic.toml", dry_run=True), ["submitter"]),
