@@ -97,8 +97,7 @@ class Pool:
 
     def _beat(self) -> None:
         running = {slot.attempt_id: slot for slot in self._slots if slot.attempt_id}
-        with self._database.connect() as connection:
-            connection.execution_options(isolation_level="AUTOCOMMIT")
+        with self._database.autocommit() as connection:
             recovery.beat(connection, self._id, self.stopping.is_set())
             revoked = recovery.revoked(connection, list(running)) if running else set()
         for slot in self._slots:

@@ -36,8 +36,7 @@ def main() -> None:
         return "done"
 
     try:
-        with database.connect() as owner, database.connect() as reader:
-            reader.execution_options(isolation_level="AUTOCOMMIT")
+        with database.connect() as owner, database.autocommit() as reader:
             reader.execute(text("SET synchronous_commit = off"))  # It writes nothing but log lines.
             with owner.begin():
                 owner.execute(text("SET idle_in_transaction_session_timeout = '30s'; SET idle_session_timeout = 0"))

@@ -9,7 +9,7 @@ from pathlib import Path
 from urllib.parse import quote, urlencode
 
 import psycopg
-from sqlalchemy import URL, Connection, create_engine, exc, make_url, text
+from sqlalchemy import URL, Connection, create_engine, event, exc, make_url, text
 
 from ..domain.errors import DatabaseError, InputError
 from . import schema
@@ -31,6 +31,9 @@ class Database:
             hide_parameters=True,
             connect_args={} if "connect_timeout" in self.url.query else {"connect_timeout": 10},
         )
+        if server := self.embedded:
+            # Only for a new connection: each look at the server makes it fork a process.
+            event.listen(self.engine, "do_connect", lambda *_: server.start())
 
     @property
     def address(self) -> str:
@@ -46,20 +49,23 @@ class Database:
     @contextmanager
     def connect(self, check_schema: bool = True) -> Iterator[Connection]:
         """A connection with no transaction begun."""
-        with self.explained():
-            if self.embedded:
-                self.embedded.start()
-            with self.engine.connect() as connection:
-                if check_schema and not self._checked:
-                    schema.require_current(connection, may_upgrade=self.embedded is not None)
-                    self._checked = True
-                yield connection
+        with self.explained(), self.engine.connect() as connection:
+            if check_schema and not self._checked:
+                schema.require_current(connection, may_upgrade=self.embedded is not None)
+                self._checked = True
+            yield connection
 
     @contextmanager
     def begin(self) -> Iterator[Connection]:
         """A transaction: all of it is stored, or none."""
         with self.connect() as connection, connection.begin():
             yield connection
+
+    @contextmanager
+    def autocommit(self) -> Iterator[Connection]:
+        """A connection on which each statement is a transaction of its own."""
+        with self.connect() as connection:
+            yield connection.execution_options(isolation_level="AUTOCOMMIT")
 
     @contextmanager
     def snapshot(self) -> Iterator[Connection]:
