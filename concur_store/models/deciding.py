@@ -3,7 +3,7 @@
 import threading
 from collections.abc import Sequence
 from dataclasses import replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -15,11 +15,21 @@ from ..domain.errors import InputError, SolveError, some
 from ..domain.inputs import Inputs, Vocabulary
 from ..domain.policy import GUARDS, AffinePolicy
 from .allocation import Placement, nominal_for
-from .evaluation import check_grid
-from .guard import FleetGuard
+from .evaluation import Verdict, check_grid
+from .guard import FleetGuard, Served
 from .solvers.run import Run
 
 _GRID_GROUPS = ("load:", "renewable:", "renewable_min:")
+_BLOCK_ROWS = 32  # Enough to share the guard's fixed cost, and few enough that other callers soon get a turn.
+
+
+class _Hour(NamedTuple):
+    """One row of inputs, the checks to run on it, and where its computing would run with no shift."""
+
+    inputs: Inputs
+    checks: tuple[str, ...]
+    demand: Floats
+    unshifted: Placement
 
 
 class Decider:
@@ -54,32 +64,46 @@ class Decider:
             if missing and (grid_check or ac_check):
                 raise InputError(f"Checking the grid also needs {some(missing)}.")
             checks.append(tuple(wanted) if self._case and not missing else ("fleet",))
-        with self._lock:
-            return [self._decide(row, guard, ran) for row, ran in zip(inputs, checks, strict=True)]
+        hours = [_Hour(row, ran, *self._nominal(row.values)) for row, ran in zip(inputs, checks, strict=True)]
+        return [
+            self._decision(hour, served, guard)
+            for block in (hours[first : first + _BLOCK_ROWS] for first in range(0, len(hours), _BLOCK_ROWS))
+            for hour, served in zip(block, self._serve(block), strict=True)
+        ]
 
-    def _decide(self, row: Inputs, guard: str, checks: tuple[str, ...]) -> Decision:
-        fleet, values = self._policy.fleet, row.values
-        demand, unshifted = self._nominal(values)
+    def _serve(self, hours: Sequence[_Hour]) -> list[Served | SolveError]:
+        """The fleet's answer to the policy's shift for each hour, or why there is none."""
         with np.errstate(all="ignore"):
-            asked = self._policy.intercept + self._weights @ [values[feature.name] for feature in self._used]
-        placement, outcome = unshifted, "refused"
+            asked = self._policy.intercept + [
+                self._weights @ [hour.inputs.values[feature.name] for feature in self._used] for hour in hours
+            ]
+        unshifted = Placement(np.concatenate([hour.unshifted.allocation for hour in hours]), np.zeros_like(asked))
         try:
             if not np.isfinite(asked).all():
                 raise SolveError("the features are so large that the shift overflows")
-            served = self._guard.serve(asked[None], unshifted)
-            outcome, reason = (
-                ("refused" if guard == "paper" else "projected", fault)
-                if (fault := served.reasons[0])
-                else ("applied", "")
-            )
-            if outcome == "refused":
-                checks = checks[:1]
-            elif self._case and "grid" in checks:
-                hour = _hour(self._case, values, demand)
-                outcome, reason, checks = check_grid(hour, served, unshifted, guard, "ac" in checks)
-            placement = unshifted if outcome == "refused" else served.placement
+            with self._lock:
+                served = self._guard.serve(asked, unshifted)
         except SolveError as error:
-            outcome, reason = "refused", f"it could not be checked: {error}"
+            return [error] if len(hours) == 1 else [self._serve([hour])[0] for hour in hours]
+        return [served.row(index) for index in range(len(hours))]
+
+    def _judge(self, hour: _Hour, served: Served | SolveError, guard: str) -> Verdict:
+        if isinstance(served, SolveError):
+            return "refused", f"it could not be checked: {served}", hour.checks[:1]
+        if (fault := served.reasons[0]) and guard == "paper":
+            return "refused", fault, hour.checks[:1]
+        if self._case is None or "grid" not in hour.checks:
+            return "projected" if fault else "applied", fault, hour.checks
+        try:
+            record = _record(self._case, hour.inputs.values, hour.demand)
+            return check_grid(record, served, hour.unshifted, guard, "ac" in hour.checks)
+        except SolveError as error:
+            return "refused", f"it could not be checked: {error}", hour.checks[:2]
+
+    def _decision(self, hour: _Hour, served: Served | SolveError, guard: str) -> Decision:
+        fleet, (values, label), unshifted = self._policy.fleet, hour.inputs, hour.unshifted
+        outcome, reason, checks = self._judge(hour, served, guard)
+        placement = served.placement if isinstance(served, Served) and outcome != "refused" else unshifted
         before, shift, load = (
             unshifted.latency(fleet).item(),
             placement.shift[0].tolist(),
@@ -88,7 +112,7 @@ class Decider:
         power = {site.name: site.mw_per_unit for site in fleet.sites}
         return Decision(
             policy=self._name,
-            label=row.label,
+            label=label,
             guard=guard,
             outcome=outcome,
             reason=reason or None,
@@ -131,7 +155,7 @@ def _grid_inputs(case: Case) -> list[str]:
     ]
 
 
-def _hour(case: Case, values: dict[str, float], demand: Floats) -> Case:
+def _record(case: Case, values: dict[str, float], demand: Floats) -> Case:
     """One record from the inputs. Renewables are must-take at a bus where they always were."""
 
     def column(group: str, default: Any = 0.0) -> Floats:

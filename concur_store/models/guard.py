@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ..domain.arrays import Bools, Floats
+from ..domain.arrays import Floats
 from ..domain.errors import SolveError
 from ..domain.fleet import Fleet
 from .allocation import Follower, Placement, add_allocation, add_latency_bound, add_links, latency_scale
@@ -19,11 +19,14 @@ _FARTHEST = 100.0
 
 @dataclass(frozen=True)
 class Served:
-    """`placement` is always one that the fleet can serve. Where it `moved`, `reasons` names the limit."""
+    """`placement` is one that the fleet can serve. Where it differs from the request, `reasons` names the limit."""
 
     placement: Placement
-    moved: Bools
     reasons: list[str]
+
+    def row(self, index: int) -> "Served":
+        rows = slice(index, index + 1)
+        return Served(Placement(self.placement.allocation[rows], self.placement.shift[rows]), self.reasons[rows])
 
 
 class FleetGuard:
@@ -60,9 +63,7 @@ class FleetGuard:
                 raise SolveError(f"The nearest shift that was found still fails: {next(filter(None, left))}.")
             allocation[rows] = repaired
         moved = np.any(abs(served - shift) > _SAME_SHIFT * size, axis=1)
-        return Served(
-            Placement(allocation, served), moved, [r if m else "" for r, m in zip(reasons, moved, strict=True)]
-        )
+        return Served(Placement(allocation, served), [r if m else "" for r, m in zip(reasons, moved, strict=True)])
 
     def _faults(
         self, shift: Floats, demand: Floats, nominal_load: Floats, budget: Floats, allocation: Floats

@@ -59,6 +59,17 @@ def test_any_finite_features_give_a_shift_that_the_fleet_can_serve(seed, x, y, g
     assert guard == "paper" or decision.outcome != "refused" or "overflows" in decision.reason
 
 
+@settings(max_examples=40)
+@given(st.integers(0, 11), st.lists(st.tuples(finite, finite), min_size=2, max_size=40))
+def test_a_row_gets_the_same_decision_whatever_rows_come_with_it(seed, pairs):
+    _, decider = random_decider(seed)
+    rows = [{"price:x": x, "flow:y": y} for x, y in pairs]
+    for row, together in zip(rows, decider.decide(rows), strict=True):
+        (alone,) = decider.decide([row])
+        assert (together.outcome, together.reason, together.inputs) == (alone.outcome, alone.reason, row)
+        assert [s.computing for s in together.shifts] == approx([s.computing for s in alone.shifts], abs=1e-5)
+
+
 def test_a_decision_says_what_it_did_and_which_checks_ran():
     applied, projected = towns(sites=(Site("a", "A", None, 2), Site("b", "B"))).decide(
         [{"price:A": -4, "load:B": 100}, {" Price : a": -25, "starts_at": "noon"}]
