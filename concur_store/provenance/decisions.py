@@ -1,13 +1,13 @@
 """The log of decisions."""
 
+import json
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from datetime import datetime
 from typing import Any
 
-from sqlalchemy import Connection, insert
+from sqlalchemy import Connection, text
 
-from ..db import tables as t
 from ..db.catalogue import Record
 from ..domain.decision import Decision
 from ..domain.hashing import sha256
@@ -16,7 +16,13 @@ _HASHED = (
     "at", "actor", "guard", "outcome", "reason", "latency_loss", "label", "checks", "warnings", "input_names",
     "input_values", "shifts", "site_loads",
 )  # fmt: skip
-_INSERT = insert(t.decision).returning(t.decision.c.id, sort_by_parameter_order=True)
+_STORED = ", ".join(("deployment_id", *_HASHED, "sha256"))
+# One statement stores all the rows or none. They travel as JSON, which Python writes far quicker than arrays.
+_INSERT = text(f"""
+    INSERT INTO concur_data.decision ({_STORED})
+    SELECT {_STORED} FROM json_populate_recordset(NULL::concur_data.decision, :entries) WITH ORDINALITY
+    ORDER BY ordinality RETURNING id
+""")
 
 
 def entry_hash(entry: Mapping[str, Any], deployment_sha256: str) -> str:
@@ -42,5 +48,6 @@ def log(
         }
         for decision in decisions
     ]
-    ids = connection.scalars(_INSERT, [entry | {"sha256": entry_hash(entry, deployment.sha256)} for entry in entries])
+    hashed = [entry | {"sha256": entry_hash(entry, deployment.sha256)} for entry in entries]
+    ids = sorted(connection.scalars(_INSERT, {"entries": json.dumps(hashed, default=datetime.isoformat)}))
     return [replace(d, id=number, target=deployment.target) for d, number in zip(decisions, ids, strict=True)]

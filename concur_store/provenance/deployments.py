@@ -64,6 +64,17 @@ def live(connection: Connection, target: str, at: datetime | None = None) -> Rec
     return row
 
 
+def live_now(connection: Connection, target: str) -> tuple[Record, datetime]:
+    """The live deployment, and a moment of this call for which `live` will always give the same one.
+
+    A deployment holds its lock from reading the clock until it commits. So all those before `moment` can be
+    seen by the next statement, and one that slips in between the two was live at its own time.
+    """
+    moment = locks.share(connection, locks.DEPLOYMENT)
+    row = live(connection, target)
+    return row, max(moment, row.at)
+
+
 def _absent(connection: Connection, target: str, at: datetime | None = None) -> NotFoundError:
     if at and (rows := history(connection, target)):
         return NotFoundError(

@@ -5,7 +5,7 @@ from typing import Any
 
 from sqlalchemy import Connection
 
-from ..db import catalogue, locks, policies, scenarios
+from ..db import catalogue, policies, scenarios
 from ..db.catalogue import Record, label
 from ..db.database import Database
 from ..domain.decision import Decision
@@ -24,10 +24,9 @@ class Desk:
 
     def decide(self, target: str, rows: Sequence[Any], **options: Any) -> list[Decision]:
         actor = self._database.actor
-        with self._database.begin() as connection:
-            # While this is shared no deployment can be made, so the log and the history agree to the instant.
-            at = locks.share(connection, locks.DEPLOYMENT)
-            deployment = deployments.live(connection, target)
+        # No transaction stays open, so a long request holds up no deployment, nor the decisions queued behind one.
+        with self._database.autocommit() as connection:
+            deployment, at = deployments.live_now(connection, target)
             decided = self._decider(connection, deployment).decide(rows, **options)
             return decisions.log(connection, deployment, decided, actor, at)
 

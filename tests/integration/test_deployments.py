@@ -10,10 +10,11 @@ import pytest
 from prov.model import ProvDerivation, ProvDocument, ProvGeneration, ProvUsage
 from pytest import approx
 
-from concur_store import InputError, NotFoundError, Policy, RefusedError
+from concur_store import DatabaseError, InputError, NotFoundError, Policy, RefusedError
 
 from ..support.cases import series_of, two_towns
-from ..support.stores import execute, features_of, put, value
+from ..support.processes import until
+from ..support.stores import decisions_held_up, execute, features_of, put, value
 from ..unit.test_deciding import with_ac_data
 
 
@@ -50,6 +51,54 @@ def test_concurrent_deploys_leave_one_policy_live_and_one_chain(studied):
         )
     assert sorted(studied.sql("SELECT target FROM deployments WHERE live").target) == ["east", "west"]
     assert studied.verify()["ok"]
+
+
+DISAGREEING = """
+    SELECT count(*) FROM decisions d WHERE NOT EXISTS (
+        SELECT FROM deployments e WHERE e.id = d.deployment_id AND e.during @> d.decided_at)
+"""
+
+
+def test_the_log_agrees_with_the_history_while_deployments_change(studied):
+    row = features_of(studied)
+    with ThreadPoolExecutor(4) as pool:
+        deploying = pool.submit(lambda: [studied.policies.deploy(name, "east") for name in ("steady", "smart") * 15])
+
+        def keep_deciding(_):
+            while not deploying.done():
+                studied.policies.decide("east", row, grid_check=False)
+
+        list(pool.map(keep_deciding, range(3)))
+    assert len(deploying.result()) == 30
+    assert value(studied, "SELECT count(DISTINCT deployment_id) FROM decisions") > 1
+    assert value(studied, DISAGREEING) == 0
+
+
+def test_a_slow_decision_does_not_hold_up_a_deployment(studied):
+    with ThreadPoolExecutor(2) as pool, decisions_held_up(studied) as held_up:
+        slow = pool.submit(studied.policies.decide, "east", features_of(studied))
+        until(held_up)
+        until(pool.submit(studied.policies.retire, "east").done)
+    assert slow.result().policy == "smart@1"
+    assert value(studied, DISAGREEING) == 0
+
+
+def test_odd_labels_and_extreme_numbers_are_logged_exactly(studied):
+    row, label = features_of(studied), """'); {"a\\b", NULL} 100% :x é 🙂"""
+    name, numbers = next(iter(row)), [5e-324, -0.0, 0.1 + 0.2, -1.7976931348623157e308, 1e22]
+    studied.policies.decide_many("east", [row | {name: number, "label": label} for number in numbers])
+    logged = studied.sql("SELECT value FROM decision_inputs WHERE feature = %s ORDER BY decision_id", [name])
+    assert logged.value.tolist() == numbers
+    assert set(studied.sql("SELECT label FROM decisions").label) == {label}
+    assert studied.verify()["ok"]
+
+
+def test_a_write_that_fails_on_the_last_row_logs_none(studied):
+    execute(studied, "ALTER TABLE decision ADD CHECK (label <> '1100')")
+    row = features_of(studied)
+    with pytest.raises(DatabaseError, match="refused"):
+        studied.policies.decide_many("east", [row | {"label": n} for n in range(1101)], grid_check=False)
+    assert value(studied, "SELECT count(*) FROM decisions") == 0
 
 
 def test_an_unevaluated_or_harmful_policy_needs_force_which_is_recorded(live):

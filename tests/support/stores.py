@@ -36,6 +36,15 @@ def execute(store, statement, triggers=True):
         return cursor.fetchall() if cursor.description else cursor.rowcount
 
 
+@contextmanager
+def decisions_held_up(store):
+    """No decision can be logged inside this. Yields a function that says whether one is waiting."""
+    with psycopg.connect(store.db.url(password=True)) as connection:
+        connection.execute("LOCK concur_data.decision IN SHARE MODE")
+        waiting = "SELECT FROM pg_locks WHERE NOT granted AND relation = 'concur_data.decision'::regclass"
+        yield lambda: connection.execute(waiting).rowcount
+
+
 def value(store, query, *parameters):
     return store.sql(query, parameters or None).iloc[0, 0]
 
