@@ -1,6 +1,7 @@
 """The routes."""
 
 import logging
+from functools import partial
 from importlib.metadata import version
 from typing import Any, Literal
 
@@ -16,8 +17,10 @@ from ..formats import decision_inputs
 from ..formats.reading.context import Reading
 from ..store import Store
 from .gate import admit, body_of
+from .grouping import Grouping
 
 log = logging.getLogger("uvicorn.error")
+_SHORT_BODY_BYTES = 20_000  # Such JSON is read in less time than handing it to a thread would take.
 _ROW = {"type": "object", "additionalProperties": {"type": "number"}, "example": {"load:West": 1500.0}}
 _FEATURES = {
     "required": True,
@@ -28,6 +31,19 @@ _FEATURES = {
 }
 
 
+async def _features(request: Request) -> tuple[list[Any], bool]:
+    """The rows, and whether they came as one JSON object rather than a list."""
+    media_type = request.headers.get("content-type", "").partition(";")[0].strip().lower()
+    if media_type not in ("application/json", "text/csv"):
+        raise HTTPException(415, "Send the features with Content-Type: application/json or text/csv.")
+    body = SourceFile("The request", await body_of(request))
+    if media_type == "text/csv":
+        return await run_in_threadpool(decision_inputs.from_text_table, body, Reading()), False
+    if len(body.content) <= _SHORT_BODY_BYTES:
+        return decision_inputs.from_json(body, Reading())
+    return await run_in_threadpool(decision_inputs.from_json, body, Reading())
+
+
 def create_app(store: Store, token: str | None) -> FastAPI:
     async def gate(request: Request) -> None:
         admit(request, token)
@@ -35,6 +51,7 @@ def create_app(store: Store, token: str | None) -> FastAPI:
     app = FastAPI(title="concur-store", version=version("concur-store"), summary="Decisions from deployed policies.")
     guards = [Depends(gate), *([Depends(HTTPBearer(auto_error=False))] if token else [])]
     targets = APIRouter(prefix="/v1/targets/{target:path}", dependencies=guards)
+    grouping = Grouping()
 
     @app.exception_handler(ConcurError)
     async def refuse(request: Request, error: ConcurError) -> JSONResponse:
@@ -59,20 +76,13 @@ def create_app(store: Store, token: str | None) -> FastAPI:
         ac_check: bool = False,
     ) -> Decision | list[Decision]:
         """Decide for one JSON object, or for each row of a JSON list or CSV table. Every decision is logged."""
-        media_type = request.headers.get("content-type", "").partition(";")[0].strip().lower()
-        if media_type not in ("application/json", "text/csv"):
-            raise HTTPException(415, "Send the features with Content-Type: application/json or text/csv.")
-        body = SourceFile("The request", await body_of(request))
-
-        def work() -> Decision | list[Decision]:
-            if media_type == "text/csv":
-                rows, single = decision_inputs.from_text_table(body, Reading()), False
-            else:
-                rows, single = decision_inputs.from_json(body, Reading())
-            decided = store.policies.decide_many(target, rows, guard=guard, grid_check=grid_check, ac_check=ac_check)
-            return decided[0] if single else list(decided)
-
-        return await run_in_threadpool(work)
+        rows, single = await _features(request)
+        ask = partial(store.policies.decide_many, target, guard=guard, grid_check=grid_check, ac_check=ac_check)
+        if len(rows) == 1:
+            decided = [await grouping.decide((target, guard, grid_check, ac_check), ask, rows[0])]
+        else:
+            decided = list(await run_in_threadpool(ask, rows))
+        return decided[0] if single else decided
 
     @targets.get("/policy")
     def policy(target: str) -> dict[str, Any]:

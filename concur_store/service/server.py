@@ -28,6 +28,7 @@ def serve(store: Store, host: str, port: int, token: str | None, on_ready: Calla
     with listener:
         # Accepted connections inherit this. Without it each reply waits for a delayed acknowledgement.
         listener.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
-        config = uvicorn.Config(create_app(store, token), access_log=False, log_level="warning")
+        # Of uvicorn's two parsers, only h11 limits the size of headers.
+        config = uvicorn.Config(create_app(store, token), http="h11", access_log=False, log_level="warning")
         on_ready(f"http://{f'[{host}]' if ':' in host else host}:{listener.getsockname()[1]}")
         uvicorn.Server(config).run([listener])

@@ -1,13 +1,15 @@
 import json
 from concurrent.futures import ThreadPoolExecutor
+from http.client import HTTPConnection
 
 import httpx
 import pandas as pd
+from pytest import approx
 
 from concur_store import Policy
 
-from ..support.processes import service
-from ..support.stores import features_of, value
+from ..support.processes import service, until
+from ..support.stores import decisions_held_up, features_of, value
 
 DECIDE = "/v1/targets/east/decide"
 JSON = {"content-type": "application/json"}
@@ -62,6 +64,37 @@ def test_bad_requests_are_refused_and_log_nothing(studied):
         ):
             assert (response.status_code, message in response.json()["detail"]) == (status, True), response.text
     assert value(studied, "SELECT count(*) FROM decisions") == 0
+
+
+def test_requests_that_are_decided_together_each_get_their_own_answer(studied):
+    def send(url, body):
+        connection = HTTPConnection(url.removeprefix("http://"), timeout=60)
+        connection.request("POST", DECIDE, json.dumps(body).encode(), JSON)
+        return connection
+
+    def together(url, bodies):
+        """The first request is held up at the log, so that the others gather behind it."""
+        with decisions_held_up(studied) as held_up, client(url) as http:
+            connections = [send(url, bodies[0])]
+            until(held_up)
+            connections += [send(url, body) for body in bodies[1:]]
+            http.get("/health")
+        return [json.load(connection.getresponse()) for connection in connections]
+
+    rows = [features_of(studied, scale=1 + n / 50) for n in range(6)]
+    policy = studied.policies.load("smart")
+    with service(studied) as url:
+        answers = together(url, rows)
+        assert value(studied, "SELECT count(DISTINCT decided_at) FROM decisions") < len(rows)
+        mixed = together(url, [*rows[:3], {}, *rows[3:]])
+    assert mixed.pop(3)["detail"].startswith("The policy needs")
+    logged = studied.sql("SELECT decision_id, feature, value FROM decision_inputs").groupby("decision_id")
+    assert len(logged) == 12
+    for row, answer in zip(rows * 2, answers + mixed, strict=True):
+        assert dict(logged.get_group(answer["id"])[["feature", "value"]].to_numpy()) == row
+        assert [shift["computing"] for shift in answer["shifts"]] == approx(
+            [shift.computing for shift in policy.decide(row).shifts], abs=1e-5
+        )
 
 
 def test_a_token_is_needed_once_one_is_set(studied):
