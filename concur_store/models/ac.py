@@ -12,11 +12,19 @@ from ..domain.solution import Solution
 
 _VOLTAGE_NOISE_PU = 1e-4
 _RATING_NOISE = 1e-3
+_FLOW_NOISE_MW = 1e-4
 _LOAD_BUS, _VOLTAGE_BUS, _SLACK_BUS, _DEAD_BUS = 1, 2, 3, 4
 
 
 def ac_fault(case: Case, row: int, shifted: Solution, unshifted: Solution) -> str:
     """What the shift makes worse in this record, or nothing."""
+    held = _held_islands(case, shifted, row)
+    checkable = {bus for island in held for bus in island}
+    for line, change in zip(case.grid.lines, shifted.flow[row] - unshifted.flow[row], strict=True):
+        if not line.dc and abs(change) > _FLOW_NOISE_MW and case.grid.bus_index[line.from_bus] not in checkable:
+            return f"it cannot be checked in AC: no running unit holds the voltage around line {line.name}"
+    if not held:
+        return ""
     after = _violations(case, shifted, row)
     if after is None:
         return "the AC power flow does not converge with it"
@@ -26,9 +34,26 @@ def ac_fault(case: Case, row: int, shifted: Solution, unshifted: Solution) -> st
         bus = int(voltage.argmax())
         return f"it takes the voltage at bus {case.grid.buses[bus].name} {after[0][bus]:.4f} pu beyond its limit"
     if rating.max(initial=0) > _RATING_NOISE:
-        line = int(rating.argmax())
-        return f"it loads line {case.grid.lines[line].name} to {1 + after[1][line]:.1%} of its rating in AC"
+        worst = int(rating.argmax())
+        return f"it loads line {case.grid.lines[worst].name} to {1 + after[1][worst]:.1%} of its rating in AC"
     return ""
+
+
+def _regulating(case: Case, solution: Solution, row: int) -> list[int]:
+    """The positions of the units that are on and have a voltage set point."""
+    return [
+        position
+        for position, unit in enumerate(case.grid.units)
+        if unit.voltage_pu is not None and (solution.committed is None or solution.committed[row, position])
+    ]
+
+
+def _held_islands(case: Case, solution: Solution, row: int) -> list[list[int]]:
+    """The AC islands in which some unit holds the voltage. The others have no power flow to solve."""
+    grid = case.grid
+    holding = {grid.bus_index[grid.units[position].bus] for position in _regulating(case, solution, row)}
+    islands = grid.joined_by(line for line in grid.lines if not line.dc)
+    return [list(island) for island in islands if not holding.isdisjoint(island)]
 
 
 def _violations(case: Case, solution: Solution, row: int) -> tuple[Floats, Floats] | None:
@@ -67,21 +92,18 @@ def _power_flow_case(case: Case, solution: Solution, row: int) -> dict[str, Any]
     for line, flow in zip(grid.lines, solution.flow[row], strict=True):
         real[index[line.from_bus]] += flow * line.dc
         real[index[line.to_bus]] -= flow * line.dc
+    for unit, output in zip(grid.units, solution.output[row], strict=True):
+        real[index[unit.bus]] -= output * (unit.voltage_pu is None)
 
-    regulating, generators = np.zeros(len(grid.buses)), []
-    for position, unit in enumerate(grid.units):
-        output = solution.output[row, position]
-        if unit.voltage_pu is None:
-            real[index[unit.bus]] -= output
-        elif solution.committed is None or solution.committed[row, position]:
-            regulating[index[unit.bus]] += 1 + abs(unit.max_mw) + 1e9 * grid.buses[index[unit.bus]].reference
-            generators.append([index[unit.bus], output, 0, 1e9, -1e9, unit.voltage_pu, grid.base_mva, 1, *[0] * 13])
-    kinds = np.where(regulating > 0, _VOLTAGE_BUS, _LOAD_BUS)
-    for island in map(list, grid.joined_by([line for line in grid.lines if not line.dc])):
-        if regulating[island].any():
-            kinds[island[int(regulating[island].argmax())]] = _SLACK_BUS
-        else:
-            kinds[island] = _DEAD_BUS
+    weight, generators = np.zeros(len(grid.buses)), []
+    for position in _regulating(case, solution, row):
+        unit, output = grid.units[position], solution.output[row, position]
+        weight[index[unit.bus]] += 1 + abs(unit.max_mw) + 1e9 * grid.buses[index[unit.bus]].reference
+        generators.append([index[unit.bus], output, 0, 1e9, -1e9, unit.voltage_pu, grid.base_mva, 1, *[0] * 13])
+    kinds = np.full(len(grid.buses), _DEAD_BUS)
+    for island in _held_islands(case, solution, row):
+        kinds[island] = np.where(weight[island] > 0, _VOLTAGE_BUS, _LOAD_BUS)
+        kinds[island[int(weight[island].argmax())]] = _SLACK_BUS
     buses = [
         [i, kinds[i], real[i], reactive[i], bus.shunt_mw, bus.shunt_mvar, 1, 1, 0, 1, 1, 2, 0]
         for i, bus in enumerate(grid.buses)

@@ -145,6 +145,18 @@ def test_the_ac_check_allows_a_shift_that_eases_a_violation():
     assert towns(with_ac_data(0.2)).decide([{"price:A": -5, "load:B": 130}], ac_check=True)[0].outcome == "applied"
 
 
+def test_a_shift_on_an_island_where_no_unit_holds_the_voltage_does_not_pass_the_ac_check():
+    grid = with_ac_data(0.01)
+    far = replace(grid.units[0], name="far", bus="C")
+    buses = (*grid.buses, replace(grid.buses[0], name="C", load_mw=0))
+    grid = replace(grid, buses=buses, units=(replace(grid.units[0], voltage_pu=None), far))
+    moved, still = towns(grid, distances=[[1], [2]]).decide(
+        [{"price:A": shift, "load:B": 100} for shift in (5, 0)], ac_check=True
+    )
+    assert (moved.outcome, still.outcome) == ("refused", "applied")
+    assert "no running unit holds the voltage around line A-B" in moved.reason
+
+
 def test_a_check_that_cannot_run_is_an_error_and_not_a_pass():
     with pytest.raises(InputError, match="lacks voltage limits at A, B"):
         towns().decide([{"price:A": 0, "load:B": 1}], ac_check=True)
