@@ -1,5 +1,6 @@
 """Rows of features, from JSON or from a table."""
 
+import re
 from dataclasses import replace
 from itertools import chain, islice
 from typing import Any
@@ -15,6 +16,8 @@ from .reading.table import key, whole_table
 from .reading.text import open_text
 
 _PACKED = (b"PK\x03\x04", b"PAR1", b"\xd0\xcf")
+# "demand West" is a feature misspelt, which must be refused. Any other column is the user's own, and is left out.
+_MEANT_AS_INPUT = re.compile(rf"(?i):|^({'|'.join(UNITS)})(?![a-z])")
 
 
 def read(file: SourceFile, reading: Reading) -> tuple[list[Any], bool]:
@@ -49,9 +52,10 @@ def from_table(file: SourceFile, reading: Reading) -> list[dict[str, Any]]:
     columns = {
         name: table.text(position, False) if key(name) in map(key, LABELS) else table.numbers(position).tolist()
         for position, name in enumerate(table.header)
-        if ":" in name or key(name) in map(key, LABELS)
+        if _MEANT_AS_INPUT.search(name) or key(name) in map(key, LABELS)
     }
     reading.stop_on_problems()
+    table.warn_of_unread()
     if not len(table):
         raise InputError(f"{file.name} has a header but no row of features.")
     if not columns:

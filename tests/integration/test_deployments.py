@@ -162,6 +162,17 @@ def test_the_command_takes_json_or_csv_and_a_bad_row_logs_nothing(studied, concu
     assert value(studied, "SELECT count(*) FROM decisions") == 5
 
 
+def test_a_misspelt_column_is_refused_and_a_column_of_remarks_is_named(studied, concur, tmp_path):
+    def decide(**columns):
+        pd.DataFrame([features_of(studied) | columns]).to_csv(tmp_path / "f.csv", index=False)
+        return concur(studied, "policy", "decide", "east", tmp_path / "f.csv")
+
+    user = value(studied, "SELECT fleet_user FROM fleet_users")
+    refused, warned = decide(**{f"demand {user}": 5}), decide(remarks="a hot day")
+    assert (refused.status, f'Did you mean "demand:{user}"' in refused.err) == (1, True)
+    assert (warned.status, '"remarks"' in warned.err) == (0, True)
+
+
 def test_an_exported_policy_decides_the_same_with_no_database(studied, tmp_path):
     path, row = studied.policies.export("smart", tmp_path / "p.json"), features_of(studied, scale=1.4)
     script = (
