@@ -13,6 +13,8 @@ from .series import HOUR, UNITS, Series
 from .solution import Solution
 
 DEFAULT_GROUPS = ("load", "price", "renewable", "flow")
+FEW_FEATURES = 64
+"""Up to so many are fitted all at once. Among more, training selects, and stops within a gap."""
 
 
 @dataclass(frozen=True)

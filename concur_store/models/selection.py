@@ -10,9 +10,9 @@ from typing import NamedTuple
 import numpy as np
 
 from ..domain.arrays import Floats
+from ..domain.features import FEW_FEATURES
 from .solvers.run import Run
 
-FEW_FEATURES = 64
 _STEP = 6
 _SMALLEST_GAP = 1e-6
 

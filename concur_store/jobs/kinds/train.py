@@ -10,10 +10,9 @@ from ...domain import settings
 from ...domain.arrays import Floats, Ints
 from ...domain.case import Case
 from ...domain.errors import InputError
-from ...domain.features import Features, feature_names, random_split
+from ...domain.features import FEW_FEATURES, Features, feature_names, random_split
 from ...domain.names import folded
 from ...domain.policy import METHODS, AffinePolicy, Feature
-from ...models.selection import FEW_FEATURES
 from .. import memory
 from ..kind import Kind, Option, Outcome, Parameters, Plan, Request
 from ..options import FORMULATION, REDISPATCH, SOLVING, inherited, real_time_case, settle_solver
