@@ -26,6 +26,7 @@ _THERMAL = ("CT", "CC", "STEAM", "NUCLEAR")
 _RENEWABLE = ("PV", "RTPV", "WIND", "HYDRO", "ROR")
 _HEATS = ("Hot", "Warm", "Cold")
 _CLOCK = ("Year", "Month", "Day", "Period")
+_NUMBERED = ("Bus ID", "From Bus", "To Bus", "Area", "Object")
 _TONNES_PER_POUND = 0.00045359237
 _UNIT_NUMBERS = (
     "PMax MW", "PMin MW", "Min Down Time Hr", "Min Up Time Hr", "Ramp Rate MW/Min", "Non Fuel Start Cost $",
@@ -43,7 +44,14 @@ class _Folder:
 
     def table(self, relative: str, *required: str) -> Table:
         self.files.append(open_file(find(self._root, relative), self._root))
-        return read_table(self.files[-1], self.reading, *required)
+        table = read_table(self.files[-1], self.reading, *required)
+        # A script that saves a table again may write bus 101 as 101.0.
+        numbered = {table.position(column) for column in _NUMBERED}
+        table.columns = [
+            [cell.removesuffix(".0") for cell in cells] if position in numbered else cells
+            for position, cells in enumerate(table.columns)
+        ]
+        return table
 
 
 def read(path: Path, reading: Reading) -> Imported:
@@ -89,7 +97,7 @@ def _grid(source: _Folder, buses: Table, units: Table, with_dc: bool) -> Grid:
     )
     named = zip(buses.text("Bus ID"), loads, places, strict=True)
     thermal = tuple(_units(units))
-    with located(source.reading, {"buses": buses, "units": units} | ({} if with_dc else {"lines": branches})):
+    with located(source.reading, {"buses": buses, "units": units, "lines": branches}):
         return Grid(
             tuple(Bus(n, p, g, q, b, latitude=at[0], longitude=at[1]) for n, (p, g, q, b), at in named),
             tuple(lines),

@@ -1,8 +1,12 @@
+import re
+
 import pandas as pd
 import pytest
 from pytest import approx
 
-from concur_store import ConcurWarning
+from concur_store import ConcurWarning, InputError
+from concur_store.formats import rts_gmlc
+from concur_store.formats.reading.context import Reading
 
 from ..support.shared import shared
 from ..support.stores import value
@@ -21,6 +25,22 @@ def test_pglib_uc_lies_within_the_reference_bounds_at_a_gap_of_one_percent(live)
         assert (job.parts, job.summary["records"], job.summary["shed_mwh"]) == (1, 48, 0)
         assert gap <= 0.01
         assert row.lower_bound_usd <= cost <= row.best_cost_usd + gap * cost
+
+
+def test_rts_gmlc_reads_the_same_once_a_script_has_saved_it_and_names_the_row_of_a_fault(tmp_path):
+    original = shared("data/rts-gmlc")
+    (tmp_path / "timeseries_data_files").symlink_to((original / "timeseries_data_files").resolve())
+    (tmp_path / "SourceData").mkdir()
+    for path in (original / "SourceData").glob("*.csv"):
+        text = re.sub(r"(?m)(^|(?<=,))(\d+)(?=,|$)", r"\2.0", path.read_text())
+        (tmp_path / "SourceData" / path.name).write_text(text)
+    clean, saved = ([d.content for d in rts_gmlc.read(folder, Reading()).data_sets] for folder in (original, tmp_path))
+    assert saved == clean
+
+    branches = tmp_path / "SourceData" / "branch.csv"
+    branches.write_text(branches.read_text().replace("A2,101.0", "A2,999"))
+    with pytest.raises(InputError, match=r'branch.csv, row 3.*unknown bus "999"'):
+        rts_gmlc.read(tmp_path, Reading())
 
 
 def test_the_whole_study_runs_on_rts_gmlc_with_eight_sites(live):

@@ -17,8 +17,10 @@ def located(reading: Reading, tables: Mapping[str, Table]) -> Iterator[None]:
     except InvalidError as error:
         for fault in error.faults:
             table = tables.get(fault.table)
-            if table is None or fault.index < 0:
-                reading.problem(f"{table.sheet.label}: {fault.message}" if table is not None else fault.message)
+            if table is None or fault.index >= len(table):  # Elements past its end came from elsewhere.
+                reading.problem(fault.message)
+            elif fault.index < 0:
+                reading.problem(f"{table.sheet.label}: {fault.message}")
             # A row with an unreadable cell holds a stand-in value, whose faults would only mislead.
             elif table.rows[fault.index] not in unreadable[fault.table]:
                 table.problem(fault.index, fault.field, fault.message)
