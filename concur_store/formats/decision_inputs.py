@@ -22,7 +22,8 @@ _MEANT_AS_INPUT = re.compile(rf"(?i):|^({'|'.join(UNITS)})(?![a-z])")
 
 def read(file: SourceFile, reading: Reading) -> tuple[list[Any], bool]:
     """The rows, and whether they came as one JSON object rather than a list."""
-    if not file.content.startswith(_PACKED) and open_text(file, reading).read(1000).lstrip().startswith(("{", "[")):
+    start = "" if file.content.startswith(_PACKED) else open_text(file, reading).read(1000).lstrip()
+    if start.startswith(("{", "[")) or file.name.lower().endswith(".json"):
         return from_json(file, reading)
     return from_table(file, reading), False
 
@@ -54,6 +55,7 @@ def from_table(file: SourceFile, reading: Reading) -> list[dict[str, Any]]:
         for position, name in enumerate(table.header)
         if _MEANT_AS_INPUT.search(name) or key(name) in map(key, LABELS)
     }
+    table.refuse_totals(table.columns[0])
     reading.stop_on_problems()
     table.warn_of_unread()
     if not len(table):

@@ -1,4 +1,5 @@
 import json
+import re
 import subprocess
 import sys
 from concurrent.futures import ThreadPoolExecutor
@@ -171,6 +172,20 @@ def test_a_misspelt_column_is_refused_and_a_column_of_remarks_is_named(studied, 
     refused, warned = decide(**{f"demand {user}": 5}), decide(remarks="a hot day")
     assert (refused.status, f'Did you mean "demand:{user}"' in refused.err) == (1, True)
     assert (warned.status, '"remarks"' in warned.err) == (0, True)
+
+
+@pytest.mark.parametrize(
+    ("name", "text", "message"),
+    [
+        ("f.csv", "time,load:City\nnoon,5\none,6\nTotal,11\n", "f.csv, row 4, .*row of totals"),
+        ("f.json", '// noon\n{"load:City": 5}', "f.json, line 1, column 1: not valid JSON"),
+    ],
+)
+def test_a_file_of_features_with_something_else_in_it_is_refused(studied, concur, tmp_path, name, text, message):
+    (tmp_path / name).write_text(text)
+    ran = concur(studied, "policy", "decide", "east", tmp_path / name)
+    assert ran.status == 1
+    assert re.search(message, ran.err)
 
 
 def test_an_exported_policy_decides_the_same_with_no_database(studied, tmp_path):

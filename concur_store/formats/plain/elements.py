@@ -21,7 +21,6 @@ Element = TypeVar("Element")
 GRID_TABLES = ("buses", "lines", "units", "cost_curves", "startup_costs", "settings")
 FLEET_TABLES = ("sites", "users", "distances", "links")
 _ALIASES = {"generators": "units", "branches": "lines"}
-_TOTALS = ("total", "totals", "grandtotal", "sum")
 
 
 def named_sheets(
@@ -87,8 +86,7 @@ def read_elements(
                     f"{table.sheet.label}: where {field.name} is marked as missing, its default is used."
                 )
             values[field.name] = [field.default if math.isnan(number) else number for number in numbers]
-    if len(table) > 1 and key(values.get("name", [""])[-1]) in _TOTALS:
-        table.problem(len(table) - 1, 0, "this looks like a row of totals. Remove it, or rename what it describes.")
+    table.refuse_totals(values.get("name", ()))
     return tuple(shape(**dict(zip(values, row, strict=True))) for row in zip(*values.values(), strict=True))
 
 

@@ -23,6 +23,7 @@ from .sheets import Sheet, sheets
 _CELLS_PER_CHUNK = 400_000
 _ROW_CELLS = 100  # What a row costs beside its cells, chiefly in garbage collection.
 _TITLE_ROWS = 30
+_TOTALS = ("total", "totals", "grandtotal", "sum")
 _FLAGS = dict.fromkeys(("true", "yes", "y", "1", "1.0", "x"), True) | dict.fromkeys(
     ("", "false", "no", "n", "0", "0.0"), False
 )
@@ -157,6 +158,11 @@ class Table:
             if value % 1 > 0 or abs(value) >= 2**31:
                 self.problem(index, column, f"{value:g} is not a whole number of ordinary size.")
         return [value if math.isnan(value) else int(value) for value in values]
+
+    def refuse_totals(self, names: Sequence[str]) -> None:
+        """`names` says what each row describes."""
+        if len(names) > 1 and key(names[-1]) in _TOTALS:
+            self.problem(len(self) - 1, 0, "this looks like a row of totals. Remove it, or rename what it describes.")
 
     def keep(self, indices: Sequence[int]) -> None:
         """Drop every other row."""
