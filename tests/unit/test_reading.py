@@ -53,6 +53,7 @@ def read_series(tmp_path, content, name="hours.csv", quantity=None, **options):
         "Loads for March\nExported by the planning desk,,\n\n" + CLEAN.replace("\n", "\n,,\n\n"),
         CLEAN.replace("\n", ",\n"),
         CLEAN.upper(),
+        CLEAN.replace("load:B", "Load: B (MW)"),
         CLEAN.replace("load:B", "load:b"),
         CLEAN.replace("\n", ",checked\n").replace("checked", "Remarks", 1),
         *(
@@ -219,7 +220,45 @@ def test_what_is_not_modelled_is_named_in_a_warning(sheets):
     sheets("grid/storage.csv", None, "name,mwh\nbattery,4")
     warnings = grid.read(sheets("grid/lines.csv", "Limit (MW)", "Limt (MW)"), Reading()).warnings
     assert "storage.csv was left out" in warnings[0]
-    assert 'column "Limt (MW)" is not modelled and was left out. Did you mean "limit_mw"?' in warnings[1]
+    assert 'column "Limt (MW)" is not a known one, and was left out. Did you mean "limit_mw"?' in warnings[1]
+
+
+def test_a_dollar_sign_in_a_header_is_usd(sheets):
+    clean = grid.read([EXAMPLE / "grid"], Reading())
+    sheets("grid/units.csv", "Cost (USD per MWh)", "Cost ($/MWh)")
+    signed = grid.read(sheets("grid/units.csv", "Startup (USD)", "Start-up cost ($)"), Reading())
+    assert (signed.data_sets[0].content, signed.warnings) == (clean.data_sets[0].content, [])
+
+
+def test_a_refusal_names_the_column_that_was_left_out(sheets):
+    with pytest.raises(InputError, match=r'(?s)has no cost.*Also: units.csv: column "Price" is not a known one'):
+        grid.read(sheets("grid/units.csv", "Cost (USD per MWh)", "Price"), Reading())
+
+
+def test_hours_counted_by_their_end_are_refused_as_such(tmp_path):
+    with pytest.raises(InputError, match="counts hours by their end"):
+        read_series(tmp_path, "Date,Hour Ending,load:A\n2024-03-13,1,5\n")
+
+
+@pytest.mark.parametrize(
+    ("header", "cells", "shares"),
+    [
+        ("Deferrable share (%)", ("50", "1", ""), [0.5, 0.01, 1]),
+        ("Deferrable share (%)", ("50%", "0", "1%"), [0.5, 0, 0.01]),
+        ("Deferrable share", ("50%", "0.5", "1"), [0.5, 0.5, 1]),
+        ("Deferrable share (%)", ("0.5", "1", "0"), None),
+    ],
+)
+def test_a_share_under_a_percent_header_is_a_percentage_or_is_refused(tmp_path, header, cells, shares):
+    (tmp_path / "sites.csv").write_text("site,bus,lat,lon\ns,A,0,0\n")
+    rows = "".join(f"u{n},5,0,1,{cell}\n" for n, cell in enumerate(cells))
+    (tmp_path / "users.csv").write_text(f"user,demand,lat,lon,{header}\n{rows}")
+    if shares is None:
+        with pytest.raises(InputError, match=r"row 2.*could be 0.5% or 50%"):
+            fleet.read([tmp_path], Reading())
+    else:
+        users = fleet.read([tmp_path], Reading()).data_sets[0].content.users
+        assert [user.deferrable_share for user in users] == shares
 
 
 def test_a_fleet_takes_coordinates_in_place_of_distances(tmp_path):

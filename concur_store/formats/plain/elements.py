@@ -76,9 +76,8 @@ def read_elements(
         elif field.type in (str, str | None):
             values[field.name] = [text if text or required else None for text in table.text(column, required)]
         else:
-            numbers = table.numbers(
-                column, None if required else math.nan, share=field.name.endswith("_share")
-            ).tolist()
+            read = table.shares if field.name.endswith("_share") else table.numbers
+            numbers = read(column, None if required else math.nan).tolist()
             if field.type in (int, int | None):
                 numbers = table.whole_numbers(column, numbers)
             if not required and any(cell.strip().casefold() in BLANKS - {""} for cell in table.cells(column)):

@@ -17,6 +17,7 @@ from .elements import GRID_TABLES, columns_of, named_sheets, read_elements, refe
 
 SETTINGS = ("base_mva", "dc_model", "shed_cost", "horizon_hours")
 _FROM, _TO, _REACTANCE, _COST = ("from_bus|from", "to_bus|to", "reactance_pu|reactance|x", "cost_usd_per_mwh|cost")
+_STARTUP = "startup_usd|startup_cost_usd"
 _REQUIRED = {
     "buses": ("name|bus",),
     "lines": (_FROM, _TO, _REACTANCE),
@@ -76,9 +77,9 @@ def _units(tables: dict[str, Table], buses: Sequence[str]) -> tuple[Unit, ...]:
     curves = _points(tables.get("cost_curves"), "output_mw", names)
     tiers = _points(tables.get("startup_costs"), "hours_off", names)
     costs = table.numbers(_COST, blank=math.nan).tolist()
-    for row, (name, startup) in enumerate(zip(names, table.numbers("startup_usd", blank=0.0).tolist(), strict=True)):
+    for row, (name, startup) in enumerate(zip(names, table.numbers(_STARTUP, blank=0.0).tolist(), strict=True)):
         if startup and tiers[name]:
-            table.problem(row, "startup_usd", f'unit "{name}" also has rows in startup_costs. Give one or the other.')
+            table.problem(row, _STARTUP, f'unit "{name}" also has rows in startup_costs. Give one or the other.')
         elif startup:
             tiers[name] = [(0, startup)]
         if math.isnan(costs[row]):
@@ -88,7 +89,7 @@ def _units(tables: dict[str, Table], buses: Sequence[str]) -> tuple[Unit, ...]:
     return read_elements(
         table,
         Unit,
-        {},
+        {"no_load_usd": "no_load_usd|no_load_cost_usd", "shutdown_usd": "shutdown_usd|shutdown_cost_usd"},
         name=names,
         bus=references(table, "bus", buses),
         cost_usd_per_mwh=costs,

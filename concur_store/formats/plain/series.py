@@ -1,6 +1,7 @@
 """A series from wide tables (a column per `quantity:location`) or long ones (a row per value)."""
 
 import math
+import re
 from collections.abc import Iterator, Sequence
 from functools import lru_cache
 from itertools import chain, islice
@@ -18,11 +19,13 @@ from ..reading.context import Reading
 from ..reading.files import open_all
 from ..reading.hourly import Block, Column, assemble
 from ..reading.sheets import SUFFIXES, Sheet, sheets
-from ..reading.table import NoHeaderError, Table, chunks, key
+from ..reading.table import NoHeaderError, Table, chunks, key, keys
 from .elements import is_series, table_name
 
 STAMP = "starts_at|timestamp|datetime|date|time"
 _LOCATION = "location|bus|user"
+_HOUR_ENDING = "hour_ending|hour_end"
+_UNIT = re.compile(r"(?i)\s*[(\[](MW|\$/MWh)[)\]]$")
 Piece = tuple[Ints, Floats]
 
 
@@ -73,10 +76,13 @@ def _timezone(table: Table) -> str:
 def _quantity(word: str, known_only: bool = False) -> str | None:
     """`Load (MW)`, `loads` and `load` are all the quantity load."""
     known = {key(name) + suffix: name for name in UNITS for suffix in ("", "s", "mw", "usdpermwh")}
-    return known.get(key(word)) or (None if known_only else "_".join(word.casefold().split()))
+    found = next((known[each] for each in keys(word) if each in known), None)
+    return found or (None if known_only else "_".join(word.casefold().split()))
 
 
 def _stamp_texts(table: Table) -> list[str]:
+    if table.has(_HOUR_ENDING):
+        raise InputError(f"{table.sheet.label} counts hours by their end. Stamp each by its start, from 0 to 23.")
     stamps = table.text(STAMP)
     if table.position(STAMP) == table.position("date") and table.has("time|hour"):
         times = [f"{text}:00" if text.isdigit() else text for text in table.text("time|hour")]
@@ -126,7 +132,7 @@ def _value_columns(table: Table) -> list[int]:
 def _wide(table: Table, positions: list[int], quantity: str | None, columns: dict[Column, int]) -> Piece:
     codes = []
     for position in positions:
-        word, colon, location = table.header[position].partition(":")
+        word, colon, location = _UNIT.sub("", table.header[position]).partition(":")
         column = (_quantity(word), location.strip()) if colon else (quantity, word)
         if column[0] is None:
             raise _unnamed(table.sheet, f'the column "{word}"', f"head it load:{word}")

@@ -46,4 +46,8 @@ class Reading:
 
     def stop_on_problems(self) -> None:
         if self.problems:
-            raise InputError(listing(self.problems))
+            raise self.refusal()
+
+    def refusal(self) -> InputError:
+        """The problems, with the warnings so far: a column that was left out is often their cause."""
+        return InputError("\n".join([listing(self.problems), *(f"Also: {warning}" for warning in self.warnings[:5])]))

@@ -3,7 +3,7 @@
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 
-from ...domain.errors import InputError, InvalidError, listing
+from ...domain.errors import InvalidError
 from .context import Reading
 from .table import Table
 
@@ -24,5 +24,5 @@ def located(reading: Reading, tables: Mapping[str, Table]) -> Iterator[None]:
             # A row with an unreadable cell holds a stand-in value, whose faults would only mislead.
             elif table.rows[fault.index] not in unreadable[fault.table]:
                 table.problem(fault.index, fault.field, fault.message)
-        raise InputError(listing(reading.problems)) from None
+        raise reading.refusal() from None
     reading.stop_on_problems()

@@ -3,7 +3,7 @@
 import math
 import re
 import unicodedata
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
@@ -38,6 +38,11 @@ def key(header: str) -> str:
     return re.sub(r"[\W_]", "", header.casefold())
 
 
+def keys(header: str) -> set[str]:
+    """`$` and `/` are punctuation, or else stand for their words: `Cost ($/MWh)` is `cost_usd_per_mwh`."""
+    return {key(header), key(header.replace("$", "usd").replace("/", "per"))}
+
+
 def clean(cell: str) -> str:
     return unescape(unicodedata.normalize("NFC", cell.replace("\u00a0", " ").strip("\ufeff\u200b").strip()))
 
@@ -59,17 +64,21 @@ class Table:
         return len(self.rows)
 
     @cached_property
-    def _keys(self) -> list[str]:
-        return [key(name) for name in self.header]
+    def _positions(self) -> dict[str, list[int]]:
+        positions = defaultdict(list)
+        for position, name in enumerate(self.header):
+            for each in keys(name):
+                positions[each].append(position)
+        return positions
 
     def position(self, column: str | int) -> int | None:
         if isinstance(column, int):
             return column
         for wanted in map(key, column.split("|")):
-            if self._keys.count(wanted) > 1:
-                raise InputError(f'{self.sheet.label}: the header has the column "{wanted}" twice.')
-            if wanted in self._keys:
-                return self._keys.index(wanted)
+            if found := self._positions.get(wanted):
+                if len(found) > 1:
+                    raise InputError(f'{self.sheet.label}: the header has the column "{wanted}" twice.')
+                return found[0]
         return None
 
     def has(self, column: str) -> bool:
@@ -104,8 +113,8 @@ class Table:
             self.problem(index, column, f'"{words[index]}" is neither yes nor no.')
         return [_FLAGS.get(word.casefold(), False) for word in words]
 
-    def numbers(self, column: str | int, blank: float | None = None, share: bool = False) -> Floats:
-        """A blank cell takes the value `blank`, or is a problem. A `share` may be written with %."""
+    def numbers(self, column: str | int, blank: float | None = None) -> Floats:
+        """A blank cell takes the value `blank`, or is a problem."""
         cells = self.cells(column)
         try:
             values = np.array(cells, dtype=np.float64)
@@ -115,7 +124,21 @@ class Table:
                 return values
         except ValueError:
             pass
-        return np.array([self.number(i, column, cell.strip(), blank, share) for i, cell in enumerate(cells)])
+        return np.array([self.number(i, column, cell.strip(), blank) for i, cell in enumerate(cells)])
+
+    def shares(self, column: str, blank: float | None = None) -> Floats:
+        """Fractions. A cell may be written with %, or the header may say % for all of them."""
+        cells, position = [cell.strip() for cell in self.cells(column)], self.position(column)
+        values = [self.number(row, column, cell.removesuffix("%"), blank) for row, cell in enumerate(cells)]
+        percent = [cell.endswith("%") and not math.isnan(value) for cell, value in zip(cells, values, strict=True)]
+        if position is not None and "%" in self.header[position]:
+            bare = [row for row, value in enumerate(values) if value > 0 and not percent[row]]
+            # A spreadsheet that shows 50% holds 0.5, so only a number above one proves that they are percentages.
+            if bare and all(values[row] <= 1 for row in bare):
+                either = f"{values[bare[0]]:g}% or {values[bare[0]] * 100:g}%"
+                self.problem(bare[0], column, f"this could be {either}. Write fractions under a header without %.")
+            percent = [not math.isnan(value) for value in values]
+        return np.array([float(f"{x:.12f}e-2") if scaled else x for x, scaled in zip(values, percent, strict=True)])
 
     @cached_property
     def mark(self) -> str | None:
@@ -128,23 +151,19 @@ class Table:
     def _points_are_decimal(self) -> bool:
         return (self.sheet.point_numbers and self.reading.decimal != "comma") or self.mark == "."
 
-    def number(
-        self, index: int, column: str | int, cell: str, blank: float | None = None, share: bool = False
-    ) -> float:
+    def number(self, index: int, column: str | int, cell: str, blank: float | None = None) -> float:
         if cell.casefold() in numbers.BLANKS:
             if blank is None:
                 self.problem(index, column, f'"{cell}" is not a number.' if cell else "the number is missing.")
             return blank or 0.0
-        percent = share and cell.endswith("%")
-        digits = cell[:-1] if percent else cell
         marks = "." if "," not in cell and self._points_are_decimal else self.mark or ".,"
-        values = {value for mark in marks if (value := numbers.parse(digits, mark)) is not None}
+        values = {value for mark in marks if (value := numbers.parse(cell, mark)) is not None}
         if len(values) == 1:
-            return float(f"{values.pop():.12f}e-2") if percent else values.pop()
+            return values.pop()
         if values:
             either = " or ".join(f"{value:g}" for value in sorted(values))
             self.problem(index, column, f'"{cell}" could be {either}. Give --decimal point or --decimal comma.')
-        elif any(numbers.parse(digits, mark) is not None for mark in ".,"):
+        elif any(numbers.parse(cell, mark) is not None for mark in ".,"):
             word = "point" if marks == "." else "comma"
             self.problem(index, column, f'"{cell}" does not use the decimal {word} of the other numbers.')
         else:
@@ -178,7 +197,7 @@ class Table:
         for name in self.unread():
             hint = suggest(name, known)
             hint = hint if "Did you mean" in hint else ""
-            self.reading.warn(f'{self.sheet.label}: column "{name}" is not modelled and was left out.{hint}')
+            self.reading.warn(f'{self.sheet.label}: column "{name}" is not a known one, and was left out.{hint}')
 
 
 def read_table(file: SourceFile, reading: Reading, *required: str) -> Table:
@@ -215,8 +234,8 @@ def _find_header(sheet: Sheet, required: Sequence[str]) -> Sequence[str]:
     """The first row that has the required columns. Title rows above it are passed over."""
     best: tuple[list[str], Sequence[str]] | None = None
     for _, cells in islice((row for row in sheet.rows if any(row[1])), _TITLE_ROWS):
-        keys = {key(cell) for cell in cells}
-        missing = [name for name in required if keys.isdisjoint(map(key, name.split("|")))]
+        present = {each for cell in cells for each in keys(cell)}
+        missing = [name for name in required if present.isdisjoint(map(key, name.split("|")))]
         if not missing:
             return cells
         if best is None or len(missing) < len(best[0]):
