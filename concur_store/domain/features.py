@@ -1,7 +1,7 @@
 """The public data that a policy sees, and the split into training and held-out records."""
 
 import hashlib
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -13,6 +13,9 @@ from .series import HOUR, UNITS, Series
 from .solution import Solution
 
 DEFAULT_GROUPS = ("load", "price", "renewable", "flow")
+OBSERVED = "observed_"
+"""Marks a published figure that has the name of one of the models' own inputs, so that a decision can take both."""
+_MODEL_INPUTS = ("load", "renewable", "renewable_min", "demand")
 FEW_FEATURES = 64
 """Up to so many are fitted all at once. Among more, training selects, and stops within a gap."""
 
@@ -26,7 +29,17 @@ class Features:
 
 
 def unit_of(feature: str) -> str:
-    return UNITS.get(feature.partition(":")[0], "")
+    return UNITS.get(feature.partition(":")[0].removeprefix(OBSERVED), "")
+
+
+def _observed_columns(case: Case, series: Series) -> Iterator[tuple[int, str, str]]:
+    """(position, group, location). The scenario's own series adds no loads or renewables: the case has those."""
+    own = series.sha256 == case.scenario.series
+    for position, (quantity, location) in enumerate(series.columns):
+        if quantity not in _MODEL_INPUTS:
+            yield position, quantity, location
+        elif not own or quantity not in DEFAULT_GROUPS:
+            yield position, quantity if own else OBSERVED + quantity, location
 
 
 def feature_names(case: Case, observed: Sequence[Series], wanted: Sequence[str] | None) -> tuple[str, ...]:
@@ -35,14 +48,15 @@ def feature_names(case: Case, observed: Sequence[Series], wanted: Sequence[str] 
     groups |= {group: [bus.name for bus in case.grid.buses] for group in ("load", "price", "renewable")}
     seen: dict[str, list[str]] = {}
     for series in observed:
-        for quantity, location in series.columns:
+        for _, quantity, location in _observed_columns(case, series):
             if location in seen.setdefault(quantity, []):
                 raise InputError(f"Two observed series both give {quantity} at {location}.")
             seen[quantity].append(location)
     groups |= seen
     every = [f"{group}:{place}" for group in dict.fromkeys([*DEFAULT_GROUPS, *seen]) for place in groups[group]]
     if wanted is None:
-        wanted = ["load", "renewable", *seen] if seen else DEFAULT_GROUPS
+        unobserved = [group for group in ("load", "renewable") if OBSERVED + group not in seen]
+        wanted = [*unobserved, *seen] if observed else DEFAULT_GROUPS
     chosen, known = set(wanted), {*groups, *every}
     for word in wanted:
         if word not in known:
@@ -76,7 +90,7 @@ def gather(case: Case, uncoordinated: Solution, observed: Sequence[Series], name
         columns |= {f"{group}:{place}": values[:, i] for i, place in enumerate(places)}
     for series in observed:
         values = series.values[observed_rows(case, series)]
-        columns |= {f"{group}:{place}": values[:, i] for i, (group, place) in enumerate(series.columns)}
+        columns |= {f"{group}:{place}": values[:, i] for i, group, place in _observed_columns(case, series)}
     return Features(tuple(names), np.array([columns[name] for name in names]).reshape(-1, len(case)).T)
 
 

@@ -6,6 +6,7 @@ from itertools import chain, islice
 from typing import Any
 
 from ..domain.errors import InputError
+from ..domain.features import OBSERVED
 from ..domain.inputs import LABELS
 from ..domain.series import UNITS
 from ..domain.source import SourceFile
@@ -17,7 +18,7 @@ from .reading.text import open_text
 
 _PACKED = (b"PK\x03\x04", b"PAR1", b"\xd0\xcf")
 # "demand West" is a feature misspelt, which must be refused. Any other column is the user's own, and is left out.
-_MEANT_AS_INPUT = re.compile(rf"(?i):|^({'|'.join(UNITS)})(?![a-z])")
+_MEANT_AS_INPUT = re.compile(rf"(?i):|^({OBSERVED})?({'|'.join(UNITS)})(?![a-z])")
 
 
 def read(file: SourceFile, reading: Reading) -> tuple[list[Any], bool]:
@@ -45,7 +46,7 @@ def from_text_table(file: SourceFile, reading: Reading) -> list[dict[str, Any]]:
 def from_table(file: SourceFile, reading: Reading) -> list[dict[str, Any]]:
     sheet = sheets(file, reading)[0]
     top = list(islice(sheet.rows, 30))
-    groups = set(map(key, UNITS))
+    groups = {key(prefix + name) for name in UNITS for prefix in ("", OBSERVED)}
     headers = (
         i for i, (_, cells) in enumerate(top) if any(key(c.partition(":")[0]) in groups and ":" in c for c in cells)
     )

@@ -150,6 +150,20 @@ def test_decisions_equal_the_evaluation_and_are_logged_with_their_inputs(studied
     assert value(studied, "SELECT count(*) FROM decisions WHERE policy = 'smart' AND target = 'east'") == 30
 
 
+def test_a_published_load_is_a_feature_apart_from_the_load_that_the_grid_is_checked_on(live):
+    grid, fleet = two_towns()
+    loads = [5, 10, 15, 20]
+    put(live, "published", grid, series_of(load={"B": [30 * load for load in loads]}))
+    put(live, "own", grid, series_of(load={"B": loads}), fleet, observed="published", latency_loss=1)
+    live.jobs.submit("train", "own", name="seer", train_size=4, wait=True)
+    ranges = "SELECT feature, training_max FROM policy_coefficients WHERE policy = 'seer' AND feature LIKE '%load:B'"
+    assert dict(live.sql(ranges).to_numpy()) == {"observed_load:B": 600}
+    live.policies.deploy("seer", "seen", force=True)
+    assert live.policies.decide("seen", {"observed_load:B": 300}).checks == ("fleet",)
+    both = live.policies.decide("seen", {"observed_load:B": 300, "load:B": 10}, guard="paper")
+    assert (both.checks, both.outcome) == (("fleet", "grid"), "applied")
+
+
 def test_the_command_takes_json_or_csv_and_a_bad_row_logs_nothing(studied, concur, tmp_path):
     row = features_of(studied)
     one = concur(studied, "policy", "decide", "east", json.dumps(row), "--format", "json").json

@@ -57,7 +57,10 @@ class Evaluate(Kind):
             try:
                 feature_names(case, request.loaded.observed, wanted)
             except InputError as error:
-                raise InputError(f"This scenario lacks a feature that the policy was trained on. {error}") from None
+                hint = " The policy's own scenario has --observed series." if origin.observed else ""
+                raise InputError(
+                    f"This scenario lacks a feature that the policy was trained on.{hint} {error}"
+                ) from None
         records = connection.scalar(select(t.part.c.records).where(t.part.c.job_id == training.id))
         seen = {time and time.timestamp() for time in origin.case.at(records).times}
         held_out = [(time and time.timestamp()) not in seen for time in case.times]
