@@ -52,6 +52,9 @@ def run(yes: bool, form: str, **given: Any) -> None:
 def _show_results(rows: Rows) -> None:
     records = rows.records()
     shown = [name for name in _FIGURES if any(record[name] is not None for record in records)]
+    if len({record["records"] for record in records} - {None}) > 1:
+        shown.insert(0, "records")
+        note("Warning: These means are over different records. Each row's saving is against its own baseline.")
     table = [
         record["settings"]
         | {"method": record["method"], "job": record["job_id"]}

@@ -148,10 +148,11 @@ def _figures(sample: Sample, solution: Solution, factors: Mapping[str, float]) -
     figures: dict[str, Any] = {
         name: float(values.sum()) / count for name, values in ledger(sample.case, solution, factors).items()
     }
-    shed_cost, nominal = figures.pop("shed_cost_usd"), float(solution.nominal_latency.sum())
+    flexible = sample.case.in_window if sample.by_day else slice(None)
+    shed_cost, nominal = figures.pop("shed_cost_usd"), float(solution.nominal_latency[flexible].sum())
     figures |= {
         "records": len(solution),
-        "latency_loss": float(solution.latency.sum()) / nominal - 1 if nominal else None,
+        "latency_loss": float(solution.latency[flexible].sum()) / nominal - 1 if nominal else None,
     }
     if solution.outcome:
         fallbacks = solution.outcome.count("refused")

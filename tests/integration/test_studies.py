@@ -7,11 +7,13 @@ from pytest import approx
 
 from concur_store import ConcurWarning, InputError, RefusedError
 from concur_store.analysis import study_file
+from concur_store.analysis.report import sweep_charts
 
 from ..support.cases import random_data, series_of, two_towns
 from ..support.shared import ROOT
 from ..support.stores import execute, put, value
 
+DONE = {"status": "succeeded", "optimal": True, "commitment": None}
 STUDY = """
 name = "sweep"
 [data]
@@ -73,6 +75,19 @@ def test_a_study_resumes_reuses_and_holds_tidy_results(store, study, tmp_path):
     store.report("sweep", tmp_path / "r.html", figures=tmp_path / "figures", figure_format="svg")
     figures = {path.stem: ElementTree.parse(path) for path in (tmp_path / "figures").iterdir()}
     assert figures.keys() == {"penetration", "epsilon", "day-ahead-cost", "site-loading", "network"}
+
+
+def test_a_figure_of_policies_holds_no_mean_over_other_records():
+    def point(kind, method, penetration, cost, before, ideal):
+        settings = {"penetration": penetration}
+        costs = {"cost_usd": cost, "uncoordinated_cost_usd": before, "ideal_cost_usd": ideal}
+        return costs | {"kind": kind, "method": method, "settings": settings} | DONE
+
+    points = [point("ideal", "ideal", share, 900, 1000, None) for share in (0.1, 0.2)]
+    points += [point("evaluate", "concur", share, 95, 100, 90) for share in (0.1, 0.2)]
+    (chart,) = sweep_charts.penetration_charts(points)
+    lines = {line.get_label(): list(line.get_ydata()) for line in chart.figure.axes[0].lines}
+    assert lines == {"uncoordinated": [100, 100], "ideal": [90, 90], "concur": [95, 95]}
 
 
 def test_a_failed_job_shows_as_failed_and_never_as_zero(store, study, concur, tmp_path):
@@ -141,6 +156,13 @@ def test_the_ledger_agrees_with_a_hand_calculation(live):
     assert (replaced.co2_t, replaced.unknown_fuel_mwh) == approx((225, 0))
     with pytest.raises(InputError, match='Did you mean "gas"'):
         live.compare("hand", co2={"gass": 1})
+
+
+def test_a_days_latency_loss_is_that_of_its_window(live):
+    grid, fleet = two_towns()
+    put(live, "window", grid, series_of(load={"B": [100] * 24}), fleet, latency_loss=0.5, window="3-3")
+    live.jobs.submit("day-ahead", "window", wait=True)
+    assert live.compare("window").latency_loss.tolist() == approx([0, 0.5], abs=1e-6)
 
 
 @pytest.mark.filterwarnings("ignore::concur_store.ConcurWarning")

@@ -16,6 +16,7 @@ from .style import ALARM, COLOURS, MARKERS, describe, legend, panels, setting, s
 Point = Mapping[str, Any]
 """A row of the view `outcomes`, with the `settings` that tell it from the others."""
 _MOST_PANELS = 12
+_SOLVER_NOISE = 1e-6
 
 
 def in_rows(points: Sequence[Point], *ignored: str) -> list[Point]:
@@ -73,6 +74,8 @@ def _costs(points: Sequence[Point], axis: str, label: str, name: str, caption: s
     shown = dict(list(groups.items())[:_MOST_PANELS])
     figure, every = panels(len(shown))
     for axes, (title, own) in zip(every, shown.items(), strict=True):
+        # A policy's figures are means over held-out records, so no mean over all records may stand beside them.
+        own = [point for point in own if point["kind"] == "evaluate"] or own
         for baseline in ("uncoordinated", "ideal"):
             column = f"{baseline}_cost_usd"
             if all(point["method"] != baseline for point in own) and any(point[column] is not None for point in own):
@@ -80,6 +83,7 @@ def _costs(points: Sequence[Point], axis: str, label: str, name: str, caption: s
         _methods(axes, own, axis, itemgetter("cost_usd"))
         axes.set(title=title, xlabel=label, ylabel=f"Mean cost, $ per {'day' if own[0]['commitment'] else 'hour'}")
         thousands(axes.yaxis)
+        _keep_noise_flat(axes)
         if axis == "epsilon":
             swept = [point["settings"][axis] for point in own]
             axes.set(xlim=(min(swept) / 1.5, max(swept) * 1.5), xscale="log")
@@ -87,6 +91,12 @@ def _costs(points: Sequence[Point], axis: str, label: str, name: str, caption: s
         axes.xaxis.set_major_formatter(FuncFormatter(lambda value, _: setting(axis, round(float(value), 10))))
     legend(figure)
     return [Chart(name, caption + _cut(groups), figure)]
+
+
+def _keep_noise_flat(axes: Axes) -> None:
+    low, high = axes.get_ylim()
+    if high - low < _SOLVER_NOISE * abs(high):
+        axes.set_ylim(low - abs(low) / 100, high + abs(high) / 100)
 
 
 def _cut(groups: Mapping[str, object], most: int = _MOST_PANELS) -> str:
