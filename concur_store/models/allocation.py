@@ -82,6 +82,16 @@ def add_links(
     return shift, builder.equations(sites - 1, terms, nominal_load[:, :-1])
 
 
+def without_loops(fleet: Fleet, shift: Floats, run: Run) -> Floats:
+    """The least φ, within the link limits, that changes the site loads as `shift` does."""
+    builder = Builder(len(shift))
+    limit = np.maximum(fleet.link_limit, abs(shift))  # A served shift may lie a rounding error beyond its limit.
+    least = builder.variables(len(fleet.links), -limit, limit, quadratic=1 / (1 + abs(shift).max()))
+    builder.equations(len(fleet.sites) - 1, [(least, fleet.incidence[:-1])], shift @ fleet.incidence[:-1].T)
+    optimum = convex.solve(builder.program(), run.tidying())
+    return np.where(optimum.feasible[:, None], optimum.x, shift)
+
+
 def nominal(case: Case, run: Run) -> Placement:
     if case.fleet is None:
         return Placement(np.zeros((len(case), 0, 0)), np.zeros((len(case), 0)))

@@ -12,9 +12,10 @@ from ..domain.arrays import Floats
 from ..domain.case import Case
 from ..domain.decision import Decision, LinkShift, SiteLoad
 from ..domain.errors import InputError, SolveError, some
+from ..domain.fleet import Fleet
 from ..domain.inputs import Inputs, Vocabulary
 from ..domain.policy import GUARDS, AffinePolicy
-from .allocation import Placement, nominal_for
+from .allocation import Placement, nominal_for, without_loops
 from .evaluation import Verdict, check_grid
 from .guard import FleetGuard, Served
 from .solvers.run import Run
@@ -102,8 +103,18 @@ class Decider:
 
     def _decision(self, hour: _Hour, served: Served | SolveError, guard: str) -> Decision:
         fleet, (values, label), unshifted = self._policy.fleet, hour.inputs, hour.unshifted
+        looped = isinstance(served, Served) and abs(served.placement.shift).max() > hour.demand.sum() * (1 + 1e-6)
+        if isinstance(served, Served) and looped:
+            served = _unlooped(fleet, served)
         outcome, reason, checks = self._judge(hour, served, guard)
         placement = served.placement if isinstance(served, Served) and outcome != "refused" else unshifted
+        warnings = [
+            f"{f.name} is {values[f.name]:g}, outside its training range of {f.lowest:g} to {f.highest:g}"
+            for f in self._used
+            if not f.lowest <= values[f.name] <= f.highest
+        ]
+        if looped and outcome != "refused":
+            warnings.append("a link would have carried more than the whole fleet runs, so loops were taken out")
         before, shift, load = (
             unshifted.latency(fleet).item(),
             placement.shift[0].tolist(),
@@ -117,11 +128,7 @@ class Decider:
             outcome=outcome,
             reason=reason or None,
             checks=checks,
-            warnings=tuple(
-                f"{f.name} is {values[f.name]:g}, outside its training range of {f.lowest:g} to {f.highest:g}"
-                for f in self._used
-                if not f.lowest <= values[f.name] <= f.highest
-            ),
+            warnings=tuple(warnings),
             latency_loss=placement.latency(fleet).item() / before - 1 if before else None,
             shifts=tuple(
                 LinkShift(from_site=a, to_site=b, computing=x, shift_mw=x * power[a])
@@ -144,6 +151,15 @@ class Decider:
                 f"The demand, {demand.sum():g}, is more than the sites can hold, {fleet.capacity.sum():g}."
             )
         return demand, nominal_for(fleet, demand, Run())
+
+
+def _unlooped(fleet: Fleet, served: Served) -> Served | SolveError:
+    """Shifts round a loop of links change no site's load, so the guard does not bound them."""
+    try:
+        shift = without_loops(fleet, served.placement.shift, Run())
+    except SolveError as error:
+        return error
+    return replace(served, placement=replace(served.placement, shift=shift))
 
 
 def _grid_inputs(case: Case) -> list[str]:

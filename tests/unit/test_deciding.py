@@ -54,7 +54,10 @@ def test_any_finite_features_give_a_shift_that_the_fleet_can_serve(seed, x, y, g
     fleet, loads = policy.fleet, np.array([load.computing for load in decision.site_loads])
     assert loads.sum() == approx(fleet.demand.sum(), rel=1e-9)
     assert np.all((loads >= 0) & (loads <= fleet.capacity + 1e-7))
-    assert np.all(np.abs([shift.computing for shift in decision.shifts]) <= fleet.link_limit + 1e-7)
+    shifts = np.array([shift.computing for shift in decision.shifts])
+    assert np.all(abs(shifts) <= np.minimum(fleet.link_limit + 1e-7, fleet.demand.sum() * (1 + 1e-6)))
+    (still,) = decider.decide([{"price:x": 0, "flow:y": 0}])
+    assert loads - [load.computing for load in still.site_loads] == approx(fleet.incidence @ shifts, abs=1e-5)
     assert least_latency(fleet, loads) <= (1 + policy.latency_loss) * least_latency(fleet) * (1 + 1e-8)
     assert guard == "paper" or decision.outcome != "refused" or "overflows" in decision.reason
 
@@ -105,6 +108,7 @@ def test_demand_can_be_given_with_the_features():
         ({"price:A": 1, "lod:B": 1}, 'Did you mean "load:B"'),
         ({"price:A": 1, "PRICE:a": 2}, "given twice"),
         ({"price:A": 1, "demand:u": -1}, "cannot be negative"),
+        ({"price:A": 1, "label": {"a": 1}}, "label must be text"),
         ([1], "names with numbers"),
     ],
 )
