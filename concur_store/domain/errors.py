@@ -19,6 +19,10 @@ class NotFoundError(ConcurError):
     """The store has nothing by that name."""
 
 
+class NothingLiveError(NotFoundError):
+    """The target exists, but had no policy at that moment."""
+
+
 class RefusedError(ConcurError):
     """The request is well formed, but carrying it out would be unsafe."""
 

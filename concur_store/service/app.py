@@ -1,25 +1,23 @@
 """The routes."""
 
-import logging
+import re
 from functools import partial
 from importlib.metadata import version
 from typing import Any, Literal
 
 from fastapi import APIRouter, Depends, FastAPI, HTTPException, Request
 from fastapi.concurrency import run_in_threadpool
-from fastapi.responses import JSONResponse
 from fastapi.security import HTTPBearer
 
 from ..domain.decision import Decision
-from ..domain.errors import ConcurError, DatabaseError, InputError, NotFoundError
 from ..domain.source import SourceFile
 from ..formats import decision_inputs
 from ..formats.reading.context import Reading
 from ..store import Store
-from .gate import admit, body_of
+from .gate import admit, body_of, known_parameters
 from .grouping import Grouping
+from .problems import answer_errors, declared
 
-log = logging.getLogger("uvicorn.error")
 _SHORT_BODY_BYTES = 20_000  # Such JSON is read in less time than handing it to a thread would take.
 _ROW = {"type": "object", "additionalProperties": {"type": "number"}, "example": {"load:West": 1500.0}}
 _FEATURES = {
@@ -50,24 +48,19 @@ def create_app(store: Store, token: str | None) -> FastAPI:
 
     app = FastAPI(title="concur-store", version=version("concur-store"), summary="Decisions from deployed policies.")
     guards = [Depends(gate), *([Depends(HTTPBearer(auto_error=False))] if token else [])]
-    targets = APIRouter(prefix="/v1/targets/{target:path}", dependencies=guards)
+    targets = APIRouter(
+        prefix="/v1/targets/{target:path}", dependencies=guards, responses=declared(401, 403, 404, 422, 503)
+    )
     grouping = Grouping()
+    answer_errors(app)
 
-    @app.exception_handler(ConcurError)
-    async def refuse(request: Request, error: ConcurError) -> JSONResponse:
-        if isinstance(error, DatabaseError):
-            log.error("%s", error)
-            return JSONResponse({"detail": "The store cannot answer. The service's log says why."}, 503)
-        status = 404 if isinstance(error, NotFoundError) else 422 if isinstance(error, InputError) else 409
-        return JSONResponse({"detail": str(error).encode(errors="replace").decode()}, status)
-
-    @app.get("/health")
+    @app.get("/health", responses=declared(503))
     def health() -> dict[str, str]:
         """Whether the store can be reached. It needs no token."""
         store.jobs.workers()
         return {"status": "ok"}
 
-    @targets.post("/decide", openapi_extra={"requestBody": _FEATURES})
+    @targets.post("/decide", openapi_extra={"requestBody": _FEATURES}, responses=declared(409, 413, 415))
     async def decide(
         target: str,
         request: Request,
@@ -76,6 +69,7 @@ def create_app(store: Store, token: str | None) -> FastAPI:
         ac_check: bool = False,
     ) -> Decision | list[Decision]:
         """Decide for one JSON object, or for each row of a JSON list or CSV table. Every decision is logged."""
+        known_parameters(request, "guard", "grid_check", "ac_check")
         rows, single = await _features(request)
         ask = partial(store.policies.decide_many, target, guard=guard, grid_check=grid_check, ac_check=ac_check)
         if len(rows) == 1:
@@ -85,15 +79,20 @@ def create_app(store: Store, token: str | None) -> FastAPI:
         return decided[0] if single else decided
 
     @targets.get("/policy")
-    def policy(target: str) -> dict[str, Any]:
+    def policy(target: str, request: Request) -> dict[str, Any]:
         """The live deployment, and its policy as `concur policy export` writes it."""
+        known_parameters(request)
         deployment = store.policies.live(target)
         exported = store.policies.load(deployment["policy"])
         return {"deployment": deployment, "inputs": exported.inputs, "policy": exported.to_dict()}
 
     @targets.get("/audit")
-    def audit(target: str, at: str | None = None, format: Literal["json", "prov"] = "json") -> dict[str, Any]:
+    def audit(
+        target: str, request: Request, at: str | None = None, format: Literal["json", "prov"] = "json"
+    ) -> dict[str, Any]:
         """The trail of the policy that is live, or was at the ISO 8601 time `at`."""
+        known_parameters(request, "at", "format")
+        at = at and re.sub(r"(:[\d.]+) (\d\d(:?\d\d)?)$", r"\1+\2", at)  # A + in a URL arrives as a space.
         if target not in set(store.policies.targets()["target"]):
             store.policies.live(target)
         return store.audit(target, at=at, prov=format == "prov")

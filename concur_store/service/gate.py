@@ -1,9 +1,11 @@
-"""What every request must pass: the token, or else a loopback host name; and the size limit."""
+"""What every request must pass: the token, or else a loopback host name; known parameters; and the size limit."""
 
 import hmac
 import ipaddress
 
 from fastapi import HTTPException, Request
+
+from ..domain.errors import suggest
 
 MOST_BODY_BYTES = 1_000_000
 
@@ -24,6 +26,13 @@ def admit(request: Request, token: str | None) -> None:
     scheme, _, given = request.headers.get("authorization", "").partition(" ")
     if scheme.lower() != "bearer" or not hmac.compare_digest(given.encode("latin-1"), token.encode()):
         raise HTTPException(401, "Send the token as `Authorization: Bearer TOKEN`.", {"WWW-Authenticate": "Bearer"})
+
+
+def known_parameters(request: Request, *names: str) -> None:
+    """A misspelt ac_check must not pass for a check that ran."""
+    for given in request.query_params:
+        if given not in names:
+            raise HTTPException(422, f"There is no query parameter {given[:100]!r} here.{suggest(given[:100], names)}")
 
 
 async def body_of(request: Request) -> bytes:

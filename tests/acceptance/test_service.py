@@ -60,9 +60,20 @@ def test_bad_requests_are_refused_and_log_nothing(studied):
             (http.post("/v1/targets/west/decide", json=row), 404, "no target"),
             (http.get("/v1/targets/smart/audit"), 404, "no target"),
             (http.get("/v1/targets/east/audit?at=2001-01-01T00:00Z"), 404, "Nothing was deciding"),
+            (http.post(DECIDE + "?ac-check=true", json=row), 422, 'Did you mean "ac_check"'),
+            (http.post(DECIDE + "?guard=x", json=row), 422, "guard: Input should be 'project' or 'paper'"),
+            (http.get("/v1/targets/east/audit?time=2001-01-01"), 422, "no query parameter 'time'"),
+            (http.get("/v1/targets/east/audit?at=2001-01-01T03:00+02:00"), 404, "at 2001-01-01T01:00:00+00:00"),
+            (http.get(DECIDE), 405, "Not Allowed"),
             (http.get("/v1/targets/east/audit?at=noon"), 422, "must be a time"),
         ):
             assert (response.status_code, message in response.json()["detail"]) == (status, True), response.text
+            assert response.json().keys() == {"code", "detail"}
+        studied.policies.retire("east")
+        codes = [http.post(f"/v1/targets/{target}/decide", json=row).json()["code"] for target in ("east", "west")]
+        assert codes == ["nothing_live", "not_found"]
+        declared = http.get("/openapi.json").json()["paths"]["/v1/targets/{target}/decide"]["post"]["responses"]
+        assert declared["422"]["content"]["application/json"]["schema"]["$ref"].endswith("/Problem")
     assert value(studied, "SELECT count(*) FROM decisions") == 0
 
 
