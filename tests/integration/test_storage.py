@@ -5,8 +5,10 @@ import pytest
 
 from concur_store import DatabaseError, InputError
 from concur_store.db import content, datasets, tables
+from concur_store.domain.fleet import LinkLimit
+from concur_store.domain.unit import Unit
 
-from ..support.cases import random_data
+from ..support.cases import random_data, two_towns
 from ..support.stores import execute, put, value
 
 
@@ -115,3 +117,17 @@ def test_diff_names_the_settings_and_the_data_that_differ(store):
         ["grid: line 0, limit_mw", grid.lines[0].limit_mw, 99.0],
         ["penetration", "none", 0.1],
     ]
+
+
+def test_the_views_show_the_whole_of_a_grid_and_a_fleet(store):
+    grid, fleet = two_towns(link_limits=(LinkLimit("b", "a", 7),))
+    unit = Unit("u", "A", 9, cost_curve=((0, 1), (9, 50)), startup_costs=((1, 5), (4, 8)), ramp_up_mw=3, may_idle=True)
+    put(store, "t", replace(grid, units=(unit,)), None, fleet)
+    for query, rows in {
+        "SELECT unit, may_idle, ramp_up_mw, ramp_down_mw FROM unit_operation": [["u", True, 3, None]],
+        "SELECT output_mw, cost_usd FROM cost_curves ORDER BY 1": [[0, 1], [9, 50]],
+        "SELECT hours_off, cost_usd FROM startup_costs ORDER BY 1": [[1, 5], [4, 8]],
+        "SELECT site, fleet_user, distance FROM distances ORDER BY 1": [["a", "u", 3], ["b", "u", 1]],
+        "SELECT from_site, to_site, max_computing FROM link_limits": [["b", "a", 7]],
+    }.items():
+        assert store.sql(query).to_numpy().tolist() == rows
