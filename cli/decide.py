@@ -48,7 +48,10 @@ def decide(target: str, source: str | None, encoding: str | None, decimal: str |
     decisions = store().policies.decide_many(target, rows, **given)
     for warning in (*reading.warnings, *(f"decision {d.id}: {w}" for d in decisions for w in d.warnings)):
         note(f"Warning: {warning}")
-    if form == "csv" or (form == "table" and len(decisions) > 1):
+    if form == "csv":
+        context = ({"target": d.target, "guard": d.guard, "warnings": "; ".join(d.warnings)} for d in decisions)
+        show(Rows.of([_row(decision) | more for decision, more in zip(decisions, context, strict=True)]), form)
+    elif form == "table" and len(decisions) > 1:
         show(Rows.of([_row(decision) for decision in decisions]), form)
     elif single or form == "table":
         hidden = ("inputs", "warnings") if form == "table" else ()

@@ -87,7 +87,8 @@ def cell(name: str, value: Any, exact: bool = False) -> str:
             return f"{round(float(value), 2) + 0:,.2f}"
         return f"{float(value):.{12 if exact else 6}g}"
     if isinstance(value, datetime):
-        return value.isoformat(" ", "auto" if exact else "seconds")
+        # A deployment's time is shown whole, so that `audit --at` finds that deployment and not the one before.
+        return value.isoformat(" ", "auto" if exact or name == "at" else "seconds")
     if isinstance(value, list | tuple):
         return ", ".join(cell(name, item, exact) for item in value)
     if isinstance(value, Mapping):

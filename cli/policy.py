@@ -74,6 +74,14 @@ def targets(form: str) -> None:
 
 
 @policy.command()
+@click.argument("target")
+@format_option()
+def history(target: str, form: str) -> None:
+    """Every deploy, rollback and retire of a target."""
+    show(store().policies.history(target), form)
+
+
+@policy.command()
 @click.argument("name", metavar="POLICY")
 @click.option("-o", "--output", "to", metavar="FILE", help="Default: standard output.")
 def export(name: str, to: str | None) -> None:

@@ -73,7 +73,7 @@ def _event(event: Trail) -> str:
     what = " ".join(filter(None, (event["action"], event["policy"])))
     remarks = [event["reason"], event["forced_past"] and f"FORCED: {event['forced_past']}"]
     return "; ".join(
-        [f"target {event['target']}: {what} at {cell('', event['at'])} by {event['actor']}", *filter(None, remarks)]
+        [f"target {event['target']}: {what} at {cell('at', event['at'])} by {event['actor']}", *filter(None, remarks)]
     )
 
 

@@ -23,7 +23,7 @@ def files_of(connection: Connection, version_id: int) -> list[Record]:
     """Rows of (path, sha256, bytes)."""
     query = (
         select(t.dataset_file.c.path, t.dataset_file.c.file_sha256.label("sha256"))
-        .add_columns(func.octet_length(t.file.c.content).label("bytes"))
+        .add_columns(func.octet_length(t.file.c.content).label("size_bytes"))
         .select_from(t.dataset_file.outerjoin(t.file))
         .where(t.dataset_file.c.version_id == version_id)
         .order_by(t.dataset_file.c.position)

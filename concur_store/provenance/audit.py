@@ -1,9 +1,9 @@
 """The trail from a deployment or policy back to the files that trained it."""
 
-from datetime import datetime
+from datetime import datetime, timedelta
 from typing import Any
 
-from sqlalchemy import Connection, select
+from sqlalchemy import Connection, func, select
 
 from ..db import catalogue, datasets, policies, scenarios
 from ..db import tables as t
@@ -21,6 +21,7 @@ def resolve(connection: Connection, subject: str, at: datetime | None) -> tuple[
     """The policy, and the deployment if `subject` is a target. `name@version` always means a policy."""
     name, _ = split_version(subject)
     known = deployments.targets(connection)
+    deployments.require_intact(connection)
     if subject in known:
         deployment = deployments.live(connection, subject, at)
         return catalogue.policy_by_id(connection, deployment.policy_name_id), deployment
@@ -30,6 +31,17 @@ def resolve(connection: Connection, subject: str, at: datetime | None) -> tuple[
     if at:
         raise InputError(f'--at needs a target, and "{subject}" is a policy.')
     return catalogue.trained_policy(connection, subject), None
+
+
+def doubts(connection: Connection, subject: str, at: datetime | None, named: Record) -> list[str]:
+    """Signs that the user may have meant something else than what `resolve` found."""
+    found = []
+    if at and at > connection.execute(select(func.now())).scalar_one() + timedelta(minutes=1):
+        found.append(f"{at.isoformat()} is in the future. This is what is live now.")
+    namesake = connection.scalar(select(func.max(t.policy_name.c.version)).where(t.policy_name.c.name == subject))
+    if namesake and named.name != subject:
+        found.append(f'This is the target "{subject}". For the policy of that name, write {subject}@{namesake}.')
+    return found
 
 
 def trail(connection: Connection, named: Record, deployment: Record | None) -> Trail:

@@ -5,7 +5,7 @@ from datetime import timedelta
 
 from sqlalchemy import Connection, ForeignKey, Table, delete, exists, func, select, text
 
-from ..db import locks
+from ..db import catalogue, locks
 from ..db import tables as t
 from ..db.catalogue import Record, label
 from ..domain.errors import RefusedError
@@ -84,8 +84,16 @@ def policy(connection: Connection, row: Record) -> None:
 def job(connection: Connection, row: Record) -> None:
     if row.finished_at is None:
         raise RefusedError(f"Job {row.id} has not ended. Cancel it first.")
-    _refuse(f"Job {row.id}", impact.of_jobs(connection, [row.id]))
+    _refuse(f"Job {row.id}", [*impact.of_jobs(connection, [row.id]), *_justified_by(connection, row)])
     jobs(connection, [row.id])
+
+
+def _justified_by(connection: Connection, job: Record) -> list[Dependant]:
+    """An evaluation is the evidence on which its policy was deployed, or that --force overrode."""
+    trained = catalogue.needs(connection, job.id).get("policy")
+    if trained is None or job.status != "succeeded":
+        return []
+    return impact.of_policies(connection, connection.execute(select(t.policy_name).filter_by(job_id=trained)).all())
 
 
 def unused_jobs(

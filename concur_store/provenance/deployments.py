@@ -9,11 +9,13 @@ from sqlalchemy import Connection, bindparam, func, insert, select, text
 from ..db import catalogue, locks
 from ..db import tables as t
 from ..db.catalogue import Record, label
-from ..domain.errors import NotFoundError, RefusedError, suggest
+from ..db.scenarios import altered
+from ..domain.errors import NotFoundError, NothingLiveError, RefusedError, suggest
 from ..domain.hashing import sha256
 from ..domain.names import checked_name
 from . import lineage
 
+GENESIS = "0" * 64
 _CHAINED = (
     "id", "target", "action", "policy_sha256", "sources_sha256", "at", "actor", "reason", "forced_past",
     "previous_sha256",
@@ -43,12 +45,33 @@ def entry_hash(entry: Mapping[str, Any], policy: str | None) -> str:
     return sha256({name: entry[name] for name in _CHAINED} | {"policy": policy})
 
 
+def is_intact(row: Record) -> bool:
+    return bool(entry_hash(row._asdict(), label(row) if row.name else None) == row.sha256)
+
+
+def require_intact(connection: Connection) -> None:
+    """A history with a row changed or missing would give the wrong policy for some moment."""
+    previous = GENESIS
+    for row in connection.execute(ROWS.order_by(t.deployment.c.id)).all():
+        if row.previous_sha256 != previous or not is_intact(row):
+            raise altered("The history of deployments")
+        previous = row.sha256
+    if previous != connection.scalar(select(t.chain_head.c.sha256)):
+        raise altered("The history of deployments")
+
+
 def targets(connection: Connection) -> list[str]:
     return list(connection.scalars(select(t.deployment.c.target).distinct().order_by(t.deployment.c.target)))
 
 
 def history(connection: Connection, target: str) -> list[Record]:
     return list(connection.execute(ROWS.where(t.deployment.c.target == target).order_by(t.deployment.c.id)))
+
+
+def known_history(connection: Connection, target: str) -> list[Record]:
+    if not (rows := history(connection, checked_name(target, "target"))):
+        raise _absent(connection, target)
+    return rows
 
 
 def live(connection: Connection, target: str, at: datetime | None = None) -> Record:
@@ -58,8 +81,9 @@ def live(connection: Connection, target: str, at: datetime | None = None) -> Rec
     if row is None:
         raise _absent(connection, target, at)
     if row.action == "retire":
-        raise NotFoundError(
-            f'The target "{target}" had no policy from {row.at.isoformat()}, when {row.actor} retired it.'
+        raise NothingLiveError(
+            f'The target "{target}" had no policy from {row.at.isoformat()}, when {row.actor} retired it. '
+            "`concur policy history` lists what it had before."
         )
     return row
 
@@ -77,7 +101,7 @@ def live_now(connection: Connection, target: str) -> tuple[Record, datetime]:
 
 def _absent(connection: Connection, target: str, at: datetime | None = None) -> NotFoundError:
     if at and (rows := history(connection, target)):
-        return NotFoundError(
+        return NothingLiveError(
             f'Nothing was deciding for "{target}" at {at.isoformat()}: '
             f"its first deployment was at {rows[0].at.isoformat()}."
         )
@@ -85,27 +109,26 @@ def _absent(connection: Connection, target: str, at: datetime | None = None) -> 
     return NotFoundError(f'There is no target "{target}".{hint}')
 
 
-def deploy(connection: Connection, policy: Record, target: str, actor: str, reason: str, force: bool) -> Record:
-    """Deploying the policy that is already live adds nothing."""
+def deploy(
+    connection: Connection, policy: Record, target: str, actor: str, reason: str, force: bool
+) -> tuple[Record, bool]:
+    """The deployment, and whether it is new. Deploying the policy that is already live adds nothing."""
     checked_name(target, "target")
     locks.hold(connection, locks.DEPLOYMENT)
     rows = history(connection, target)
     if rows and rows[-1].policy_name_id == policy.id:
-        return rows[-1]
+        return rows[-1], False
     objection = _objection(connection, policy)
     if objection and not force:
         raise RefusedError(f"{objection} To deploy it regardless, add --force, which is recorded.")
-    return _append(connection, target, "deploy", policy, actor, reason, objection)
+    return _append(connection, target, "deploy", policy, actor, reason, objection), True
 
 
 def rollback(connection: Connection, target: str, actor: str, reason: str) -> Record:
     """Undo the latest deploy or retire that has not been undone."""
     locks.hold(connection, locks.DEPLOYMENT)
-    rows = history(connection, checked_name(target, "target"))
-    if not rows:
-        raise _absent(connection, target)
     stack: list[Record] = []
-    for row in rows:
+    for row in known_history(connection, target):
         stack = _undone(stack) if row.action == "rollback" else [*stack, row]
     if not (stack := _undone(stack)):
         raise RefusedError(f'"{target}" has no earlier policy to go back to. `concur policy retire` stops it.')
@@ -178,6 +201,7 @@ def describe(row: Record) -> dict[str, Any]:
         "at": row.at,
         "actor": row.actor,
         "reason": row.reason,
+        "forced": row.forced_past is not None,
         "forced_past": row.forced_past,
         "sha256": row.sha256,
     }

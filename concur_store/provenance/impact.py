@@ -38,6 +38,7 @@ _DEPLOYMENTS = text("""
     FROM concur.deployments d JOIN concur_data.policy_name n ON (n.name, n.version) = (d.policy, d.version)
     WHERE n.id = ANY(CAST(:names AS bigint[])) ORDER BY d.id
 """)
+_LIVE_POLICIES = text("SELECT policy || '@' || version FROM concur.deployments WHERE live")
 
 
 def data_sets_for(connection: Connection, subject: str, kind: str | None) -> list[Record]:
@@ -85,9 +86,10 @@ def of_jobs(connection: Connection, job_ids: Sequence[int] = (), scenario_ids: S
     names = connection.execute(catalogue.POLICIES.where(named).order_by(t.policy_name.c.id)).all()
     swept = select(t.study_point.c.study_id).where(t.study_point.c.job_id == func.any([job.id for job in jobs]))
     studies = connection.execute(select(t.study).where(t.study.c.id.in_(swept)).order_by(t.study.c.id))
+    live = set(connection.scalars(_LIVE_POLICIES))
     return [
         *(Dependant("job", str(j.id), f"{j.kind} of {j.scenario}, {j.status}") for j in jobs if j.id not in job_ids),
-        *(Dependant("policy", label(row), f"trained by job {row.job_id}") for row in names),
+        *(Dependant("policy", label(row), f"trained by job {row.job_id}", label(row) in live) for row in names),
         *(Dependant("study", label(row), row.note) for row in studies),
         *of_policies(connection, names),
     ]
@@ -98,7 +100,8 @@ def of_policies(connection: Connection, names: Sequence[Record]) -> list[Dependa
         Dependant(
             "deployment",
             row.target,
-            f"{row.policy}@{row.version} from {row.valid_from:%Y-%m-%d %H:%M %Z}, {row.decisions:,} decisions",
+            f"number {row.id}, of {row.policy}@{row.version} from {row.valid_from:%Y-%m-%d %H:%M %Z}, "
+            f"with {row.decisions:,} decisions",
             row.live,
         )
         for row in connection.execute(_DEPLOYMENTS, {"names": [row.id for row in names]})

@@ -48,7 +48,8 @@ def prov_json(trail: dict[str, Any]) -> dict[str, Any]:
         data_set = content(data["kind"].capitalize(), data, data["name"], synthetic=data["synthetic"])
         document.relate("wasAttributedTo", data_set, document.person(data["imported_by"]))
         for file in data["files"]:
-            document.relate("wasDerivedFrom", data_set, content("File", file, file["path"], bytes=file["bytes"]))
+            source = content("File", file, file["path"], size_bytes=file["size_bytes"])
+            document.relate("wasDerivedFrom", data_set, source)
     scenarios = {}
     for scenario in (trail["scenario"], *trail["other_scenarios"]):
         scenarios[scenario["name"]] = content("Scenario", scenario, scenario["name"])

@@ -20,7 +20,6 @@ from ..jobs import attempts, submission
 from . import decisions, deployments, lineage
 
 Check = Callable[[Connection, Record], Iterable[str]]
-_GENESIS = "0" * 64
 
 
 @dataclass
@@ -82,7 +81,7 @@ def verify(connection: Connection, earlier_head: str | None) -> dict[str, object
         _decision,
     )
     found.problems += [*_chain(connection, chain, earlier_head), *_dangling(connection)]
-    head = chain[-1].sha256 if chain else _GENESIS
+    head = chain[-1].sha256 if chain else deployments.GENESIS
     return {"ok": not found.problems, "head": head, "checked": dict(found.checked), "problems": found.problems}
 
 
@@ -176,7 +175,7 @@ def _study(connection: Connection, row: Record) -> Iterator[str]:
 
 
 def _deployment(connection: Connection, row: Record) -> Iterator[str]:
-    if deployments.entry_hash(row._asdict(), label(row) if row.name else None) != row.sha256:
+    if not deployments.is_intact(row):
         yield "it was changed"
     elif row.action != "retire":
         if catalogue.policy_by_id(connection, row.policy_name_id).sha256 != row.policy_sha256:
@@ -192,7 +191,7 @@ def _decision(connection: Connection, row: Record) -> Iterator[str]:
 
 def _chain(connection: Connection, chain: Sequence[Record], earlier_head: str | None) -> Iterator[str]:
     head = connection.execute(select(t.chain_head)).first()
-    hashes = {0: _GENESIS} | {row.id: row.sha256 for row in chain}
+    hashes = {0: deployments.GENESIS} | {row.id: row.sha256 for row in chain}
     last = max(hashes)
     if removed := list(islice((n for n in range(max(last, head.length if head else 0) + 1) if n not in hashes), 50)):
         yield f"deployment {some(removed)}: removed from the chain."

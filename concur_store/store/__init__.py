@@ -160,8 +160,11 @@ class Store:
 
         if replay and prov:
             raise InputError("PROV-JSON has no place for a replay. Ask for one or the other.")
+        moment = None if at is None else settings.moment(at, "--at")
         with self._database.snapshot() as connection:
-            named, deployment = audit.resolve(connection, subject, None if at is None else settings.moment(at, "--at"))
+            named, deployment = audit.resolve(connection, subject, moment)
+            for doubt in audit.doubts(connection, subject, moment, named):
+                warn(doubt)
             trail = audit.trail(connection, named, deployment)
             if replay:
                 from ..provenance.replay import replay as train_again

@@ -32,6 +32,8 @@ class Desk:
 
     def _decider(self, connection: Connection, deployment: Record) -> Decider:
         if (decider := self._deciders.get(deployment.sha256)) is None:
+            if not deployments.is_intact(deployment):
+                raise scenarios.altered(f'The deployment to "{deployment.target}"')
             policy = policies.load(connection, deployment.job_id)
             if policy.sha256 != deployment.policy_sha256:
                 raise scenarios.altered(f"The policy {label(deployment)}")

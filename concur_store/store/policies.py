@@ -9,7 +9,7 @@ from sqlalchemy import text
 
 from ..db import catalogue, policies
 from ..provenance import audit, deletion, deployments
-from .context import Section
+from .context import Section, warn
 
 if TYPE_CHECKING:
     from pandas import DataFrame
@@ -20,6 +20,7 @@ if TYPE_CHECKING:
 
 _EVALUATIONS = text("""
     SELECT j.id AS job_id, j.scenario || '@' || j.scenario_version AS scenario, j.parameters ->> 'guard' AS guard,
+           (j.parameters ->> 'ac_check')::boolean AS ac_check,
            j.status, j.records, j.cost_usd, j.captured_share, j.fallbacks
     FROM concur.job_needs n JOIN concur.jobs j ON j.id = n.job_id
     WHERE n.needed_job_id = :job AND n.role = 'policy' ORDER BY j.id
@@ -88,7 +89,10 @@ class Policies(Section):
         with self._database.begin() as connection:
             row = catalogue.trained_policy(connection, name)
             policies.load(connection, row.job_id)
-            return deployments.describe(deployments.deploy(connection, row, to, actor, reason, force))
+            deployment, new = deployments.deploy(connection, row, to, actor, reason, force)
+        if not new:
+            warn(f'{catalogue.label(row)} was already live on "{to}", so nothing was changed.')
+        return deployments.describe(deployment)
 
     def rollback(self, target: str, *, reason: str = "") -> dict[str, Any]:
         """Go back to the policy that the target had before. Repeating it goes further back."""
@@ -105,9 +109,16 @@ class Policies(Section):
     def targets(self) -> "DataFrame":
         """Each target, and the latest thing that happened to it."""
         return self._context.query("""
-            SELECT target, policy || '@' || version AS policy, action, valid_from AS since, actor, reason, forced
+            SELECT target, policy || '@' || version AS policy, action, valid_from AS "at", actor, reason, forced
             FROM concur.deployments WHERE valid_until IS NULL ORDER BY target
         """)
+
+    def history(self, target: str) -> "DataFrame":
+        """Every deploy, rollback and retire of a target, oldest first."""
+        with self._database.snapshot() as connection:
+            deployments.require_intact(connection)
+            events = [deployments.describe(row) for row in deployments.known_history(connection, target)]
+        return self._context.records(list(events[0]), events)
 
     def live(self, target: str) -> dict[str, Any]:
         """The deployment that is deciding for a target."""

@@ -11,7 +11,7 @@ import pytest
 from prov.model import ProvDerivation, ProvDocument, ProvGeneration, ProvUsage
 from pytest import approx
 
-from concur_store import DatabaseError, InputError, NotFoundError, Policy, RefusedError
+from concur_store import ConcurWarning, DatabaseError, InputError, NotFoundError, Policy, RefusedError
 
 from ..support.cases import series_of, two_towns
 from ..support.processes import until
@@ -27,6 +27,9 @@ def test_history_answers_for_any_past_moment(studied):
         studied.policies.rollback("east"),
     )
     assert [event["policy"] for event in (retired, back, further)] == [None, "steady@1", "smart@1"]
+    assert studied.policies.history("east").to_dict("list")["at"] == [
+        e["at"] for e in (first, second, retired, back, further)
+    ]
     tick = timedelta(microseconds=1)
     for at, name in (
         (first["at"], "smart"),
@@ -43,6 +46,23 @@ def test_history_answers_for_any_past_moment(studied):
         studied.policies.rollback("east")
 
 
+def test_a_printed_time_finds_its_own_deployment(studied, concur):
+    printed = re.search(r"(?m)^at +(.*)", concur(studied, "policy", "deploy", "steady", "--to", "east").out)[1]
+    assert printed in concur(studied, "policy", "history", "east").out
+    assert concur(studied, "audit", "east", "--at", printed, "--format", "json").json["policy"]["name"] == "steady@1"
+
+
+def test_a_question_that_may_have_been_meant_otherwise_draws_a_warning(studied):
+    with pytest.warns(ConcurWarning, match="in the future"):
+        studied.audit("east", at="2199-01-01")
+    with pytest.warns(ConcurWarning, match="already live"):
+        studied.policies.deploy("smart", "east")
+    studied.policies.deploy("smart", "steady")
+    with pytest.warns(ConcurWarning, match="For the policy of that name, write steady@1"):
+        assert studied.audit("steady")["policy"]["name"] == "smart@1"
+
+
+@pytest.mark.filterwarnings("ignore:.*already live")
 def test_concurrent_deploys_leave_one_policy_live_and_one_chain(studied):
     with ThreadPoolExecutor(8) as pool:
         list(
@@ -244,7 +264,7 @@ def test_impact_follows_a_file_to_the_live_deployment(studied, tmp_path):
     for other in (studied.impact("series.csv"), studied.impact("toy", kind="series")):
         assert other.equals(by_file)
     assert by_file.what.value_counts().to_dict() == {"series": 1, "scenario": 1, "job": 6, "policy": 2, "deployment": 1}
-    assert by_file[by_file.live].name.tolist() == ["east"]
+    assert by_file[by_file.live].name.tolist() == ["smart@1", "east"]
 
 
 def test_deleting_what_others_depend_on_is_refused_with_the_list(studied):
@@ -253,6 +273,7 @@ def test_deleting_what_others_depend_on_is_refused_with_the_list(studied):
         (studied.scenarios.delete, "summer"),
         (studied.jobs.delete, 1),
         (studied.policies.delete, "smart"),
+        (studied.jobs.delete, studied.policies.show("smart")["evaluations"][0]["job_id"]),
     ):
         with pytest.raises(RefusedError, match="deployment east"):
             delete(subject)

@@ -65,3 +65,23 @@ def test_a_head_kept_elsewhere_exposes_a_history_that_was_cut_neatly(studied, co
 def test_an_altered_policy_does_not_decide(studied, concur):
     execute(studied, f"UPDATE policy_coefficient SET value = 5 WHERE {FIRST}", triggers=False)
     assert "no longer matches its hash" in concur(studied, "policy", "decide", "east", "{}").err
+
+
+@pytest.mark.parametrize(
+    "statement",
+    [
+        "DELETE FROM deployment WHERE id = 1",
+        "DELETE FROM deployment WHERE id = 2",
+        "UPDATE deployment SET at = at + interval '1 day' WHERE id = 2",
+    ],
+)
+def test_an_altered_history_gives_no_audit(studied, concur, statement):
+    studied.policies.deploy("steady", "east")
+    execute(studied, statement, triggers=False)
+    ran = concur(studied, "audit", "east")
+    assert (ran.status, "history of deployments no longer matches its hash" in ran.err) == (1, True)
+
+
+def test_a_deployment_whose_policy_was_removed_does_not_decide(studied, concur):
+    execute(studied, "DELETE FROM policy_name WHERE name = 'smart'", triggers=False)
+    assert "no longer matches its hash" in concur(studied, "policy", "decide", "east", "{}").err
