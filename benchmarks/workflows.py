@@ -5,13 +5,13 @@ import json
 import subprocess
 from collections.abc import Iterator
 from concurrent.futures import ThreadPoolExecutor
-from itertools import cycle, islice
+from itertools import chain, cycle, islice
 
 from concur_store import Store
 
 from .harness import CONCUR, DATA, ROOT, Row, concur, peak_memory, scratch_store, timed
 
-_DECISIONS, _CLIENTS = 2000, 4
+_DECISIONS = 2400
 
 
 def demo() -> Iterator[Row]:
@@ -53,7 +53,8 @@ def decisions() -> Iterator[Row]:
             SELECT starts_at, name, value FROM public
             WHERE job_id = 1 AND starts_at NOT IN (SELECT starts_at FROM training_records)
         """)
-        rows = features.pivot(index="starts_at", columns="name", values="value")[policy.inputs].to_dict("records")
+        table = features.pivot(index="starts_at", columns="name", values="value")
+        rows, whole_rows = table[policy.inputs].to_dict("records"), table.to_dict("records")
         seconds, _ = timed(lambda: [policy.decide(row) for row in rows], 5)
         each = 1000 * seconds / len(rows)
         # Features well outside the training range give shifts that have to be projected.
@@ -68,27 +69,31 @@ def decisions() -> Iterator[Row]:
                 assert service.stderr is not None
                 port = int(service.stderr.readline().split()[2].rstrip(",").rpartition(":")[2])
                 _ask(port, [json.dumps(rows[0])])
-                for size in (1, 10):
-                    yield _over_http(store, port, rows, size)
+                for clients, size in ((4, 1), (1, 1), (16, 1), (4, 10)):
+                    yield _over_http(store, port, rows, clients, size)
+                yield _over_http(store, port, whole_rows, 4, 1, ", with the grid checked")
             finally:
                 service.terminate()
 
 
-def _over_http(store: Store, port: int, rows: list[dict[str, float]], size: int) -> Row:
-    endless, before = cycle(rows), len(store.sql("SELECT id FROM decisions"))
-    bodies = [json.dumps(list(islice(endless, size))) for _ in range(_DECISIONS // _CLIENTS // size)]
-    with ThreadPoolExecutor(_CLIENTS) as pool:
-        seconds, _ = timed(lambda: list(pool.map(_ask, [port] * _CLIENTS, [bodies] * _CLIENTS)))
-    lost = before + _DECISIONS - len(store.sql("SELECT id FROM decisions"))
+def _over_http(store: Store, port: int, rows: list[dict[str, float]], clients: int, size: int, remark: str = "") -> Row:
+    """Each client sends its next request when the last is answered. A decision is lost if its id is not in the log."""
+    endless = cycle(rows)
+    bodies = [json.dumps(list(islice(endless, size))) for _ in range(_DECISIONS // clients // size)]
+    with ThreadPoolExecutor(clients) as pool:
+        seconds, answers = timed(lambda: list(pool.map(_ask, [port] * clients, [bodies] * clients)))
+    answered = {decision["id"] for answer in chain.from_iterable(answers) for decision in json.loads(answer)}
+    lost = _DECISIONS - len(answered.intersection(store.sql("SELECT id FROM decisions")["id"]))
     measured = f"{_DECISIONS / seconds:.0f} a second; {lost} of {_DECISIONS:,} lost"
-    work = f"Logged decisions over HTTP, {size} a request, {_CLIENTS} clients"
+    work = f"Logged decisions over HTTP, {size} a request, {clients} client{'s' * (clients > 1)}{remark}"
     return Row(work, measured, "200 a second", _DECISIONS / seconds >= 200 and not lost)
 
 
-def _ask(port: int, bodies: list[str]) -> None:
-    connection = http.client.HTTPConnection("127.0.0.1", port, timeout=60)
+def _ask(port: int, bodies: list[str]) -> list[bytes]:
+    connection, answers = http.client.HTTPConnection("127.0.0.1", port, timeout=60), []
     for body in bodies:
         connection.request("POST", "/v1/targets/nyiso-demo/decide", body.encode(), {"Content-Type": "application/json"})
         response = connection.getresponse()
-        answer = response.read()
-        assert response.status == 200, answer
+        answers.append(response.read())
+        assert response.status == 200, answers[-1]
+    return answers
