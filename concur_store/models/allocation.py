@@ -9,6 +9,7 @@ from ..domain.case import Case
 from ..domain.errors import InfeasibleError
 from ..domain.fleet import Fleet
 from .solvers import convex
+from .solvers.bases import KnownBases
 from .solvers.program import Builder, Matrix, identity, selection
 from .solvers.run import Run
 
@@ -129,11 +130,17 @@ class Follower:
         for sums in totals(fleet):
             builder.equations(sums.shape[0], [(allocation, sums)])
         self._fleet, self._template = fleet, builder.program()
-        self._solver = convex.Prepared(run.tidying(), vertex=True)
+        self._solver, self._bases = convex.Prepared(run.tidying(), vertex=True), KnownBases(self._template)
 
     def allocate(self, demand: Floats, site_load: Floats) -> Floats:
         # Both totals must agree to the last digit, or the program is infeasible.
         loads = site_load.clip(0)
         loads *= (demand.sum(axis=1) / loads.sum(axis=1).clip(1e-300))[:, None]
-        program = replace(self._template.take(np.zeros(len(demand), dtype=int)), rhs=np.hstack([demand, loads]))
-        return shaped(self._solver.solve(program).x, self._fleet)
+        rhs = np.hstack([demand, loads])
+        allocation, known = self._bases.solve(rhs)
+        if not known.all():
+            program = replace(self._template.take(np.zeros((~known).sum(), dtype=int)), rhs=rhs[~known])
+            optimum = self._solver.solve(program)
+            self._bases.learn(program, optimum)
+            allocation[~known] = optimum.x
+        return shaped(allocation, self._fleet)

@@ -12,7 +12,9 @@ from concur_store import InputError
 from concur_store.domain.fleet import Site
 from concur_store.domain.grid import Bus, Line
 from concur_store.domain.policy import AffinePolicy, Feature
+from concur_store.models.allocation import Follower
 from concur_store.models.deciding import Decider
+from concur_store.models.solvers.run import Run
 
 from ..support.cases import case_of, random_data, two_towns
 
@@ -71,6 +73,17 @@ def test_a_row_gets_the_same_decision_whatever_rows_come_with_it(seed, pairs):
         (alone,) = decider.decide([row])
         assert (together.outcome, together.reason, together.inputs) == (alone.outcome, alone.reason, row)
         assert [s.computing for s in together.shifts] == approx([s.computing for s in alone.shifts], abs=1e-5)
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_the_fleet_answers_with_the_least_latency_whatever_it_was_asked_before(seed):
+    rng, fleet = np.random.default_rng(seed), random_data(seed, sites=4, users=3)[2]
+    fleet = replace(fleet, distances=rng.integers(4, size=(4, 3)) if seed % 2 else fleet.distances)
+    follower, shares = Follower(fleet, Run()), rng.dirichlet([0.5] * 4, 60).round(seed % 3 + 1) + np.eye(4)[0] / 10
+    for loads in shares / shares.sum(axis=1, keepdims=True) * fleet.demand.sum():
+        (allocation,) = follower.allocate(fleet.demand[None], loads[None])
+        assert (allocation.sum(axis=0), allocation.sum(axis=1)) == (approx(fleet.demand), approx(loads, abs=1e-8))
+        assert (allocation * fleet.distances).sum() == approx(least_latency(fleet, loads), abs=1e-5)
 
 
 def test_a_decision_says_what_it_did_and_which_checks_ran():
