@@ -37,6 +37,7 @@ _EVALUATIONS = text("""
     WHERE trained.needed_id = :job AND trained.role = 'policy'
     GROUP BY j.id ORDER BY j.id
 """)
+_NOW = text("SELECT * FROM concur_data.latest_deployment(:target)")
 _LATEST = ROWS.where(t.deployment.c.target == bindparam("target")).order_by(t.deployment.c.id.desc()).limit(1)
 
 
@@ -88,15 +89,12 @@ def live(connection: Connection, target: str, at: datetime | None = None) -> Rec
     return row
 
 
-def live_now(connection: Connection, target: str) -> tuple[Record, datetime]:
-    """The live deployment, and a moment of this call for which `live` will always give the same one.
-
-    A deployment holds its lock from reading the clock until it commits. So all those before `moment` can be
-    seen by the next statement, and one that slips in between the two was live at its own time.
-    """
-    moment = locks.share(connection, locks.DEPLOYMENT)
-    row = live(connection, target)
-    return row, max(moment, row.at)
+def latest(connection: Connection, target: str) -> tuple[str, datetime]:
+    """The hash of the target's latest row, and the time now. `live` will always give that row for that time."""
+    row = connection.execute(_NOW, {"target": checked_name(target, "target")}).one()
+    if row.sha256 is None:
+        raise _absent(connection, target)
+    return row.sha256, row.at
 
 
 def _absent(connection: Connection, target: str, at: datetime | None = None) -> NotFoundError:
@@ -171,7 +169,7 @@ def _append(
 ) -> Record:
     head = connection.execute(select(t.chain_head)).one()
     now = connection.execute(select(func.clock_timestamp())).scalar_one()
-    latest = connection.scalar(select(t.deployment.c.at).where(t.deployment.c.id == head.length))
+    newest = connection.scalar(select(t.deployment.c.at).where(t.deployment.c.id == head.length))
     entry = {
         "id": head.length + 1,
         "target": target,
@@ -180,7 +178,7 @@ def _append(
         "policy_sha256": policy.sha256 if policy else None,
         "sources_sha256": lineage.sources_hash(connection, policy.job_id) if policy else None,
         # History stays in order even if the server's clock is set back.
-        "at": max(now, latest + timedelta(microseconds=1)) if latest else now,
+        "at": max(now, newest + timedelta(microseconds=1)) if newest else now,
         "actor": actor,
         "reason": reason.replace("\0", "").encode(errors="replace").decode(),
         "forced_past": forced_past,

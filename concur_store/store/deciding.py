@@ -20,25 +20,27 @@ class Desk:
 
     def __init__(self, database: Database) -> None:
         self._database = database
-        self._deciders: dict[str, Decider] = {}
+        self._ready: dict[str, tuple[Record, Decider]] = {}
 
     def decide(self, target: str, rows: Sequence[Any], **options: Any) -> list[Decision]:
         actor = self._database.actor
         # No transaction stays open, so a long request holds up no deployment, nor the decisions queued behind one.
         with self._database.autocommit() as connection:
-            deployment, at = deployments.live_now(connection, target)
-            decided = self._decider(connection, deployment).decide(rows, **options)
-            return decisions.log(connection, deployment, decided, actor, at)
+            sha256, at = deployments.latest(connection, target)
+            if (ready := self._ready.get(sha256)) is None:
+                deployment = deployments.live(connection, target, at)
+                ready = deployment, _decider(connection, deployment)
+                self._ready = dict([*self._ready.items(), (sha256, ready)][-_MOST_KEPT:])
+            deployment, decider = ready
+            return decisions.log(connection, deployment, decider.decide(rows, **options), actor, at)
 
-    def _decider(self, connection: Connection, deployment: Record) -> Decider:
-        if (decider := self._deciders.get(deployment.sha256)) is None:
-            if not deployments.is_intact(deployment):
-                raise scenarios.altered(f'The deployment to "{deployment.target}"')
-            policy = policies.load(connection, deployment.job_id)
-            if policy.sha256 != deployment.policy_sha256:
-                raise scenarios.altered(f"The policy {label(deployment)}")
-            scenario = catalogue.scenario_by_id(connection, catalogue.job(connection, deployment.job_id).scenario_id)
-            synthetic = any(data.synthetic for _, data in catalogue.scenario_data(connection, scenario))
-            decider = Decider(policy, label(deployment), synthetic, scenarios.load(connection, scenario).case)
-            self._deciders = dict([*self._deciders.items(), (deployment.sha256, decider)][-_MOST_KEPT:])
-        return decider
+
+def _decider(connection: Connection, deployment: Record) -> Decider:
+    if not deployments.is_intact(deployment):
+        raise scenarios.altered(f'The deployment to "{deployment.target}"')
+    policy = policies.load(connection, deployment.job_id)
+    if policy.sha256 != deployment.policy_sha256:
+        raise scenarios.altered(f"The policy {label(deployment)}")
+    scenario = catalogue.scenario_by_id(connection, catalogue.job(connection, deployment.job_id).scenario_id)
+    synthetic = any(data.synthetic for _, data in catalogue.scenario_data(connection, scenario))
+    return Decider(policy, label(deployment), synthetic, scenarios.load(connection, scenario).case)
