@@ -25,7 +25,8 @@ def main(names: list[str]) -> int:
         table = os.fdopen(os.dup(1), "w", buffering=1)
         os.dup2(2, 1)
         for row in getattr(importlib.import_module(f"benchmarks.{BENCHMARKS[names[0]]}"), names[0])():
-            print(f"| {row.work} | {row.measured} | {row.target} | {'met' if row.met else 'MISSED'} |", file=table)
+            verdict = "" if row.met is None else "met" if row.met else "MISSED"
+            print(f"| {row.work} | {row.measured} | {row.target} | {verdict} |", file=table)
         return 0
     print("| Work | Measured | Target | |\n|---|---|---|---|", flush=True)
     failures = 0

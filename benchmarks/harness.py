@@ -32,7 +32,7 @@ class Row(NamedTuple):
     work: str
     measured: str
     target: str
-    met: bool
+    met: bool | None
 
 
 def timed(work: Callable[[], Result], repeats: int = 1) -> tuple[float, Result]:
