@@ -6,7 +6,7 @@ import numpy as np
 
 from ..domain.arrays import Floats
 from ..domain.case import Case
-from ..domain.errors import InfeasibleError
+from ..domain.errors import InfeasibleError, SolveError
 from ..domain.fleet import Fleet
 from .solvers import convex
 from .solvers.bases import KnownBases
@@ -29,6 +29,9 @@ class Placement:
         """θ, of shape (records, sites)."""
         load: Floats = self.allocation.sum(axis=2)
         return load
+
+    def take(self, rows: list[int]) -> "Placement":
+        return Placement(self.allocation[rows], self.shift[rows])
 
     def latency(self, fleet: Fleet | None) -> Floats:
         """L(W) for each record."""
@@ -85,12 +88,15 @@ def add_links(
 
 def without_loops(fleet: Fleet, shift: Floats, run: Run) -> Floats:
     """The least φ, within the link limits, that changes the site loads as `shift` does."""
-    builder = Builder(len(shift))
+    builder = Builder()
     limit = np.maximum(fleet.link_limit, abs(shift))  # A served shift may lie a rounding error beyond its limit.
     least = builder.variables(len(fleet.links), -limit, limit, quadratic=1 / (1 + abs(shift).max()))
-    builder.equations(len(fleet.sites) - 1, [(least, fleet.incidence[:-1])], shift @ fleet.incidence[:-1].T)
+    builder.equations(len(fleet.sites) - 1, [(least, fleet.incidence[:-1])], fleet.incidence[:-1] @ shift)
     optimum = convex.solve(builder.program(), run.tidying())
-    return np.where(optimum.feasible[:, None], optimum.x, shift)
+    if not optimum.feasible[0]:
+        raise SolveError("The loops could not be taken out of the shift.")
+    unlooped: Floats = optimum.x[0]
+    return unlooped
 
 
 def nominal(case: Case, run: Run) -> Placement:

@@ -2,7 +2,6 @@
 
 import threading
 from collections.abc import Sequence
-from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -12,29 +11,28 @@ from ..domain.arrays import Floats
 from ..domain.case import Case
 from ..domain.decision import Decision, LinkShift, SiteLoad
 from ..domain.errors import InputError, SolveError, some
-from ..domain.fleet import Fleet
 from ..domain.inputs import Inputs, Vocabulary
 from ..domain.policy import GUARDS, AffinePolicy
 from .allocation import Placement, nominal_for, without_loops
 from .evaluation import Verdict, check_grid
-from .guard import FleetGuard, Served
+from .guard import FleetGuard
 from .solvers.run import Run
+from .stated_hours import GROUPS, StatedHours
 
-_GRID_GROUPS = ("load:", "renewable:", "renewable_min:")
-_BLOCK_ROWS = 32  # Enough to share the guard's fixed cost, and few enough that other callers soon get a turn.
+_BLOCK_ROWS = 32  # Enough to share the cost of building models, and few enough that other callers soon get a turn.
 
 
 class _Hour(NamedTuple):
-    """One row of inputs, the checks to run on it, and where its computing would run with no shift."""
+    """One row of inputs, whether to check the grid for it, and where its computing would run with no shift."""
 
     inputs: Inputs
-    checks: tuple[str, ...]
+    check_grid: bool
     demand: Floats
     unshifted: Placement
 
 
 class Decider:
-    """`case` is the scenario that trained the policy. It gives the grid, and says which of its inputs vary."""
+    """`case` is the scenario that trained the policy. Without it the grid is never checked."""
 
     def __init__(self, policy: AffinePolicy, name: str, synthetic: bool, case: Case | None = None) -> None:
         self._policy, self._name, self._synthetic, self._case = policy, name, synthetic, case
@@ -43,10 +41,10 @@ class Decider:
         self._demands = [f"demand:{user.name}" for user in policy.fleet.users]
         self._guard, self._lock = FleetGuard(policy.fleet, policy.latency_loss, Run()), threading.Lock()
         self._usual = None if policy.hourly_demand else nominal_for(policy.fleet, policy.fleet.demand[None], Run())
-        self._grid_inputs = _grid_inputs(case) if case else []
+        self._stated = StatedHours(case) if case else None
         optional = [*(feature.name for feature in policy.features), *self._demands]
-        optional += [group + bus.name for group in _GRID_GROUPS for bus in case.grid.buses] if case else []
-        self._vocabulary = Vocabulary(policy.inputs, optional, () if case else _GRID_GROUPS)
+        optional += self._stated.known if self._stated else []
+        self._vocabulary = Vocabulary(policy.inputs, optional, () if case else GROUPS)
 
     def decide(
         self, rows: Sequence[Any], guard: str = "project", grid_check: bool | None = None, ac_check: bool = False
@@ -58,68 +56,72 @@ class Decider:
             if grid_check is False:
                 raise InputError("--ac-check starts from the grid check, so it cannot go with --no-grid-check.")
             self._case.grid.require_ac_data()
-        wanted = ["fleet", "grid", "ac"][: 3 if ac_check else 1 if grid_check is False else 2]
-        checks = []
+        hours = []
         for row in inputs:
-            missing = [name for name in self._grid_inputs if name not in row.values]
+            missing = [name for name in self._stated.needed if name not in row.values] if self._stated else []
             if missing and (grid_check or ac_check):
                 raise InputError(f"Checking the grid also needs {some(missing)}.")
-            checks.append(tuple(wanted) if self._case and not missing else ("fleet",))
-        hours = [_Hour(row, ran, *self._nominal(row.values)) for row, ran in zip(inputs, checks, strict=True)]
+            hours.append(_Hour(row, grid_check is not False and not missing, *self._nominal(row.values)))
+        blocks = (hours[first : first + _BLOCK_ROWS] for first in range(0, len(hours), _BLOCK_ROWS))
+        return [decision for block in blocks for decision in self._decide_or_refuse(block, guard, ac_check)]
+
+    def _decide_or_refuse(self, hours: Sequence[_Hour], guard: str, ac_check: bool) -> list[Decision]:
+        """A row that no solver can check is refused, and does not take the others with it."""
+        try:
+            return self._decide(hours, guard, ac_check)
+        except SolveError as error:
+            if len(hours) > 1:
+                return [self._decide_or_refuse([hour], guard, ac_check)[0] for hour in hours]
+            verdict = "refused", f"it could not be checked: {error}", ("fleet",)
+            return [self._decision(hours[0], hours[0].unshifted, verdict, guard, False)]
+
+    def _decide(self, hours: Sequence[_Hour], guard: str, ac_check: bool) -> list[Decision]:
+        asked, demand = self._asked(hours), np.concatenate([hour.demand for hour in hours])
+        unshifted = Placement(np.concatenate([hour.unshifted.allocation for hour in hours]), np.zeros_like(asked))
+        with self._lock:
+            served = self._guard.serve(asked, unshifted)
+        # Shifts round a loop of links change no site's load, so the guard does not bound them.
+        shift = served.placement.shift
+        looped = abs(shift).max(axis=1) > demand.sum(axis=1) * (1 + 1e-6)
+        for row in np.flatnonzero(looped).tolist():
+            shift[row] = without_loops(self._policy.fleet, shift[row], Run())
+
+        faulted = "refused" if guard == "paper" else "projected"
+        verdicts: list[Verdict] = [(faulted if fault else "applied", fault, ("fleet",)) for fault in served.reasons]
+        rows = [row for row, hour in enumerate(hours) if hour.check_grid and verdicts[row][0] != "refused"]
+        if self._stated and rows:
+            case = self._stated.case([hours[row].inputs.values for row in rows], demand[rows])
+            checked = check_grid(case, served.take(rows), unshifted.take(rows), guard, ac_check)
+            for row, verdict in zip(rows, checked, strict=True):
+                verdicts[row] = verdict
         return [
-            self._decision(hour, served, guard)
-            for block in (hours[first : first + _BLOCK_ROWS] for first in range(0, len(hours), _BLOCK_ROWS))
-            for hour, served in zip(block, self._serve(block), strict=True)
+            self._decision(hour, hour.unshifted, verdict, guard, False)
+            if verdict[0] == "refused"
+            else self._decision(hour, served.placement.take([row]), verdict, guard, looped[row])
+            for row, (hour, verdict) in enumerate(zip(hours, verdicts, strict=True))
         ]
 
-    def _serve(self, hours: Sequence[_Hour]) -> list[Served | SolveError]:
-        """The fleet's answer to the policy's shift for each hour, or why there is none."""
+    def _asked(self, hours: Sequence[_Hour]) -> Floats:
+        """φ = β₀ + β₁x, a row at a time, so that its last digits do not depend on the other rows."""
         with np.errstate(all="ignore"):
-            asked = self._policy.intercept + [
+            asked: Floats = self._policy.intercept + [
                 self._weights @ [hour.inputs.values[feature.name] for feature in self._used] for hour in hours
             ]
-        unshifted = Placement(np.concatenate([hour.unshifted.allocation for hour in hours]), np.zeros_like(asked))
-        try:
-            if not np.isfinite(asked).all():
-                raise SolveError("the features are so large that the shift overflows")
-            with self._lock:
-                served = self._guard.serve(asked, unshifted)
-        except SolveError as error:
-            return [error] if len(hours) == 1 else [self._serve([hour])[0] for hour in hours]
-        return [served.row(index) for index in range(len(hours))]
+        if not np.isfinite(asked).all():
+            raise SolveError("the features are so large that the shift overflows")
+        return asked
 
-    def _judge(self, hour: _Hour, served: Served | SolveError, guard: str) -> Verdict:
-        if isinstance(served, SolveError):
-            return "refused", f"it could not be checked: {served}", hour.checks[:1]
-        if (fault := served.reasons[0]) and guard == "paper":
-            return "refused", fault, hour.checks[:1]
-        if self._case is None or "grid" not in hour.checks:
-            return "projected" if fault else "applied", fault, hour.checks
-        try:
-            record = _record(self._case, hour.inputs.values, hour.demand)
-            return check_grid(record, served, hour.unshifted, guard, "ac" in hour.checks)
-        except SolveError as error:
-            return "refused", f"it could not be checked: {error}", hour.checks[:2]
-
-    def _decision(self, hour: _Hour, served: Served | SolveError, guard: str) -> Decision:
-        fleet, (values, label), unshifted = self._policy.fleet, hour.inputs, hour.unshifted
-        looped = isinstance(served, Served) and abs(served.placement.shift).max() > hour.demand.sum() * (1 + 1e-6)
-        if isinstance(served, Served) and looped:
-            served = _unlooped(fleet, served)
-        outcome, reason, checks = self._judge(hour, served, guard)
-        placement = served.placement if isinstance(served, Served) and outcome != "refused" else unshifted
+    def _decision(self, hour: _Hour, placement: Placement, verdict: Verdict, guard: str, unlooped: bool) -> Decision:
+        fleet, (values, label), (outcome, reason, checks) = self._policy.fleet, hour.inputs, verdict
         warnings = [
             f"{f.name} is {values[f.name]:g}, outside its training range of {f.lowest:g} to {f.highest:g}"
             for f in self._used
             if not f.lowest <= values[f.name] <= f.highest
         ]
-        if looped and outcome != "refused":
+        if unlooped:
             warnings.append("a link would have carried more than the whole fleet runs, so loops were taken out")
-        before, shift, load = (
-            unshifted.latency(fleet).item(),
-            placement.shift[0].tolist(),
-            placement.site_load[0].tolist(),
-        )
+        before = hour.unshifted.latency(fleet).item()
+        shift, load = placement.shift[0].tolist(), placement.site_load[0].tolist()
         power = {site.name: site.mw_per_unit for site in fleet.sites}
         return Decision(
             policy=self._name,
@@ -151,40 +153,3 @@ class Decider:
                 f"The demand, {demand.sum():g}, is more than the sites can hold, {fleet.capacity.sum():g}."
             )
         return demand, nominal_for(fleet, demand, Run())
-
-
-def _unlooped(fleet: Fleet, served: Served) -> Served | SolveError:
-    """Shifts round a loop of links change no site's load, so the guard does not bound them."""
-    try:
-        shift = without_loops(fleet, served.placement.shift, Run())
-    except SolveError as error:
-        return error
-    return replace(served, placement=replace(served.placement, shift=shift))
-
-
-def _grid_inputs(case: Case) -> list[str]:
-    """The load of every bus that ever has one, and likewise the renewable output."""
-    loaded = (case.load != [bus.shunt_mw for bus in case.grid.buses]).any(axis=0)
-    varying = {"load:": loaded, "renewable:": case.renewable_max.any(axis=0)}
-    return [
-        group + bus.name for group, at in varying.items() for bus, does in zip(case.grid.buses, at, strict=True) if does
-    ]
-
-
-def _record(case: Case, values: dict[str, float], demand: Floats) -> Case:
-    """One record from the inputs. Renewables are must-take at a bus where they always were."""
-
-    def column(group: str, default: Any = 0.0) -> Floats:
-        given = np.array([values.get(group + bus.name, np.nan) for bus in case.grid.buses])
-        return np.where(np.isnan(given), default, given)[None]
-
-    available = column("renewable:")
-    must_take = (case.renewable_min == case.renewable_max).all(axis=0) & case.renewable_max.any(axis=0)
-    return replace(
-        case.take([0]),
-        times=(None,),
-        load=column("load:") + [bus.shunt_mw for bus in case.grid.buses],
-        renewable_max=available,
-        renewable_min=np.minimum(column("renewable_min:", available[0] * must_take), available),
-        demand=demand,
-    )

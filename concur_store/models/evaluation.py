@@ -31,14 +31,18 @@ def evaluate(
     return replace(decided, outcome=outcomes, reason=reasons)
 
 
-def check_grid(hour: Case, served: Served, unshifted: Placement, guard: str, ac_check: bool) -> Verdict:
-    """The same judgement for one record whose uncoordinated dispatch is not yet known."""
+def check_grid(case: Case, served: Served, unshifted: Placement, guard: str, ac_check: bool) -> list[Verdict]:
+    """The same judgement for records whose uncoordinated dispatch is not yet known."""
     run = Run()
+    verdicts: list[Verdict] = [("refused", "the grid has no feasible dispatch for these inputs", ("fleet", "grid"))]
+    verdicts *= len(case)
     with np.errstate(all="ignore"):
-        uncoordinated, feasible = try_dispatch(hour, unshifted, unshifted, run)
-        if not feasible[0]:
-            return "refused", "the grid has no feasible dispatch for these inputs", ("fleet", "grid")
-        return _judge(hour, served, unshifted, uncoordinated, guard, ac_check, run)[1][0]
+        uncoordinated, feasible = try_dispatch(case, unshifted, unshifted, run)
+        if rows := np.flatnonzero(feasible).tolist():
+            sound = case.take(rows), served.take(rows), unshifted.take(rows), uncoordinated.take(feasible)
+            for row, verdict in zip(rows, _judge(*sound, guard, ac_check, run)[1], strict=True):
+                verdicts[row] = verdict
+    return verdicts
 
 
 def _judge(

@@ -24,9 +24,8 @@ class Served:
     placement: Placement
     reasons: list[str]
 
-    def row(self, index: int) -> "Served":
-        rows = slice(index, index + 1)
-        return Served(Placement(self.placement.allocation[rows], self.placement.shift[rows]), self.reasons[rows])
+    def take(self, rows: list[int]) -> "Served":
+        return Served(self.placement.take(rows), [self.reasons[row] for row in rows])
 
 
 class FleetGuard:

@@ -105,6 +105,26 @@ def test_the_grid_check_refuses_a_shift_that_would_shed():
     assert "shed 3 MW more" in refused.reason
 
 
+def test_rows_that_are_checked_together_each_get_their_own_verdict():
+    rows = [
+        {"price:A": 8, "load:B": 245},
+        {"price:A": 8},
+        {"price:A": 1, "load:B": -500},
+        {"price:A": 8, "load:B": 100},
+        {"price:A": 99, "load:B": 100},
+    ]
+    decider = towns(distances=[[1], [2]])
+    for decided in (decider.decide(rows), decider.decide([*rows, {"price:A": 8, "load:B": 1e300}])):
+        assert [(d.outcome, len(d.checks), d.shifts[0].computing) for d in decided[:5]] == [
+            ("refused", 2, 0),
+            ("applied", 1, 8),
+            ("refused", 2, 0),
+            ("applied", 2, 8),
+            ("projected", 2, approx(20)),
+        ]
+    assert "no feasible dispatch for these inputs" in decided[2].reason
+
+
 def test_demand_can_be_given_with_the_features():
     (decision,) = towns().decide([{"price:A": -20, "demand:u": 8}])
     assert decision.shifts[0].computing == approx(-2)
