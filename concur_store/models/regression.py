@@ -64,10 +64,10 @@ def add_coefficients(
     positive, negative = (builder.variables(len(norm), 0, most, norm * scale.max() * priced) for _ in "+-")
     # A variable for outputs·β keeps the dense weights from being repeated for every link.
     combined = builder.variables(len(outputs) * len(scale), lower=-np.inf)
-    spread = _kron(outputs, identity(len(scale)))
+    spread = kron(outputs, identity(len(scale)))
     count = spread.shape[0]
     builder.equations(count, [(positive, spread), (negative, -spread), (combined, -identity(count))])
-    weigh = _kron(identity(len(outputs)), design.weights / scale)
+    weigh = kron(identity(len(outputs)), design.weights / scale)
     builder.equations(weigh.shape[0], [(combined, weigh), (mix, -identity(weigh.shape[0]))])
     if epsilon is not None:
         row = norm[None, :] * design.size / epsilon
@@ -93,5 +93,5 @@ def least_norm(beta: Floats, design: Design, outputs: Floats, run: Run) -> Float
     return np.where(abs(least) * design.reach > 1e-8 * design.size, least, 0.0)
 
 
-def _kron(left: Matrix, right: Matrix) -> Matrix:
+def kron(left: Matrix, right: Matrix) -> Matrix:
     return sparse.kron(sparse.coo_array(left), sparse.coo_array(right), format="coo")

@@ -11,12 +11,14 @@ from ..domain.solution import Solution
 from .allocation import nominal
 from .grid_model import injections
 from .ideal import add_coordination
-from .regression import Design, add_coefficients, least_norm
+from .regression import Design, add_coefficients, kron, least_norm
 from .screening import Screen
 from .selection import Fit, Trained, fit_all
 from .solvers import convex
-from .solvers.program import Builder, identity, selection
+from .solvers.program import Builder, Matrix, identity, selection
 from .solvers.run import Run
+
+_BLOCK_RECORDS = 600  # Much smaller blocks make the program harder to solve accurately.
 
 
 def cost_aware(
@@ -51,10 +53,10 @@ def _cheapest(case: Case, screen: Screen, design: Design, epsilon: float | None,
     coefficients = add_coefficients(builder, design, outputs, mix, epsilon)
     # One row for each output and record: the record's variable is its unshifted value plus the policy's shift.
     columns = ((free.cumsum() - 1)[felt, None] + np.arange(len(case)) * free.sum()).ravel()
-    policy = sparse.kron(identity(len(outputs)), sparse.coo_array(design.basis), format="coo")
+    copies, policy = _policy_by_block(builder, mix, design.basis, len(outputs))
     policy_rows = builder.equations(
         len(columns),
-        [(everything, selection(columns, records.linear.size).T), (mix, -policy)],
+        [(everything, selection(columns, records.linear.size).T), (copies, -policy)],
         np.r_[unshifted.site_load[:, :-1].T.ravel(), np.zeros(len(limits) * len(case))],
     )
     optimum = convex.solve(builder.program(), run)
@@ -71,6 +73,23 @@ def _cheapest(case: Case, screen: Screen, design: Design, epsilon: float | None,
         outputs.T @ optimum.duals[0, policy_rows].reshape(len(outputs), -1),
         settled=not screen.widen(view, injected, x[:, power.flow], prices),
     )
+
+
+def _policy_by_block(builder: Builder, mix: slice, basis: Floats, outputs: int) -> tuple[slice, Matrix]:
+    """Variables, and the matrix that turns them into the policy's outputs, by output and record.
+
+    Each block of records gets its own copy of `mix`, because a solver's ordering step takes time in the square
+    of the number of records that one variable touches, and PIQP's cannot take more than a few thousand.
+    """
+    blocks = np.array_split(basis, -(-len(basis) // _BLOCK_RECORDS))
+    by_output = kron(identity(outputs), sparse.block_diag([sparse.coo_array(block) for block in blocks]))
+    if len(blocks) == 1:
+        return mix, by_output
+    repeat = kron(identity(outputs), sparse.vstack([identity(basis.shape[1])] * len(blocks)))
+    count = repeat.shape[0]
+    copies = builder.variables(count, lower=-np.inf)
+    builder.equations(count, [(copies, identity(count)), (mix, -repeat)])
+    return copies, by_output
 
 
 def least_squares(case: Case, features: Floats, labels: Floats, epsilon: float | None, run: Run) -> Floats:

@@ -139,3 +139,13 @@ def test_a_defect_is_named_and_nothing_is_stored(store, january, pattern, old, n
     with pytest.raises(InputError, match=message):
         store.data.import_nyiso_study(january, "j")
     assert store.data.list().empty
+
+
+def test_thousands_of_hours_can_train_a_policy(nyiso):
+    """In one block, so many records crash PIQP's ordering step."""
+    name = scenario(nyiso, "published", 0.25, hour=None, last_day="2018-06-05")
+    job = nyiso.jobs.submit("train", name, name="months", train_size=3700, wait=True)
+    assert job.summary["cost_usd"] < value(
+        nyiso, "SELECT uncoordinated_cost_usd FROM outcomes WHERE job_id = %s", job.id
+    )
+    assert value(nyiso, "SELECT count(*) FROM attempts WHERE job_id = %s", job.id) == 1

@@ -4,13 +4,15 @@ import numpy as np
 import pytest
 from pytest import approx
 
+from concur_store.domain.errors import SolveError
 from concur_store.domain.features import random_split
 from concur_store.domain.grid import Bus, Line
-from concur_store.models import screening, selection
+from concur_store.models import screening, selection, training
 from concur_store.models.check import check_hours
 from concur_store.models.dispatch import uncoordinated
 from concur_store.models.evaluation import evaluate
 from concur_store.models.ideal import ideal, realise
+from concur_store.models.solvers import piqp
 from concur_store.models.solvers.run import Run
 from concur_store.models.training import cost_aware, least_squares
 
@@ -112,3 +114,24 @@ def test_watching_a_few_lines_and_features_finds_the_optimum_of_the_whole_proble
     rough = cost_aware(case, features, epsilon, Run(gap=0.02))
     bound = rough.objective if rough.bound is None else rough.bound
     assert 0.98 * rough.objective <= bound <= cost * (1 + 2e-6) <= rough.objective * (1 + 4e-6)
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_records_in_blocks_train_the_same_policy(monkeypatch, seed):
+    case = case_of(*random_data(seed, hours=20))
+    whole = cost_aware(case, case.load, 10, Run())
+    monkeypatch.setattr(training, "_BLOCK_RECORDS", 7)
+    blocked = cost_aware(case, case.load, 10, Run())
+    assert blocked.objective == approx(whole.objective, rel=1e-7)
+    shift = blocked.beta[:, 0] + case.load @ blocked.beta[:, 1:].T
+    assert realise(case, shift, None, Run()).cost.mean() == approx(whole.objective, rel=1e-6)
+
+
+def test_a_program_that_would_crash_piqp_goes_to_the_next_solver(monkeypatch):
+    case, run = case_of(*random_data(0, hours=5)), Run()
+    expected = cost_aware(case, case.load, 10, Run()).objective
+    monkeypatch.setattr(piqp, "_LARGEST_INDEX_SUM", 1000)
+    assert cost_aware(case, case.load, 10, run).objective == approx(expected, rel=1e-6)
+    assert "clarabel" in run.used
+    with pytest.raises(SolveError, match="so large a program"):
+        cost_aware(case, case.load, 10, Run("piqp"))

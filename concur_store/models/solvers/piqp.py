@@ -14,11 +14,15 @@ from .run import Run
 
 _MOST_ITERATIONS = 120
 _LARGE = 1000
+_LARGEST_INDEX_SUM = 2**31
 
 
 class Convex:
     def __init__(self, program: Program, run: Run) -> None:
         self._run, self._alone = run, len(program) == 1
+        self._fits = _can_be_ordered(program)
+        if not self._fits:
+            return
         self._solver = piqp.SparseSolver()
         settings = self._solver.settings
         settings.max_iter, settings.num_threads = _MOST_ITERATIONS, run.threads
@@ -40,6 +44,8 @@ class Convex:
         )
 
     def solve(self, linear: Floats, lower: Floats, upper: Floats, rhs: Floats) -> Answer:
+        if not self._fits:
+            return Answer(np.zeros(0), np.zeros(0), "unable to take so large a program")
         self._solver.update(c=linear, b=rhs / self._unit, x_l=lower / self._unit, x_u=upper / self._unit)
         if self._alone and math.isfinite(self._run.seconds_left):
             self._limit_iterations()
@@ -53,3 +59,13 @@ class Convex:
         self._solver.solve()
         affordable = 2 * self._run.seconds_left / (time.perf_counter() - started)
         self._solver.settings.max_iter = max(1, min(_MOST_ITERATIONS, int(affordable)))
+
+
+def _can_be_ordered(program: Program) -> bool:
+    """PIQP 0.7 crashes in set-up about where the indices in one row or column would add up to more than 32 bits."""
+    matrix, size = program.matrix, sum(program.matrix.shape)
+    if matrix.nnz * size < _LARGEST_INDEX_SUM:
+        return True
+    entries = np.r_[np.diff(matrix.indptr), np.bincount(matrix.indices)]
+    # Its minimum degree ordering sets aside those that are denser than this.
+    return int(entries[entries <= 10 * math.sqrt(size)].max(initial=0)) * size < _LARGEST_INDEX_SUM
