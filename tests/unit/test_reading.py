@@ -238,6 +238,14 @@ def test_a_refusal_names_the_column_that_was_left_out(sheets):
 def test_hours_counted_by_their_end_are_refused_as_such(tmp_path):
     with pytest.raises(InputError, match="counts hours by their end"):
         read_series(tmp_path, "Date,Hour Ending,load:A\n2024-03-13,1,5\n")
+    both = read_series(tmp_path, "starts_at,Hour Ending,load:A\n2024-01-01 00:00,1,5\n")
+    assert both == series_of(load={"A": [5]})
+
+
+@pytest.mark.parametrize("header", ["B ($/MWh)", "load:B (kW)"])
+def test_a_column_in_another_unit_is_refused(tmp_path, header):
+    with pytest.raises(InputError, match="holds load, which is in MW"):
+        read_series(tmp_path, f"starts_at,A (MW),{header}\n2024-01-01 00:00,1,5\n", "load.csv")
 
 
 @pytest.mark.parametrize(
@@ -246,15 +254,16 @@ def test_hours_counted_by_their_end_are_refused_as_such(tmp_path):
         ("Deferrable share (%)", ("50", "1", ""), [0.5, 0.01, 1]),
         ("Deferrable share (%)", ("50%", "0", "1%"), [0.5, 0, 0.01]),
         ("Deferrable share", ("50%", "0.5", "1"), [0.5, 0.5, 1]),
-        ("Deferrable share (%)", ("0.5", "1", "0"), None),
+        ("Deferrable share (%)", ("0.5", "1", "0"), "row 2.*could be 0.5% or 50%"),
+        ("Deferrable share", ("%",), "row 2.*not a number"),
     ],
 )
 def test_a_share_under_a_percent_header_is_a_percentage_or_is_refused(tmp_path, header, cells, shares):
     (tmp_path / "sites.csv").write_text("site,bus,lat,lon\ns,A,0,0\n")
     rows = "".join(f"u{n},5,0,1,{cell}\n" for n, cell in enumerate(cells))
     (tmp_path / "users.csv").write_text(f"user,demand,lat,lon,{header}\n{rows}")
-    if shares is None:
-        with pytest.raises(InputError, match=r"row 2.*could be 0.5% or 50%"):
+    if isinstance(shares, str):
+        with pytest.raises(InputError, match=shares):
             fleet.read([tmp_path], Reading())
     else:
         users = fleet.read([tmp_path], Reading()).data_sets[0].content.users

@@ -4,7 +4,7 @@ import math
 import re
 from collections.abc import Iterator, Sequence
 from functools import lru_cache
-from itertools import chain, islice
+from itertools import chain
 from pathlib import Path
 
 import numpy as np
@@ -13,7 +13,6 @@ from ...domain.arrays import Floats, Ints
 from ...domain.errors import InputError, some
 from ...domain.imported import DataSet, Imported
 from ...domain.series import UNITS, time_zone
-from ..reading import numbers
 from ..reading.clock import Stamps
 from ..reading.context import Reading
 from ..reading.files import open_all
@@ -25,7 +24,7 @@ from .elements import is_series, table_name
 STAMP = "starts_at|timestamp|datetime|date|time"
 _LOCATION = "location|bus|user"
 _HOUR_ENDING = "hour_ending|hour_end"
-_UNIT = re.compile(r"(?i)\s*[(\[](MW|\$/MWh)[)\]]$")
+_UNIT = re.compile(r"(?i)\s*[(\[]([kMG]W|\$/[kM]Wh)[)\]]$")
 Piece = tuple[Ints, Floats]
 
 
@@ -81,10 +80,10 @@ def _quantity(word: str, known_only: bool = False) -> str | None:
 
 
 def _stamp_texts(table: Table) -> list[str]:
-    if table.has(_HOUR_ENDING):
+    stamps, by_date = table.text(STAMP), table.position(STAMP) == table.position("date")
+    if by_date and table.has(_HOUR_ENDING) and not table.has("time|hour"):
         raise InputError(f"{table.sheet.label} counts hours by their end. Stamp each by its start, from 0 to 23.")
-    stamps = table.text(STAMP)
-    if table.position(STAMP) == table.position("date") and table.has("time|hour"):
+    if by_date and table.has("time|hour"):
         times = [f"{text}:00" if text.isdigit() else text for text in table.text("time|hour")]
         if "24:00" in times:
             raise InputError(f"{table.sheet.label} has an hour 24. Stamp each hour by its start, from 0 to 23.")
@@ -114,15 +113,11 @@ def _block(first: Table, rest: Iterator[Table], quantity: str | None, timezone: 
 
 def _value_columns(table: Table) -> list[int]:
     """All but the clock, and columns of remarks: those with words, no number, and no quantity in their header."""
-    clock = {table.position(name) for name in (*STAMP.split("|"), "hour", "timezone")}
-
-    def remarks(position: int) -> bool:
-        cells = (cell for cell in table.columns[position] if cell.strip().casefold() not in numbers.BLANKS)
-        first = list(islice(cells, 50))
-        return bool(first) and all(numbers.parse(cell, mark) is None for cell in first for mark in ".,")
-
+    clock = {table.position(name) for name in (*STAMP.split("|"), "hour", "timezone", _HOUR_ENDING)}
     positions = [
-        i for i, name in enumerate(table.header) if name and i not in clock and (":" in name or not remarks(i))
+        i
+        for i, name in enumerate(table.header)
+        if name and i not in clock and (":" in name or not table.holds_remarks(i))
     ]
     if not positions:
         raise InputError(f"{table.sheet.label} has no column of values.")
@@ -132,11 +127,16 @@ def _value_columns(table: Table) -> list[int]:
 def _wide(table: Table, positions: list[int], quantity: str | None, columns: dict[Column, int]) -> Piece:
     codes = []
     for position in positions:
-        word, colon, location = _UNIT.sub("", table.header[position]).partition(":")
-        column = (_quantity(word), location.strip()) if colon else (quantity, word)
-        if column[0] is None:
+        word, colon, location = table.header[position].partition(":")
+        own, location = (_quantity(word), location.strip()) if colon else (quantity, word)
+        if own is None:
             raise _unnamed(table.sheet, f'the column "{word}"', f"head it load:{word}")
-        codes.append(columns.setdefault((column[0], column[1]), len(columns)))
+        if stated := _UNIT.search(location):
+            if stated[1].casefold() != UNITS.get(own, stated[1]).casefold():
+                header = table.header[position]
+                raise InputError(f'{table.sheet.label}: the column "{header}" holds {own}, which is in {UNITS[own]}.')
+            location = location[: stated.start()]
+        codes.append(columns.setdefault((own, location), len(columns)))
     return np.array(codes), np.column_stack([table.numbers(position, math.nan) for position in positions])
 
 

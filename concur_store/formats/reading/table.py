@@ -129,8 +129,8 @@ class Table:
     def shares(self, column: str, blank: float | None = None) -> Floats:
         """Fractions. A cell may be written with %, or the header may say % for all of them."""
         cells, position = [cell.strip() for cell in self.cells(column)], self.position(column)
-        values = [self.number(row, column, cell.removesuffix("%"), blank) for row, cell in enumerate(cells)]
-        percent = [cell.endswith("%") and not math.isnan(value) for cell, value in zip(cells, values, strict=True)]
+        percent = [bool(re.search(r"\d\s*%$", cell)) for cell in cells]
+        values = [self.number(row, column, c[:-1] if percent[row] else c, blank) for row, c in enumerate(cells)]
         if position is not None and "%" in self.header[position]:
             bare = [row for row, value in enumerate(values) if value > 0 and not percent[row]]
             # A spreadsheet that shows 50% holds 0.5, so only a number above one proves that they are percentages.
@@ -177,6 +177,11 @@ class Table:
             if value % 1 > 0 or abs(value) >= 2**31:
                 self.problem(index, column, f"{value:g} is not a whole number of ordinary size.")
         return [value if math.isnan(value) else int(value) for value in values]
+
+    def holds_remarks(self, position: int) -> bool:
+        """Whether a column begins with words and no number."""
+        first = list(islice((c for c in self.columns[position] if c.strip().casefold() not in numbers.BLANKS), 50))
+        return bool(first) and all(numbers.parse(cell, mark) is None for cell in first for mark in ".,")
 
     def refuse_totals(self, names: Sequence[str]) -> None:
         """`names` says what each row describes."""
