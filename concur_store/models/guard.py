@@ -50,6 +50,8 @@ class FleetGuard:
         reach = abs(shift).max(axis=1, keepdims=True, initial=0)
         request = shift / np.maximum(reach, 1e-300) * np.minimum(reach, _FARTHEST * size)
         request = np.where(reach > _FARTHEST * size, request, shift)
+        idle = ~demand.any(axis=1)
+        request[idle] = 0
 
         allocation = unshifted.allocation.copy()
         reasons = self._faults(request, demand, nominal_load, budget, allocation)
@@ -61,6 +63,8 @@ class FleetGuard:
             if any(left := self._faults(served[rows], demand[rows], nominal_load[rows], budget[rows], repaired)):
                 raise SolveError(f"The nearest shift that was found still fails: {next(filter(None, left))}.")
             allocation[rows] = repaired
+        for row in np.flatnonzero(idle):
+            reasons[row] = "the fleet has no demand to shift"
         moved = np.any(abs(served - shift) > _SAME_SHIFT * size, axis=1)
         return Served(Placement(allocation, served), [r if m else "" for r, m in zip(reasons, moved, strict=True)])
 

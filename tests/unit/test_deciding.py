@@ -128,6 +128,13 @@ def test_rows_that_are_checked_together_each_get_their_own_verdict():
 def test_demand_can_be_given_with_the_features():
     (decision,) = towns().decide([{"price:A": -20, "demand:u": 8}])
     assert decision.shifts[0].computing == approx(-2)
+    asked, still = towns().decide([{"price:A": shift, "demand:u": 0} for shift in (-20, 0)])
+    assert (asked.outcome, asked.reason, asked.shifts[0].computing) == (
+        "projected",
+        "the fleet has no demand to shift",
+        0,
+    )
+    assert still.outcome == "applied"
 
 
 @pytest.mark.parametrize(
