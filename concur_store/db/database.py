@@ -6,6 +6,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from functools import cached_property
 from pathlib import Path
+from typing import Any
 from urllib.parse import quote, urlencode
 
 import psycopg
@@ -31,6 +32,7 @@ class Database:
             hide_parameters=True,
             connect_args={} if "connect_timeout" in self.url.query else {"connect_timeout": 10},
         )
+        event.listen(self.engine, "connect", _read_committed)
         if server := self.embedded:
             # Only for a new connection: each look at the server makes it fork a process.
             event.listen(self.engine, "do_connect", lambda *_: server.start())
@@ -102,6 +104,12 @@ class Database:
         if state == "42501":
             return f"Your database role may not do this: {lines[0]}. `concur db roles --help` lists the roles."
         return f"The database refused: {lines[0]}"
+
+
+def _read_committed(connection: psycopg.Connection[Any], record: object) -> None:
+    """Whatever the server's default: a statement that follows a lock must see what its last holder committed."""
+    connection.execute("SET default_transaction_isolation = 'read committed'")
+    connection.commit()
 
 
 def _parse(url: str) -> URL:

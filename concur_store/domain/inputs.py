@@ -57,7 +57,8 @@ class Vocabulary:
             word = str(given)
             name = self._spelling.get(word) or self._spelling.get(_loose(word))
             if name is None and _loose(word) in LABELS:
-                faults += [f"{word} must be text, a time or a number."] * isinstance(value, Mapping | list)
+                if isinstance(value, Mapping | list):
+                    faults.append(f"{word} must be text, a time or a number.")
                 label = None if value is None else "".join(filter(str.isprintable, str(value)))[:200]
             elif name is None and not word.startswith(self._open_groups):
                 hint = suggest(word[:100], self._spelling.values()) if len(faults) < 20 else ""

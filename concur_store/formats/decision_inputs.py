@@ -1,11 +1,10 @@
 """Rows of features, from JSON or from a table."""
 
-import re
 from dataclasses import replace
 from itertools import chain, islice
 from typing import Any
 
-from ..domain.errors import InputError
+from ..domain.errors import InputError, some
 from ..domain.features import OBSERVED
 from ..domain.inputs import LABELS
 from ..domain.series import UNITS
@@ -13,12 +12,11 @@ from ..domain.source import SourceFile
 from .reading.context import Reading
 from .reading.sheets import sheets
 from .reading.structured import read_json
-from .reading.table import key, whole_table
+from .reading.table import Table, key, whole_table
 from .reading.text import open_text
 
 _PACKED = (b"PK\x03\x04", b"PAR1", b"\xd0\xcf")
-# "demand West" is a feature misspelt, which must be refused. Any other column is the user's own, and is left out.
-_MEANT_AS_INPUT = re.compile(rf"(?i):|^({OBSERVED})?({'|'.join(UNITS)})(?![a-z])")
+_GROUPS = tuple(key(prefix + name) for name in UNITS for prefix in ("", OBSERVED))
 
 
 def read(file: SourceFile, reading: Reading) -> tuple[list[Any], bool]:
@@ -37,30 +35,44 @@ def from_json(file: SourceFile, reading: Reading) -> tuple[list[Any], bool]:
 
 
 def from_text_table(file: SourceFile, reading: Reading) -> list[dict[str, Any]]:
-    """For requests, where a small packed file must not be allowed to become a huge table."""
+    """For requests. A small packed file must not become a huge table, and nobody would see a warning."""
     if file.content.startswith(_PACKED):
         raise InputError(f"{file.name} is a workbook or Parquet file, not CSV text.")
-    return from_table(file, reading)
+    rows = _rows(table := _table(file, reading))
+    if unread := table.unread():
+        raise InputError(f"{file.name} has a column that is no feature: {some(unread)}.")
+    return rows
 
 
 def from_table(file: SourceFile, reading: Reading) -> list[dict[str, Any]]:
+    rows = _rows(table := _table(file, reading))
+    table.warn_of_unread()
+    return rows
+
+
+def _table(file: SourceFile, reading: Reading) -> Table:
+    """Its header is the first row that names a feature."""
     sheet = sheets(file, reading)[0]
     top = list(islice(sheet.rows, 30))
-    groups = {key(prefix + name) for name in UNITS for prefix in ("", OBSERVED)}
     headers = (
-        i for i, (_, cells) in enumerate(top) if any(key(c.partition(":")[0]) in groups and ":" in c for c in cells)
+        i for i, (_, cells) in enumerate(top) if any(key(c.partition(":")[0]) in _GROUPS and ":" in c for c in cells)
     )
-    table = whole_table(replace(sheet, rows=chain(top[next(headers, 0) :], sheet.rows)), reading)
-    columns = {
-        name: table.text(position, False) if key(name) in map(key, LABELS) else table.numbers(position).tolist()
-        for position, name in enumerate(table.header)
-        if _MEANT_AS_INPUT.search(name) or key(name) in map(key, LABELS)
-    }
-    table.refuse_totals(table.columns[0])
-    reading.stop_on_problems()
-    table.warn_of_unread()
+    return whole_table(replace(sheet, rows=chain(top[next(headers, 0) :], sheet.rows)), reading)
+
+
+def _rows(table: Table) -> list[dict[str, Any]]:
+    columns: dict[str, list[Any]] = {}
+    for position, name in enumerate(table.header):
+        if key(name) in map(key, LABELS):
+            columns[name] = table.text(position, False)
+        # Numbers under "demand West" are a feature misspelt, which must be refused and not left out.
+        elif ":" in name or (key(name).startswith(_GROUPS) and not table.holds_remarks(position)):
+            columns[name] = table.numbers(position).tolist()
+    for cells in table.columns:
+        table.refuse_totals(cells)
+    table.reading.stop_on_problems()
     if not len(table):
-        raise InputError(f"{file.name} has a header but no row of features.")
+        raise InputError(f"{table.sheet.label} has a header but no row of features.")
     if not columns:
-        raise InputError(f"{file.name} has no column of a feature. Head each like load:North.")
+        raise InputError(f"{table.sheet.label} has no column of a feature. Head each like load:North.")
     return [dict(zip(columns, row, strict=True)) for row in zip(*columns.values(), strict=True)]

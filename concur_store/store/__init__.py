@@ -163,9 +163,10 @@ class Store:
         moment = None if at is None else settings.moment(at, "--at")
         with self._database.snapshot() as connection:
             named, deployment = audit.resolve(connection, subject, moment)
-            for doubt in audit.doubts(connection, subject, moment, named):
-                warn(doubt)
             trail = audit.trail(connection, named, deployment)
+            trail["warnings"] = audit.doubts(connection, subject, moment, named)
+            for doubt in trail["warnings"]:
+                warn(doubt)
             if replay:
                 from ..provenance.replay import replay as train_again
 

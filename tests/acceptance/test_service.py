@@ -64,6 +64,11 @@ def test_bad_requests_are_refused_and_log_nothing(studied):
             (http.post(DECIDE + "?guard=x", json=row), 422, "guard: Input should be 'project' or 'paper'"),
             (http.get("/v1/targets/east/audit?time=2001-01-01"), 422, "no query parameter 'time'"),
             (http.get("/v1/targets/east/audit?at=2001-01-01T03:00+02:00"), 404, "at 2001-01-01T01:00:00+00:00"),
+            (
+                http.post(DECIDE, content="load:City,Falls\n1,2", headers={"content-type": "text/csv"}),
+                422,
+                "no feature",
+            ),
             (http.get(DECIDE), 405, "Not Allowed"),
             (http.get("/v1/targets/east/audit?at=noon"), 422, "must be a time"),
         ):

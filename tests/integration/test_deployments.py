@@ -11,7 +11,8 @@ import pytest
 from prov.model import ProvDerivation, ProvDocument, ProvGeneration, ProvUsage
 from pytest import approx
 
-from concur_store import ConcurWarning, DatabaseError, InputError, NotFoundError, Policy, RefusedError
+from concur_store import ConcurWarning, DatabaseError, InputError, NotFoundError, Policy, RefusedError, connect
+from concur_store.provenance import deployments
 
 from ..support.cases import series_of, two_towns
 from ..support.processes import until
@@ -54,7 +55,7 @@ def test_a_printed_time_finds_its_own_deployment(studied, concur):
 
 def test_a_question_that_may_have_been_meant_otherwise_draws_a_warning(studied):
     with pytest.warns(ConcurWarning, match="in the future"):
-        studied.audit("east", at="2199-01-01")
+        assert len(studied.audit("east", at="2199-01-01")["warnings"]) == 1
     with pytest.warns(ConcurWarning, match="already live"):
         studied.policies.deploy("smart", "east")
     studied.policies.deploy("smart", "steady")
@@ -102,6 +103,19 @@ def test_a_slow_decision_does_not_hold_up_a_deployment(studied):
         until(pool.submit(studied.policies.retire, "east").done)
     assert slow.result().policy == "smart@1"
     assert value(studied, DISAGREEING) == 0
+
+
+def test_a_decision_that_waits_for_a_retirement_sees_it_whatever_the_servers_isolation(studied):
+    execute(studied, f"ALTER DATABASE {studied.database_name} SET default_transaction_isolation = 'repeatable read'")
+    row, waiting = features_of(studied), "SELECT count(*) FROM pg_locks WHERE locktype = 'advisory' AND NOT granted"
+    with connect(studied.db.url()) as other, ThreadPoolExecutor(1) as pool:
+        other.policies.decide("east", row)
+        with studied._database.begin() as connection:
+            deployments.retire(connection, "east", "someone", "")
+            late = pool.submit(other.policies.decide, "east", row)
+            until(lambda: value(studied, waiting))
+        with pytest.raises(NotFoundError, match="retired"):
+            late.result()
 
 
 def test_odd_labels_and_extreme_numbers_are_logged_exactly(studied):
@@ -203,15 +217,15 @@ def test_a_misspelt_column_is_refused_and_a_column_of_remarks_is_named(studied, 
         return concur(studied, "policy", "decide", "east", tmp_path / "f.csv")
 
     user = value(studied, "SELECT fleet_user FROM fleet_users")
-    refused, warned = decide(**{f"demand {user}": 5}), decide(remarks="a hot day")
+    refused, warned = decide(**{f"demand {user}": 5}), decide(**{"Load notes": "a hot day"})
     assert (refused.status, f'Did you mean "demand:{user}"' in refused.err) == (1, True)
-    assert (warned.status, '"remarks"' in warned.err) == (0, True)
+    assert (warned.status, '"Load notes"' in warned.err) == (0, True)
 
 
 @pytest.mark.parametrize(
     ("name", "text", "message"),
     [
-        ("f.csv", "time,load:City\nnoon,5\none,6\nTotal,11\n", "f.csv, row 4, .*row of totals"),
+        ("f.csv", "load:City,time\n5,noon\n6,one\n11,Total\n", "f.csv, row 4, .*row of totals"),
         ("f.json", '// noon\n{"load:City": 5}', "f.json, line 1, column 1: not valid JSON"),
     ],
 )
