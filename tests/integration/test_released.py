@@ -1,4 +1,4 @@
-"""What earlier releases stored must open whole, with its hashes still valid."""
+"""What earlier releases stored must open whole, with its hashes still valid, and what they offered must stay."""
 
 import json
 
@@ -10,6 +10,7 @@ from concur_store.db import schema
 
 from ..support.release import FEATURES, RELEASED
 from ..support.stores import new_store
+from ..support.surface import surface
 
 each_release = pytest.mark.parametrize("folder", sorted(RELEASED.glob("[0-9]*")), ids=lambda folder: folder.name)
 
@@ -21,6 +22,10 @@ def expected(folder):
 def decides_as_it_did(decision, folder):
     assert decision.policy == expected(folder)["policy"]
     assert [load.load_mw for load in decision.site_loads] == approx(expected(folder)["site_loads_mw"], abs=1e-4)
+
+
+def test_the_present_revision_has_been_saved():
+    assert (RELEASED / schema.HEAD / "store.dump").exists(), "Run python -m tests.support.release"
 
 
 @each_release
@@ -44,3 +49,8 @@ def test_an_archive_and_an_exported_policy_still_open(store, folder):
     store.archives.import_(folder / "archive.zip")
     assert store.policies.show(exported.name)["sha256"] == exported.sha256
     assert store.verify()["ok"]
+
+
+@each_release
+def test_every_command_flag_method_and_route_is_still_there(store, folder):
+    assert set((folder / "surface.txt").read_text().splitlines()) - surface(store) == set()

@@ -1,4 +1,4 @@
-"""Saves a small store, archive and policy as this release writes them, for later releases to open."""
+"""Saves a small store, archive and policy as this release writes them, and its interface, for later ones to keep."""
 
 import json
 import os
@@ -10,6 +10,7 @@ import concur_store
 from concur_store.db import schema
 
 from .shared import ROOT
+from .surface import surface
 
 RELEASED = ROOT / "tests" / "released"
 FEATURES = {"load:Highland": 105, "load:Midvale": 230, "load:Harbor": 560, "renewable:Midvale": 40}
@@ -47,6 +48,7 @@ if __name__ == "__main__":
             expected = {"verify": scratch.verify(), "policy": decision.policy, "views": views}
             expected["site_loads_mw"] = [load.load_mw for load in decision.site_loads]
             (target / "expected.json").write_text(json.dumps(expected) + "\n")
+            (target / "surface.txt").write_text("".join(f"{line}\n" for line in sorted(surface(scratch))))
         except BaseException:
             shutil.rmtree(target)
             raise
