@@ -142,11 +142,13 @@ class Follower:
         # Both totals must agree to the last digit, or the program is infeasible.
         loads = site_load.clip(0)
         loads *= (demand.sum(axis=1) / loads.sum(axis=1).clip(1e-300))[:, None]
-        rhs = np.hstack([demand, loads])
+        # The solver's tolerances are absolute, so a small demand is scaled up by a power of two.
+        scale = 2.0 ** (np.frexp(demand.sum(axis=1, keepdims=True))[1] - 8).clip(-200, 0)
+        rhs = np.hstack([demand, loads]) / scale
         allocation, known = self._bases.solve(rhs)
         if not known.all():
             program = replace(self._template.take(np.zeros((~known).sum(), dtype=int)), rhs=rhs[~known])
             optimum = self._solver.solve(program)
             self._bases.learn(program, optimum)
             allocation[~known] = optimum.x
-        return shaped(allocation, self._fleet)
+        return shaped(allocation * scale, self._fleet)

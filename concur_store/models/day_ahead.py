@@ -8,6 +8,7 @@ from ..domain.arrays import Floats, Ints
 from ..domain.case import Case
 from ..domain.errors import InfeasibleError, SolveError
 from ..domain.solution import Solution
+from . import rescaling
 from .algebraic import solving
 from .algebraic.kkt import add_follower_optimality
 from .algebraic.model import Compiled, Model, Terms, terms
@@ -43,6 +44,9 @@ def plan_day(
     start: Floats | None = None,
 ) -> Day:
     """`start` is a commitment to begin the search from, such as the uncoordinated one."""
+    if (factor := rescaling.factor_for(case)) != 1:
+        day = plan_day(rescaling.case_times(case, factor), run, full, relax, coordinated, kkt, start)
+        return replace(day, solution=rescaling.solution_times(day.solution, 1 / factor))
     model, unshifted = Model(), nominal(case, run)
     try:
         rules = [rules_for(unit, full) for unit in case.grid.units]

@@ -63,9 +63,13 @@ def try_dispatch(case: Case, placement: Placement, unshifted: Placement, run: Ru
     return solution, optimum.feasible
 
 
-def snapped(x: Floats, lower: Floats, upper: Floats) -> Floats:
-    """An interior-point method stops just short of the bounds; a unit that is off should read zero."""
-    return np.where(x - lower < _NOISE_MW, lower, np.where(upper - x < _NOISE_MW, upper, x))
+def snapped(x: Floats, lower: Floats, upper: Floats, finer: Floats | float = np.inf) -> Floats:
+    """An interior-point method stops just short of the bounds; a unit that is off should read zero.
+
+    `finer` is a smaller threshold, for columns whose values are all small.
+    """
+    noise = np.minimum(finer, _NOISE_MW)
+    return np.where(x - lower < noise, lower, np.where(upper - x < noise, upper, x))
 
 
 def prices(case: Case, duals: Floats) -> Floats:

@@ -6,6 +6,7 @@ from ..domain.arrays import Floats
 from ..domain.case import Case
 from ..domain.errors import SolveError
 from ..domain.solution import Solution
+from . import rescaling
 from .allocation import FleetBlocks, Placement, add_allocation, add_latency_bound, add_links, nominal
 from .dispatch import dispatch, try_dispatch, why_infeasible
 from .grid_model import GridBlocks, add_grid
@@ -33,6 +34,8 @@ def add_coordination(
 
 
 def ideal(case: Case, run: Run) -> Solution:
+    if (factor := rescaling.factor_for(case)) != 1:
+        return rescaling.solution_times(ideal(rescaling.case_times(case, factor), run), 1 / factor)
     unshifted, builder = nominal(case, run), Builder(len(case))
     blocks, _ = add_coordination(builder, case, unshifted)
     shift, _ = add_links(builder, case.flexible_fleet(), blocks, unshifted.site_load)

@@ -8,6 +8,7 @@ from ..domain.case import Case
 from ..domain.errors import InfeasibleError
 from ..domain.fleet import Fleet
 from ..domain.solution import Solution
+from . import rescaling
 from .allocation import nominal
 from .grid_model import injections
 from .ideal import add_coordination
@@ -28,6 +29,11 @@ def cost_aware(
 
     The `uncoordinated` dispatch shows which lines of a large grid to watch first.
     """
+    if (factor := rescaling.factor_for(case)) != 1:
+        trained = cost_aware(
+            rescaling.case_times(case, factor), features, epsilon and epsilon * factor, run, uncoordinated
+        )
+        return trained._replace(beta=trained.beta / factor)
     screen = Screen(case, uncoordinated)
     return fit_all(
         lambda some: _cheapest(case, screen, Design.of(some, _size(case)), epsilon, run), features, epsilon, run
@@ -94,6 +100,9 @@ def _policy_by_block(builder: Builder, mix: slice, basis: Floats, outputs: int) 
 
 def least_squares(case: Case, features: Floats, labels: Floats, epsilon: float | None, run: Run) -> Floats:
     """The paper's (8): the closest fit to the ideal shifts, `labels`, of shape (records, links)."""
+    if (factor := rescaling.factor_for(case)) != 1:
+        scaled = rescaling.case_times(case, factor)
+        return least_squares(scaled, features, labels * factor, epsilon and epsilon * factor, run) / factor
     outputs = np.eye(labels.shape[1])
 
     def closest(some: Floats) -> Fit:

@@ -32,3 +32,10 @@ def test_a_day_whose_site_loads_leave_the_fleet_a_single_choice(live):
     data = dict.fromkeys(("grid", "series", "fleet"), "published")
     live.scenarios.create("tight", **data, penetration=0.2, first_day="2018-01-21", last_day="2018-01-21")
     assert live.jobs.submit("day-ahead", "tight", commitment="basic", relax=True, wait=True).status == "succeeded"
+
+
+def test_a_fleet_of_a_few_megawatts_is_scheduled_within_the_checks_tolerance(live):
+    live.data.import_nyiso_study(shared("data/nyiso-study"), "tiny", line_weights="published")
+    data = dict.fromkeys(("grid", "series", "fleet"), "tiny")
+    live.scenarios.create("tiny", **data, penetration=1e-4, first_day="2018-07-02", last_day="2018-07-02")
+    assert live.jobs.submit("day-ahead", "tiny", wait=True).summary["optimal"]

@@ -142,6 +142,6 @@ def test_every_solver_finds_the_same_costs_prices_and_shifts(seed, solver):
 def test_an_unconverged_answer_is_never_returned(monkeypatch):
     monkeypatch.setattr(piqp, "_MOST_ITERATIONS", 2)
     case = random_case(0)
-    with pytest.raises(SolveError, match="No solver reached a proven optimum: piqp stopped as PIQP_MAX_ITER"):
+    with pytest.raises(SolveError, match="passed the test of optimality: piqp reported PIQP_MAX_ITER"):
         uncoordinated(case, Run("piqp"))
     assert solved(uncoordinated, case).cost == approx(solved(uncoordinated, case, "clarabel").cost)

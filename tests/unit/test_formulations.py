@@ -1,6 +1,7 @@
 """The convex formulation against the paper's KKT one, and the solvers' settings and failures."""
 
 import sys
+from dataclasses import replace
 
 import gurobipy
 import highspy
@@ -13,12 +14,13 @@ from concur_store.models.algebraic import bilevel
 from concur_store.models.check import check_day, check_hours
 from concur_store.models.day_ahead import plan_day
 from concur_store.models.dispatch import uncoordinated
+from concur_store.models.evaluation import evaluate
 from concur_store.models.ideal import ideal, realise
 from concur_store.models.solvers import gurobi
 from concur_store.models.solvers.run import Run
-from concur_store.models.training import cost_aware
+from concur_store.models.training import cost_aware, least_squares
 
-from ..support.cases import case_of, hard_commitment, random_case
+from ..support.cases import case_of, hard_commitment, random_case, random_data
 
 each_solver = pytest.mark.parametrize("solver", ["scip", "gurobi"])
 each_seed = pytest.mark.parametrize("seed", range(5))
@@ -99,3 +101,29 @@ def test_a_model_too_big_for_the_free_licence_names_the_way_out():
         pytest.skip("this machine has a full Gurobi licence")
     assert "too big for Gurobi's free licence" in message
     assert "leave out --solver" in message
+
+
+@pytest.mark.parametrize("size", [1e-4, 1e7])
+@pytest.mark.parametrize("seed", range(3))
+def test_costs_do_not_depend_on_the_unit_of_computing(seed, size):
+    def costs(case, epsilon):
+        hours, day = ideal(case, Run()), plan_day(case, Run(gap=1e-7), coordinated=True).solution
+        beta, promised, _ = cost_aware(case, case.load, epsilon, Run())
+        trained = realise(case, beta[:, 0] + case.load @ beta[:, 1:].T, promised, Run())
+        fitted = least_squares(case, case.load, hours.shift, epsilon, Run())
+        guarded = evaluate(
+            case, fitted[:, 0] + case.load @ fitted[:, 1:].T, uncoordinated(case, Run()), "project", Run()
+        )
+        for solution in (hours, trained, guarded):
+            check_hours(case, solution)
+        check_day(case, day, True, False)
+        return [solution.cost.sum() for solution in (hours, day, trained, guarded)]
+
+    grid, series, fleet = random_data(seed, hours=8)
+    sites = tuple(
+        replace(s, capacity=s.capacity and s.capacity * size, mw_per_unit=s.mw_per_unit / size) for s in fleet.sites
+    )
+    limits = tuple(replace(link, limit=link.limit * size) for link in fleet.link_limits)
+    recounted = replace(fleet.scaled(size), sites=sites, link_limits=limits)
+    plain, other = (case_of(grid, series, each, window_first=1, window_last=4) for each in (fleet, recounted))
+    assert costs(other, 0.1 * size) == approx(costs(plain, 0.1), rel=1e-6)

@@ -68,8 +68,13 @@ def solve(
     x = convex.smallest(continuous, optimum, shifts[shifts >= 0], run.tidying()) if (shifts >= 0).any() else optimum.x
     if searching:
         run.seconds += exact_run.seconds
+    # A fleet may be tiny beside its grid, and is checked against its own size.
+    finer = np.full(x.shape[1], np.inf)
+    for block in (computing.allocation, computing.site_load, computing.shift, computing.movable):
+        columns = compiled.columns(block)
+        finer[columns[columns >= 0]] = 1e-10 * x[0, loads].max(initial=0)
     return Solved(
-        snapped(x, continuous.lower, continuous.upper)[0],
+        snapped(x, continuous.lower, continuous.upper, finer)[0],
         optimum.duals[0, : len(priced)].reshape(balance.shape),
         found.bound if found else None,
         found.optimal if found else True,

@@ -37,7 +37,7 @@ class Prepared:
                 break
             for member in unsettled.tolist():
                 answer = self._ask(name, program, member)
-                statuses.setdefault(member, []).append(f"{name} stopped as {answer.status}")
+                statuses.setdefault(member, []).append(f"{name} reported {answer.status}")
                 feasible[member] = not answer.infeasible
                 if answer.x.size and answer.duals.size:
                     x[member], duals[member] = answer.x, answer.duals
@@ -48,7 +48,7 @@ class Prepared:
             if self._run.seconds_left == 0:
                 raise self._run.out_of_time()
             raise SolveError(
-                f"No solver reached a proven optimum: {'; '.join(statuses[int(unsettled[0])])}. "
+                f"No solver's answer passed the test of optimality: {'; '.join(statuses[int(unsettled[0])])}. "
                 "Try another --solver, or look for numbers of very different size in the data."
             )
         return Optimum(x, duals, program.objective(x), feasible)

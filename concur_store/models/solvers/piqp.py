@@ -45,7 +45,7 @@ class Convex:
 
     def solve(self, linear: Floats, lower: Floats, upper: Floats, rhs: Floats) -> Answer:
         if not self._fits:
-            return Answer(np.zeros(0), np.zeros(0), "unable to take so large a program")
+            return Answer(np.zeros(0), np.zeros(0), "that it cannot take so large a program")
         self._solver.update(c=linear, b=rhs / self._unit, x_l=lower / self._unit, x_u=upper / self._unit)
         if self._alone and math.isfinite(self._run.seconds_left):
             self._limit_iterations()
