@@ -1,6 +1,7 @@
 """Recording a job, and the jobs that it needs, unless identical ones exist."""
 
 from collections.abc import Mapping
+from contextlib import suppress
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -75,10 +76,26 @@ def plan_evaluation(
     inputs, options = {**inputs, "policy": training}, dict(options)
     if options.get("redispatch_limit") is None:
         options["redispatch_limit"] = training.parameters["redispatch_limit"]
-    after = catalogue.needs(connection, training_id).get("after")
-    if after and (scenario is None or scenario.sha256 == origin.sha256):
-        inputs.setdefault("after", catalogue.job(connection, after))
-    return plan(connection, "evaluate", scenario or origin, options, inputs)
+    after, scenario = catalogue.needs(connection, training_id).get("after"), scenario or origin
+    if after and "after" not in inputs:
+        # Another scenario may lie outside that day-ahead job. Any other fault is raised again below.
+        with suppress(InputError):
+            return plan(connection, "evaluate", scenario, options, inputs | {"after": catalogue.job(connection, after)})
+    return plan(connection, "evaluate", scenario, options, inputs)
+
+
+def cautions(connection: Connection, planned: Planned) -> list[str]:
+    """What may surprise the user in the results of a job that is sound."""
+    found = []
+    training = planned.inputs.get("policy")
+    if training and "after" not in planned.inputs and (after := catalogue.needs(connection, training.id).get("after")):
+        found.append(
+            f"The policy was trained after job {after}, which does not cover this scenario. "
+            "It is evaluated with no commitments; give --after to fix some."
+        )
+    if planned.parameters.get("redispatch_limit") == 0:
+        found.append("With no re-dispatch no unit sets the price, so this job's prices and bills mean nothing.")
+    return found
 
 
 def existing(connection: Connection, planned: Planned) -> int | None:

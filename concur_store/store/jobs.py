@@ -125,6 +125,9 @@ class Jobs(Section):
             job_id, reused = submission.record(connection, planned, actor, force, priority)
             if name is not None:
                 named = policies.name(connection, job_id, name=name, created_by=actor)
+            cautions = submission.cautions(connection, planned)
+        for caution in cautions:
+            warn(caution)
         announce(self._context, [job_id])
         job = self.wait(job_id) if wait else self.show(job_id)
         return replace(job, reused=reused, policy=job.policy and catalogue.label(named))

@@ -3,7 +3,7 @@ from dataclasses import replace
 import pytest
 from pytest import approx
 
-from concur_store import InputError, JobError
+from concur_store import ConcurWarning, InputError, JobError
 from concur_store.domain.grid import Bus, Grid
 from concur_store.domain.unit import Unit
 
@@ -86,6 +86,15 @@ def test_real_time_jobs_start_from_a_day_ahead_schedule(live):
     assert 0 < worst.moved[0] <= 0.05 + 1e-7
     assert worst.kept[0]
     assert plan.id in [needed["id"] for needed in live.audit("anchored")["needed_jobs"]]
+
+    grid, series, fleet = random_data(4, hours=24)
+    put(live, "tighter", grid, series, fleet, latency_loss=0.1)
+    assert live.jobs.submit("evaluate", "anchored", scenario="tighter").needs["after"] == plan.id
+    put(live, "longer", grid, random_data(4, hours=30)[1], fleet)
+    with pytest.warns(ConcurWarning, match=f"after job {plan.id}, which does not cover"):
+        assert "after" not in live.jobs.submit("evaluate", "anchored", scenario="longer").needs
+    with pytest.warns(ConcurWarning, match="prices and bills mean nothing"):
+        live.jobs.submit("ideal", "after", redispatch_limit=0)
 
 
 def test_requests_that_cannot_work_are_refused_at_once(store):
