@@ -22,8 +22,13 @@ job_id = click.argument("job_id", metavar="JOB", type=int)
 
 
 def follow(job_ids: Sequence[int], timeout: float | None = None) -> Sequence["Job"]:
-    with progress() as report:
-        return store().jobs.wait_for_all(job_ids, timeout=timeout, on_progress=report)
+    try:
+        with progress() as report:
+            return store().jobs.wait_for_all(job_ids, timeout=timeout, on_progress=report)
+    except KeyboardInterrupt:
+        last = job_ids[-1]
+        note(f"\nJob {last} is kept. `concur job wait {last}` goes on, and `concur job cancel {last}` ends it.")
+        raise
 
 
 def show_job(job: "Job", form: str) -> None:

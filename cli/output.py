@@ -89,11 +89,20 @@ def cell(name: str, value: Any, exact: bool = False) -> str:
     if isinstance(value, datetime):
         # A deployment's time is shown whole, so that `audit --at` finds that deployment and not the one before.
         return value.isoformat(" ", "auto" if exact or name == "at" else "seconds")
+    if _is_range(value):
+        return f"from {cell(name, value.lower, exact)}" + f" until {cell(name, value.upper, exact)}" * (
+            not value.upper_inf
+        )
     if isinstance(value, list | tuple):
         return ", ".join(cell(name, item, exact) for item in value)
     if isinstance(value, Mapping):
         return ", ".join(f"{printable(key)}={cell('', item, exact)}" for key, item in value.items())
     return value[:12] if name == "sha256" else printable(str(value))
+
+
+def _is_range(value: Any) -> bool:
+    """Such as deployments.during. Told without importing the driver, which `concur --help` does not need."""
+    return hasattr(value, "upper_inf")
 
 
 def _show_object(data: Mapping[str, Any]) -> None:
@@ -121,6 +130,8 @@ def _plain(value: Any) -> Any:
         return {name: _plain(item) for name, item in value.items()}
     if isinstance(value, list | tuple):
         return [_plain(item) for item in value]
+    if _is_range(value):
+        return [_plain(value.lower), _plain(value.upper)]
     if isinstance(value, Decimal):
         value = int(value) if value.is_finite() and value.as_tuple().exponent == 0 else float(value)
     if isinstance(value, float):

@@ -2,6 +2,7 @@
 
 import os
 import re
+import time
 from collections.abc import Sequence
 from functools import cached_property
 from typing import Any
@@ -19,6 +20,7 @@ TASK = "concur.run"
 _SCHEMES = ("amqp", "amqps", "pyamqp", "redis", "rediss")
 _POLLING_SECONDS = 0.05
 _TIMEOUT_SECONDS = 3
+_PAUSE_SECONDS = 1
 
 
 class BrokerError(ConcurError):
@@ -94,7 +96,11 @@ class Broker:
         }
 
     def _connect(self) -> psycopg.Connection[Any]:
-        connection = psycopg.connect(self._database.libpq_url, connect_timeout=_TIMEOUT_SECONDS)
+        try:
+            connection = psycopg.connect(self._database.libpq_url, connect_timeout=_TIMEOUT_SECONDS)
+        except psycopg.OperationalError:
+            time.sleep(_PAUSE_SECONDS)  # On this transport Celery tries again at once, and would flood the log.
+            raise
         # A frozen worker must not keep a message locked against all the others.
         connection.execute("SET idle_in_transaction_session_timeout = '5s'")
         connection.commit()

@@ -1,6 +1,7 @@
 """`store.db`: the database itself."""
 
 from collections.abc import Sequence
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -8,8 +9,8 @@ from sqlalchemy import text
 
 from ..db import schema
 from ..domain import settings
-from ..domain.errors import RefusedError
-from .context import Section
+from ..domain.errors import DatabaseError, RefusedError
+from .context import Section, warn
 
 
 class Administration(Section):
@@ -48,6 +49,9 @@ class Administration(Section):
         """Stop the embedded server. False if it was not running."""
         if self._database.embedded is None:
             raise RefusedError(f"{self._database.address} is not the embedded server, so it is not ours to stop.")
+        with suppress(DatabaseError):  # A server that does not answer must still be stopped.
+            if workers := self.status().get("workers"):
+                warn(f"{workers} worker{'s' * (workers > 1)} will wait until some command starts the server again.")
         self._database.engine.dispose()
         return self._database.embedded.stop()
 

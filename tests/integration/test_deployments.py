@@ -49,6 +49,8 @@ def test_history_answers_for_any_past_moment(studied):
 
 def test_a_printed_time_finds_its_own_deployment(studied, concur):
     printed = re.search(r"(?m)^at +(.*)", concur(studied, "policy", "deploy", "steady", "--to", "east").out)[1]
+    during = concur(studied, "sql", "SELECT during FROM deployments WHERE live", "--format", "json").json
+    assert during == [{"during": [printed.replace(" ", "T"), None]}]
     assert printed in concur(studied, "policy", "history", "east").out
     assert concur(studied, "audit", "east", "--at", printed, "--format", "json").json["policy"]["name"] == "steady@1"
 
