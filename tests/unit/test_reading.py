@@ -53,7 +53,7 @@ def read_series(tmp_path, content, name="hours.csv", quantity=None, **options):
         "Loads for March\nExported by the planning desk,,\n\n" + CLEAN.replace("\n", "\n,,\n\n"),
         CLEAN.replace("\n", ",\n"),
         CLEAN.upper(),
-        CLEAN.replace("load:B", "Load: B (MW)"),
+        *(CLEAN.replace("load:B", f"Load: B {unit}") for unit in ("(MW)", "[mw]", "（MW）")),
         CLEAN.replace("load:B", "load:b"),
         CLEAN.replace("\n", ",checked\n").replace("checked", "Remarks", 1),
         *(
@@ -276,6 +276,11 @@ def test_a_fleet_takes_coordinates_in_place_of_distances(tmp_path):
     found = fleet.read([tmp_path], Reading()).data_sets[0].content
     assert found.distances[:, 0] == pytest.approx([111.195, 10007.543])
     assert found == replace(found, users=(User("u", 5, 0.3),))
+
+
+def test_a_user_with_no_demand_is_named(sheets):
+    (warning,) = fleet.read(sheets("fleet/users.csv", "Hill towns,200", "Hill towns,"), Reading()).warnings
+    assert "no demand for Hill towns" in warning
 
 
 def test_a_missing_distance_is_named(sheets):

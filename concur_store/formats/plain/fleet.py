@@ -33,6 +33,12 @@ def read(paths: Sequence[Path], reading: Reading) -> Imported:
     users = read_elements(
         tables["users"], User, {"name": "name|user", "deferrable_share": "deferrable_share|deferrable"}
     )
+    if blank := [
+        user.name for user, cell in zip(users, tables["users"].cells("demand"), strict=True) if not cell.strip()
+    ]:
+        reading.warn(
+            f"{tables['users'].sheet.label} gives no demand for {some(blank)}. It is 0 unless a series gives it."
+        )
     site_names, user_names = [site.name for site in sites], [user.name for user in users]
     links: tuple[LinkLimit, ...] = ()
     if "links" in tables:

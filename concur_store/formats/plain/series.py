@@ -24,7 +24,7 @@ from .elements import is_series, table_name
 STAMP = "starts_at|timestamp|datetime|date|time"
 _LOCATION = "location|bus|user"
 _HOUR_ENDING = "hour_ending|hour_end"
-_UNIT = re.compile(r"(?i)\s*[(\[]([kMG]W|\$/[kM]Wh)[)\]]$")
+_UNIT = re.compile(r"(?i)\s*[(\[（]([kMG]W|\$/[kM]Wh)[)\]）]$")
 Piece = tuple[Ints, Floats]
 
 
