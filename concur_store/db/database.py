@@ -32,7 +32,8 @@ class Database:
             hide_parameters=True,
             connect_args={} if "connect_timeout" in self.url.query else {"connect_timeout": 10},
         )
-        event.listen(self.engine, "connect", _read_committed)
+        # First, since SQLAlchemy notes the level that it finds, and goes back to it after autocommit.
+        event.listen(self.engine, "connect", _read_committed, insert=True)
         if server := self.embedded:
             # Only for a new connection: each look at the server makes it fork a process.
             event.listen(self.engine, "do_connect", lambda *_: server.start())

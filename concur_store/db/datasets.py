@@ -20,7 +20,7 @@ def sources_hash(content_sha256: str, files: Iterable[Sequence[str]], format: st
 
 
 def files_of(connection: Connection, version_id: int) -> list[Record]:
-    """Rows of (path, sha256, bytes)."""
+    """Rows of (path, sha256, size_bytes)."""
     query = (
         select(t.dataset_file.c.path, t.dataset_file.c.file_sha256.label("sha256"))
         .add_columns(func.octet_length(t.file.c.content).label("size_bytes"))

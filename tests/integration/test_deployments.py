@@ -118,6 +118,8 @@ def test_a_decision_that_waits_for_a_retirement_sees_it_whatever_the_servers_iso
             until(lambda: value(studied, waiting))
         with pytest.raises(NotFoundError, match="retired"):
             late.result()
+        with other._database.begin() as connection:
+            assert connection.exec_driver_sql("SHOW transaction_isolation").scalar() == "read committed"
 
 
 def test_odd_labels_and_extreme_numbers_are_logged_exactly(studied):
