@@ -90,9 +90,7 @@ def cell(name: str, value: Any, exact: bool = False) -> str:
         # A deployment's time is shown whole, so that `audit --at` finds that deployment and not the one before.
         return value.isoformat(" ", "auto" if exact or name == "at" else "seconds")
     if _is_range(value):
-        return f"from {cell(name, value.lower, exact)}" + f" until {cell(name, value.upper, exact)}" * (
-            not value.upper_inf
-        )
+        return f"{cell(name, value.lower, exact)} to {cell(name, value.upper, exact)}".strip()
     if isinstance(value, list | tuple):
         return ", ".join(cell(name, item, exact) for item in value)
     if isinstance(value, Mapping):
