@@ -1,7 +1,8 @@
 """Targets, and the append-only hash chain that says which policy each one had at any time."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from datetime import datetime, timedelta
+from itertools import islice
 from typing import Any
 
 from sqlalchemy import Connection, bindparam, func, insert, select, text
@@ -10,7 +11,7 @@ from ..db import catalogue, locks
 from ..db import tables as t
 from ..db.catalogue import Record, label
 from ..db.scenarios import altered
-from ..domain.errors import NotFoundError, NothingLiveError, RefusedError, suggest
+from ..domain.errors import NotFoundError, NothingLiveError, RefusedError, some, suggest
 from ..domain.hashing import sha256
 from ..domain.names import checked_name
 from . import lineage
@@ -50,14 +51,28 @@ def is_intact(row: Record) -> bool:
     return bool(entry_hash(row._asdict(), label(row) if row.name else None) == row.sha256)
 
 
+def chain(connection: Connection) -> Sequence[Record]:
+    return connection.execute(ROWS.order_by(t.deployment.c.id)).all()
+
+
+def breaks(connection: Connection, rows: Sequence[Record]) -> Iterator[str]:
+    """Where the chain's rows do not follow each other, or do not end at its recorded head."""
+    head = connection.execute(select(t.chain_head)).first()
+    hashes = {0: GENESIS} | {row.id: row.sha256 for row in rows}
+    last = max(hashes)
+    if removed := list(islice((n for n in range(max(last, head.length if head else 0) + 1) if n not in hashes), 50)):
+        yield f"deployment {some(removed)}: removed from the chain."
+    elif head is None or (head.length, head.sha256) != (last, hashes[last]):
+        yield f"deployment {last}: it is not the recorded head of the chain."
+    for row in rows:
+        if hashes.get(row.id - 1, row.previous_sha256) != row.previous_sha256:
+            yield f'deployment {row.id} to "{row.target}": it does not follow deployment {row.id - 1}.'
+
+
 def require_intact(connection: Connection) -> None:
     """A history with a row changed or missing would give the wrong policy for some moment."""
-    previous = GENESIS
-    for row in connection.execute(ROWS.order_by(t.deployment.c.id)).all():
-        if row.previous_sha256 != previous or not is_intact(row):
-            raise altered("The history of deployments")
-        previous = row.sha256
-    if previous != connection.scalar(select(t.chain_head.c.sha256)):
+    rows = chain(connection)
+    if not all(map(is_intact, rows)) or any(breaks(connection, rows)):
         raise altered("The history of deployments")
 
 

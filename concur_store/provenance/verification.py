@@ -4,7 +4,6 @@ import math
 from collections import Counter
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
-from itertools import islice
 
 import numpy as np
 from sqlalchemy import Connection, Table, and_, exc, exists, func, select
@@ -71,7 +70,7 @@ def verify(connection: Connection, earlier_head: str | None) -> dict[str, object
     found.each("jobs", every(t.job), lambda row: f"job {row.id} ({row.kind})", check_job)
     found.each("policies", every(t.policy), policy_name, _policy)
     found.each("studies", every(t.study), lambda row: f"study {label(row)}", _study)
-    chain = connection.execute(deployments.ROWS.order_by(t.deployment.c.id)).all()
+    chain = deployments.chain(connection)
     found.each("deployments", chain, lambda row: f'deployment {row.id} to "{row.target}"', _deployment)
     logged = select(t.decision, t.deployment.c.sha256.label("deployment_sha256")).outerjoin(t.deployment)
     found.each(
@@ -80,9 +79,14 @@ def verify(connection: Connection, earlier_head: str | None) -> dict[str, object
         lambda row: f"decision {row.id}",
         _decision,
     )
-    found.problems += [*_chain(connection, chain, earlier_head), *_dangling(connection)]
-    head = chain[-1].sha256 if chain else deployments.GENESIS
-    return {"ok": not found.problems, "head": head, "checked": dict(found.checked), "problems": found.problems}
+    hashes = [deployments.GENESIS, *(row.sha256 for row in chain)]
+    found.problems += deployments.breaks(connection, chain)
+    if earlier_head and earlier_head not in hashes:
+        found.problems.append(
+            f"The head {earlier_head} is not in the chain: history was rewritten, or it is another store's."
+        )
+    found.problems += _dangling(connection)
+    return {"ok": not found.problems, "head": hashes[-1], "checked": dict(found.checked), "problems": found.problems}
 
 
 def _file(connection: Connection, row: Record) -> Iterator[str]:
@@ -187,21 +191,6 @@ def _deployment(connection: Connection, row: Record) -> Iterator[str]:
 def _decision(connection: Connection, row: Record) -> Iterator[str]:
     if row.deployment_sha256 and decisions.entry_hash(row._asdict(), row.deployment_sha256) != row.sha256:
         yield "it was changed"
-
-
-def _chain(connection: Connection, chain: Sequence[Record], earlier_head: str | None) -> Iterator[str]:
-    head = connection.execute(select(t.chain_head)).first()
-    hashes = {0: deployments.GENESIS} | {row.id: row.sha256 for row in chain}
-    last = max(hashes)
-    if removed := list(islice((n for n in range(max(last, head.length if head else 0) + 1) if n not in hashes), 50)):
-        yield f"deployment {some(removed)}: removed from the chain."
-    elif head is None or (head.length, head.sha256) != (last, hashes[last]):
-        yield f"deployment {last}: it is not the recorded head of the chain."
-    for row in chain:
-        if hashes.get(row.id - 1, row.previous_sha256) != row.previous_sha256:
-            yield f'deployment {row.id} to "{row.target}": it does not follow deployment {row.id - 1}.'
-    if earlier_head and earlier_head not in hashes.values():
-        yield f"The head {earlier_head} is not in the chain: history was rewritten, or it is another store's."
 
 
 def _dangling(connection: Connection) -> Iterator[str]:
