@@ -36,10 +36,10 @@ def _observed_columns(case: Case, series: Series) -> Iterator[tuple[int, str, st
     """(position, group, location). The scenario's own series adds no loads or renewables: the case has those."""
     own = series.sha256 == case.scenario.series
     for position, (quantity, location) in enumerate(series.columns):
-        if quantity not in _MODEL_INPUTS:
-            yield position, quantity, location
-        elif not own or quantity not in DEFAULT_GROUPS:
-            yield position, quantity if own else OBSERVED + quantity, location
+        if own and quantity in ("load", "renewable"):
+            continue
+        marked = quantity in _MODEL_INPUTS and not own
+        yield position, OBSERVED + quantity if marked else quantity, location
 
 
 def feature_names(case: Case, observed: Sequence[Series], wanted: Sequence[str] | None) -> tuple[str, ...]:

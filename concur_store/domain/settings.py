@@ -37,11 +37,15 @@ def whole(value: object, what: str, lowest: int = 0, highest: int = 2**31 - 1) -
     return int(result)
 
 
+def from_percent(percent: float) -> float:
+    """Moving the point in the text makes 7% the very same float as 0.07."""
+    return float(f"{percent:.12f}e-2")
+
+
 def share(value: object, what: str, highest: float = 1.0) -> float:
     """Read `0.2` or `20%`. A bare number above `highest` is taken for a percentage that lost its sign."""
     if isinstance(value, str) and value.strip().endswith("%"):
-        # Moving the point in the text makes "7%" the very same float as 0.07.
-        return float(f"{number(value.strip()[:-1], what):.12f}e-2")
+        return from_percent(number(value.strip()[:-1], what))
     result = number(value, what)
     if result > highest:
         raise InputError(f"{what} of {value} would mean {result * 100:,.0f}%. Write {result / 100:g} or {result:g}%.")

@@ -18,17 +18,17 @@ _LOAD_BUS, _VOLTAGE_BUS, _SLACK_BUS, _DEAD_BUS = 1, 2, 3, 4
 
 def ac_fault(case: Case, row: int, shifted: Solution, unshifted: Solution) -> str:
     """What the shift makes worse in this record, or nothing."""
-    held = _held_islands(case, shifted, row)
+    held = _held_islands(case, shifted, row)  # Both solutions have the same commitments.
     checkable = {bus for island in held for bus in island}
     for line, change in zip(case.grid.lines, shifted.flow[row] - unshifted.flow[row], strict=True):
         if not line.dc and abs(change) > _FLOW_NOISE_MW and case.grid.bus_index[line.from_bus] not in checkable:
             return f"it cannot be checked in AC: no running unit holds the voltage around line {line.name}"
     if not held:
         return ""
-    after = _violations(case, shifted, row)
+    after = _violations(case, shifted, row, held)
     if after is None:
         return "the AC power flow does not converge with it"
-    before = _violations(case, unshifted, row)
+    before = _violations(case, unshifted, row, held)
     voltage, rating = (now - (0 if before is None else then) for now, then in zip(after, before or after, strict=True))
     if voltage.max() > _VOLTAGE_NOISE_PU:
         bus = int(voltage.argmax())
@@ -56,7 +56,7 @@ def _held_islands(case: Case, solution: Solution, row: int) -> list[list[int]]:
     return [list(island) for island in islands if not holding.isdisjoint(island)]
 
 
-def _violations(case: Case, solution: Solution, row: int) -> tuple[Floats, Floats] | None:
+def _violations(case: Case, solution: Solution, row: int, held: list[list[int]]) -> tuple[Floats, Floats] | None:
     """How far each voltage is out of bounds, in pu, and each line over its rating, as a share of it."""
     try:
         from pypower import idx_brch, idx_bus
@@ -67,7 +67,9 @@ def _violations(case: Case, solution: Solution, row: int) -> tuple[Floats, Float
 
     grid = case.grid
     with warnings.catch_warnings(action="ignore"), np.errstate(all="ignore"):
-        found, converged = runpf(_power_flow_case(case, solution, row), ppoption(VERBOSE=0, OUT_ALL=0, PF_MAX_IT=30))
+        found, converged = runpf(
+            _power_flow_case(case, solution, row, held), ppoption(VERBOSE=0, OUT_ALL=0, PF_MAX_IT=30)
+        )
     magnitude, flows = found["bus"][:, idx_bus.VM], found["branch"]
     if not converged or not np.isfinite(magnitude).all():
         return None
@@ -77,7 +79,7 @@ def _violations(case: Case, solution: Solution, row: int) -> tuple[Floats, Float
     return voltage, (apparent / [line.limit_mw or np.inf for line in grid.lines] - 1).clip(0)
 
 
-def _power_flow_case(case: Case, solution: Solution, row: int) -> dict[str, Any]:
+def _power_flow_case(case: Case, solution: Solution, row: int, held: list[list[int]]) -> dict[str, Any]:
     """Units keep their DC dispatch and hold their voltage; the slack bus covers the losses.
 
     Loads keep their power factor. Sites, renewables and DC lines exchange only real power.
@@ -101,7 +103,7 @@ def _power_flow_case(case: Case, solution: Solution, row: int) -> dict[str, Any]
         weight[index[unit.bus]] += 1 + abs(unit.max_mw) + 1e9 * grid.buses[index[unit.bus]].reference
         generators.append([index[unit.bus], output, 0, 1e9, -1e9, unit.voltage_pu, grid.base_mva, 1, *[0] * 13])
     kinds = np.full(len(grid.buses), _DEAD_BUS)
-    for island in _held_islands(case, solution, row):
+    for island in held:
         kinds[island] = np.where(weight[island] > 0, _VOLTAGE_BUS, _LOAD_BUS)
         kinds[island[int(weight[island].argmax())]] = _SLACK_BUS
     buses = [

@@ -14,6 +14,7 @@ import numpy as np
 
 from ...domain.arrays import Floats
 from ...domain.errors import InputError, some, suggest
+from ...domain.settings import from_percent
 from ...domain.source import SourceFile
 from ...domain.spreadsheet import unescape
 from . import numbers
@@ -138,7 +139,7 @@ class Table:
                 either = f"{values[bare[0]]:g}% or {values[bare[0]] * 100:g}%"
                 self.problem(bare[0], column, f"this could be {either}. Write fractions under a header without %.")
             percent = [not math.isnan(value) for value in values]
-        return np.array([float(f"{x:.12f}e-2") if scaled else x for x, scaled in zip(values, percent, strict=True)])
+        return np.array([from_percent(x) if scaled else x for x, scaled in zip(values, percent, strict=True)])
 
     @cached_property
     def mark(self) -> str | None:
