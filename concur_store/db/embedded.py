@@ -10,10 +10,12 @@ import importlib.util
 import os
 import pwd
 import shutil
+import signal
 import socket
 import stat
 import subprocess
 import tempfile
+import time
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
@@ -23,6 +25,7 @@ from ..domain.errors import DatabaseError
 
 _ROOT_STATE = Path("/var/lib/concur")
 _MAJOR_VERSION = "18"
+_PATIENCE_SECONDS = 600
 _SETTINGS = """
 listen_addresses = ''
 max_connections = 200
@@ -86,7 +89,8 @@ class EmbeddedServer:
             if not self.is_running():
                 self._stop()  # One whose socket was cleaned out of /tmp may still be there.
                 self._claim_socket_folder()
-                self._run("pg_ctl", self._data, "start", "-t", "600", "-l", "server.log", "-o", f"-k {self._sockets}")
+                options = ("-t", str(_PATIENCE_SECONDS), "-l", "server.log", "-o", f"-k {self._sockets}")
+                self._run("pg_ctl", self._data, "start", *options)
 
     def stop(self) -> bool:
         """Whether there was a server to stop."""
@@ -96,21 +100,31 @@ class EmbeddedServer:
             return self._stop()
 
     def _stop(self) -> bool:
+        """Not by pg_ctl, which calls it a failure if the server dies meanwhile and leaves its file behind."""
+        if pid := self._pid():
+            with suppress(ProcessLookupError):
+                os.kill(pid, signal.SIGINT)  # PostgreSQL's fast shutdown.
+            deadline = time.monotonic() + _PATIENCE_SECONDS
+            while self._pid():
+                if time.monotonic() > deadline:
+                    raise DatabaseError(f"The embedded server does not stop. See {self._data}/server.log.")
+                time.sleep(0.05)
+        (self._data / "postmaster.pid").unlink(missing_ok=True)
+        shutil.rmtree(self._sockets, ignore_errors=True)
+        return pid is not None
+
+    def _pid(self) -> int | None:
+        """The server's process, if it is alive."""
         import psutil
 
-        pid_file = self._data / "postmaster.pid"
         try:
+            recorded = (self._data / "postmaster.pid").read_text().splitlines()
             # After a reboot the recorded id may belong to any process.
-            process = psutil.Process(int(pid_file.read_text().split()[0]))
-            running = process.name() == "postgres" and process.status() != psutil.STATUS_ZOMBIE
-            running = running and abs(process.create_time() - int(pid_file.read_text().splitlines()[2])) < 60
+            process = psutil.Process(int(recorded[0]))
+            alive = process.name() == "postgres" and process.status() != psutil.STATUS_ZOMBIE
+            return process.pid if alive and abs(process.create_time() - int(recorded[2])) < 60 else None
         except (OSError, ValueError, IndexError, psutil.Error):
-            running = False
-        if running:
-            self._run("pg_ctl", self._data, "stop", "-m", "fast", "-t", "600")
-        pid_file.unlink(missing_ok=True)
-        shutil.rmtree(self._sockets, ignore_errors=True)
-        return running
+            return None
 
     @contextmanager
     def _locked(self) -> Iterator[None]:

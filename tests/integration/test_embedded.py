@@ -3,6 +3,7 @@ import signal
 import stat
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
+from pathlib import Path
 
 import psutil
 import pytest
@@ -47,3 +48,25 @@ def test_data_survives_a_stop_and_a_crash(home):
         until(lambda: not store._database.embedded.is_running())
         assert store.db.status()["running"] is False
         assert len(store.data.list()) == 3
+
+
+def has_pending(process, number):
+    mask = Path(f"/proc/{process.pid}/status").read_text().partition("ShdPnd:")[2].split()[0]
+    return int(mask, 16) >> (number - 1) & 1
+
+
+def test_a_server_that_is_killed_while_it_is_being_stopped_starts_again(home):
+    with concur_store.connect(home=home) as store, ThreadPoolExecutor(1) as pool:
+        store.data.list()
+        server = psutil.Process(int((home / "postgres" / "postmaster.pid").read_text().split()[0]))
+        family, embedded = [server, *server.children()], store._database.embedded
+        server.suspend()
+        try:
+            stopping = pool.submit(embedded.stop)
+            until(lambda: has_pending(server, signal.SIGINT))
+        finally:
+            for process in family:
+                with suppress(psutil.NoSuchProcess):
+                    process.kill()
+        assert stopping.result()
+        assert store.data.list().empty
