@@ -14,7 +14,7 @@ from concur_store.domain.scenario import Scenario
 from concur_store.domain.series import Series
 from concur_store.formats import pglib_uc as pglib_format
 from concur_store.formats.reading.context import Reading
-from concur_store.models.day_ahead import plan_day
+from concur_store.models.problems.day_ahead import solve_day
 from concur_store.models.solvers.run import Run
 
 from .harness import DATA, Row, agree, nyiso, peak_memory, timed
@@ -27,7 +27,7 @@ def days() -> Iterator[Row]:
     for level, target in (("basic", 0.5), ("full", 10)):
         with peak_memory() as peak:
             seconds = [
-                timed(partial(plan_day, nyiso(first_day=day, last_day=day), Run(), level == "full", coordinated=both))[
+                timed(partial(solve_day, nyiso(first_day=day, last_day=day), Run(), level == "full", coordinated=both))[
                     0
                 ]
                 for day in DAYS
@@ -41,11 +41,11 @@ def days() -> Iterator[Row]:
 def _with_initial_state(day: date) -> Case:
     """The peers need one. It is the first hour of a rough schedule for the same day, held for a long time."""
     case = with_linear_costs(nyiso(first_day=day, last_day=day))
-    return replace(case, grid=carrying.after(case.grid, plan_day(case, Run(gap=0.01)).solution.take([0])))
+    return replace(case, grid=carrying.after(case.grid, solve_day(case, Run(gap=0.01)).solution.take([0])))
 
 
 def _cost(case: Case, gap: float) -> float:
-    return float(plan_day(case, Run(gap=gap)).solution.cost.sum())
+    return float(solve_day(case, Run(gap=gap)).solution.cost.sum())
 
 
 def peers_days() -> Iterator[Row]:

@@ -17,11 +17,11 @@ from concur_store.domain.series import Series
 from concur_store.formats import matpower
 from concur_store.formats.plain.export import as_parquet
 from concur_store.formats.reading.context import Reading
-from concur_store.models import network, supply
-from concur_store.models.algebraic import bilevel
-from concur_store.models.dispatch import uncoordinated
+from concur_store.models.grid import network, units
+from concur_store.models.policies import kkt_training
+from concur_store.models.policies.cost_aware import train as cost_aware
+from concur_store.models.problems.dispatch import uncoordinated
 from concur_store.models.solvers.run import Run
-from concur_store.models.training import cost_aware
 
 from .harness import DATA, Row, agree, nyiso, peak_memory, scratch_store, timed
 
@@ -35,7 +35,7 @@ def with_linear_costs(case: Case) -> Case:
 
 def _cold_dispatch(case: Case) -> float:
     network.network.cache_clear()
-    supply.supply.cache_clear()
+    units.supply.cache_clear()
     solution = uncoordinated(case, Run())
     return float((solution.cost - solution.no_load_cost).sum())
 
@@ -94,7 +94,7 @@ def kkt() -> Iterator[Row]:
     for size in range(2, 251):
         chosen, features = _sample(case, size, ["load"])
         try:
-            theirs, found = timed(partial(bilevel.coefficients, chosen, features, 10, Run("scip", 60, gap=1e-5)))
+            theirs, found = timed(partial(kkt_training.train, chosen, features, 10, Run("scip", 60, gap=1e-5)))
         except SolveError:
             break
         if not found.optimal:

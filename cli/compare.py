@@ -5,7 +5,7 @@ from typing import Any
 
 import click
 
-from concur_store.domain.ledger_lines import LEDGER_LINES
+from concur_store.domain.ledger_lines import LEDGER_LINES, caveats
 
 from .common import format_option, store
 from .output import Figure, Rows, cell, note, printable, show, table_lines
@@ -62,9 +62,13 @@ def show_comparison(rows: Rows, brief: bool) -> None:
         for row in sample:
             if row["error"]:
                 note(f"Job {row['job_id']} {row['status']}: {row['error']}")
+            for caveat in caveats(row):
+                note(f"Job {row['job_id']}: {caveat}")
 
 
-def _state(row: Row) -> str | None:
+def state_of(row: Row) -> str | None:
+    if row["saving_within_gap"] and row["optimal"]:
+        return "saving within gap"
     return "NOT OPTIMAL" if row["optimal"] is False else None if row["status"] == "succeeded" else row["status"]
 
 
@@ -73,7 +77,7 @@ def _headline(sample: list[Row]) -> Rows:
     records = [
         {name: row[name] for name in ("method", "policy", "guard", "ac_check")}
         | {title: Figure(cell(name, row[name])) for name, title in figures.items()}
-        | {"job": row["job_id"], "status": _state(row)}
+        | {"job": row["job_id"], "status": state_of(row)}
         for row in sample
     ]
     return Rows.of([{name: value for name, value in r.items() if any(o[name] for o in records)} for r in records])
@@ -87,6 +91,6 @@ def _ledger(sample: list[Row]) -> Rows:
         for name, title in LEDGER_LINES.items()
         if any(row[name] is not None for row in sample)
     ]
-    if any(states := [Figure(_state(row) or "") for row in sample]):
+    if any(states := [Figure(state_of(row) or "") for row in sample]):
         lines.insert(0, ["status", *states])
     return Rows([f"ledger, per {sample[0]['per']}", *titles], lines)

@@ -102,6 +102,8 @@ def fleet(paths: tuple[str, ...], grid: str | None, buses: str | None, name: str
     show_default=True,
     help="matpower is 1/(x·tap), with phase shifts. powermodels is x/(r²+x²), without.",
 )
+@click.option("--loads", metavar="CHANGES.m", help="A change table of loads. It becomes a series of the same name.")
+@click.option("--start", metavar="DATE", help="The day on which the table's first label is 00:00 UTC.")
 @encoding
 @named
 def matpower(form: str, **given: Any) -> None:

@@ -13,7 +13,7 @@ from concur_store import ConcurError
 
 from .common import format_option, store
 from .output import Rows, cell, note, printable, show, table_lines
-from .progress import progress
+from .progress import progress, search_state
 
 if TYPE_CHECKING:
     from concur_store import Job
@@ -32,11 +32,10 @@ def follow(job_ids: Sequence[int], timeout: float | None = None) -> Sequence["Jo
 
 
 def show_job(job: "Job", form: str) -> None:
-    fields = {
-        name: value for name, value in asdict(job).items() if value is not None or name not in ("summary", "reused")
-    }
+    optional = ("summary", "reused", "search")
+    fields = {name: value for name, value in asdict(job).items() if value is not None or name not in optional}
     if form == "table":
-        fields |= fields.pop("summary", {})
+        fields |= fields.pop("summary", {}) | fields.pop("search", {})
         fields |= {"parts": f"{fields.pop('parts_done')} of {job.parts} done", "synthetic": job.synthetic or None}
         fields |= {name: [fields[name]] if fields[name] else None for name in ("parameters", "needs")}
         fields = {name: cell(name, value) or None for name, value in fields.items()}
@@ -67,6 +66,10 @@ def _bar(done: int, total: int) -> str:
     return f"{'#' * (20 * done // total):.<20} {done}/{total}"
 
 
+def _search_of(row: dict[str, Any]) -> str:
+    return search_state(store().jobs.show(row["id"])) if row["status"] == "running" else ""
+
+
 def _unfinished(scenario: str | None) -> list[dict[str, Any]]:
     """Running jobs first. The queued are asked for before them, so that one that starts in between is not missed."""
     queued, running = (
@@ -86,7 +89,7 @@ def _watch(scenario: str | None) -> None:
         while active := _unfinished(scenario):
             rows = [
                 {name: job[name] for name in ("id", "status", "kind", "scenario")}
-                | {"progress": _bar(job["parts_done"], job["parts"])}
+                | {"progress": _bar(job["parts_done"], job["parts"]) + _search_of(job)}
                 for job in active[:20]
             ]
             footer = f"{len(active)} unfinished jobs, {len(store().jobs.workers().rows)} workers"

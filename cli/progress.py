@@ -1,23 +1,38 @@
 """Showing jobs as they run: live bars on a terminal, and a line per change elsewhere."""
 
+import math
 import sys
+import time
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager
 from typing import TYPE_CHECKING
 
-from .output import note, printable
+from .output import cell, note, printable
 
 if TYPE_CHECKING:
     from concur_store import Job
 
 Report = Callable[[Sequence["Job"]], None]
 _MOST_LISTED = 20
+_QUIET_SECONDS = 5
+
+
+def search_state(job: "Job") -> str:
+    """A running search's best cost, bound and gap, to follow the job's status."""
+    if not job.search:
+        return ""
+    figures = {"best": "best_cost_usd", "bound": "lower_bound_usd", "gap": "gap"}
+    known = (f"{word} {cell(name, job.search[name]) or 'none yet'}" for word, name in figures.items())
+    return f" ({'part {part}: '.format(**job.search) * (job.parts > 1)}{', '.join(known)})"
 
 
 def _lines(jobs: Sequence["Job"]) -> list[tuple[str, str, int, int]]:
     """(title, status, parts done, parts). Many jobs are summed up by kind."""
     if len(jobs) <= _MOST_LISTED:
-        return [(f"job {j.id} {j.kind} {j.policy or j.scenario}", j.status, j.parts_done, j.parts) for j in jobs]
+        return [
+            (f"job {j.id} {j.kind} {j.policy or j.scenario}", j.status + search_state(j), j.parts_done, j.parts)
+            for j in jobs
+        ]
     lines: list[tuple[str, str, int, int]] = []
     for kind in dict.fromkeys(job.kind for job in jobs):
         same = [job for job in jobs if job.kind == kind]
@@ -53,12 +68,15 @@ def progress() -> Iterator[Report]:
 
 def _as_lines() -> Report:
     shown: dict[str, tuple[bool, int]] = {}
+    searches: dict[str, tuple[str, float]] = {}
 
     def report(jobs: Sequence["Job"]) -> None:
         for title, status, done, parts in _lines(jobs):
-            state = (status in ("queued", "running"), 5 * done // parts)
-            if shown.setdefault(title, (True, 0)) != state:
-                shown[title] = state
+            state = (status.startswith(("queued", "running")), 5 * done // parts)
+            last, at = searches.get(title, ("", -math.inf))
+            news = status.endswith(")") and status != last and time.monotonic() - at > _QUIET_SECONDS
+            if shown.setdefault(title, (True, 0)) != state or news:
+                shown[title], searches[title] = state, (status, time.monotonic())
                 note(f"{title}: {status}" + f", {done} of {parts} parts" * (parts > 1))
 
     return report

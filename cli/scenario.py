@@ -26,6 +26,7 @@ def scenario() -> None:
 @click.option("--hour", type=int, help="Limit one-hour jobs to this hour of each day, 0 to 23.")
 @click.option("--window", default="16-20", show_default=True, help="The hours of day-ahead shifting, both included.")
 @click.option("--shed-cost", metavar="USD", help="$/MWh, or 'forbidden'. Default: what the grid says, else 10000.")
+@click.option("--units-may-idle", is_flag=True, help="Let one-hour jobs run every unit down to zero.")
 @format_option()
 def create(form: str, **given: Any) -> None:
     """Create a scenario, pinned to the present versions of its data."""

@@ -9,7 +9,7 @@ import click
 from concur_store import JobError
 
 from .common import format_option, store
-from .compare import co2_option
+from .compare import co2_option, state_of
 from .output import Rows, note, show
 from .progress import progress
 
@@ -58,7 +58,7 @@ def _show_results(rows: Rows) -> None:
     table = [
         record["settings"]
         | {"method": record["method"], "job": record["job_id"]}
-        | {"status": "NOT OPTIMAL" if record["optimal"] is False else record["status"]}
+        | {"status": state_of(record) or record["status"]}
         | {name: record[name] for name in shown}
         for record in records
     ]

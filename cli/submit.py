@@ -1,7 +1,8 @@
-"""`concur submit`"""
+"""`concur submit`: a command for each kind of job, made from the kind's own declarations."""
 
 from dataclasses import replace
-from typing import Any
+from functools import cache
+from typing import TYPE_CHECKING, Any
 
 import click
 
@@ -9,129 +10,70 @@ from .common import format_option, options, store
 from .job import follow, show_job
 from .output import note
 
-every_job = options(
+if TYPE_CHECKING:
+    from concur_store.jobs.kind import Kind, Option
+
+_every_job = options(
     click.option("--wait", is_flag=True, help="Follow the job, with a temporary worker if none is alive."),
     click.option("--force", is_flag=True, help="Solve again even if an identical job exists."),
-    click.option("--solver", metavar="NAME", help="piqp, clarabel, highs, scip or gurobi. Default: open solvers."),
-    click.option("--time-limit", type=float, metavar="SECONDS", help="For each part of the job."),
-    click.option("--threads", type=int, help="For each part, up to its share of the worker's cores. Default: 1."),
     click.option("--priority", type=int, default=0, help="Higher runs first. Default: 0."),
     format_option(),
 )
-real_time = options(
-    click.option(
-        "--after", type=int, metavar="JOB", help="Start from a uc or day-ahead job's commitments and dispatch."
-    ),
-    click.option(
-        "--redispatch-limit", metavar="SHARE", help="How far a unit may move, as a share of its capacity. Default: 1."
-    ),
-)
-gap = click.option(
-    "--gap", metavar="SHARE", help="Stop the search this close to the bound. Default: 1e-4; 1e-6 for one-hour kkt."
-)
-formulation = click.option(
-    "--formulation",
-    type=click.Choice(("convex", "kkt")),
-    default="convex",
-    show_default=True,
-    help="kkt is the paper's own, and far slower. It is there to cross-check.",
-)
-commitment = options(
-    click.option(
-        "--commitment",
-        type=click.Choice(("full", "basic")),
-        default="full",
-        show_default=True,
-        help="basic is the paper's: start-up costs, output limits and ramps.",
-    ),
-    click.option("--relax", is_flag=True, help="Let commitments be fractions, for a lower bound."),
-    click.option("--carry-state", is_flag=True, help="Start each day from the end of the one before."),
-    gap,
-)
-scenario = click.argument("subject", metavar="SCENARIO")
 
 
-@click.group()
+@cache
+def _commands() -> dict[str, click.Command]:
+    from concur_store.jobs.kind import kinds
+
+    return {name: _command(kind) for name, kind in kinds().items()}
+
+
+class _Submit(click.Group):
+    """Its commands are made on first use, so that other commands do not pay for importing the kinds."""
+
+    @property
+    def commands(self) -> dict[str, click.Command]:
+        return _commands()
+
+    @commands.setter
+    def commands(self, given: object) -> None:
+        """click.Group starts with an empty mapping, which is of no use here."""
+
+
+@click.group(cls=_Submit)
 def submit() -> None:
     """Enqueue a job, and the jobs that it needs."""
 
 
-def enqueue(wait: bool, form: str, **given: Any) -> None:
-    kind = str(click.get_current_context().command.name)
-    job = store().jobs.submit(kind, **given)
-    if job.summary is None:
-        if wait:
-            job = replace(follow([job.id])[0], reused=job.reused, policy=job.policy)
-        elif not store().jobs.workers().rows:
-            note(f"No worker is alive. Start `concur worker`, or run `concur job wait {job.id}`.")
-    show_job(job, form)
-    job.raise_for_status()
+def _command(kind: "Kind[Any]") -> click.Command:
+    def enqueue(wait: bool, form: str, **given: Any) -> None:
+        job = store().jobs.submit(kind.name, **given)
+        if job.summary is None:
+            if wait:
+                job = replace(follow([job.id])[0], reused=job.reused, policy=job.policy)
+            elif not store().jobs.workers().rows:
+                note(f"No worker is alive. Start `concur worker`, or run `concur job wait {job.id}`.")
+        show_job(job, form)
+        job.raise_for_status()
+
+    own = [click.argument("subject", metavar=kind.subject.upper())]
+    if kind.names_policy:
+        own.append(click.option("--name", required=True, help="What to call the policy."))
+    if kind.subject != "scenario":
+        own.append(click.option("--scenario", help="The hours to run on. Default for a policy: those of its training."))
+    if "after" in kind.inputs:
+        after = "Start from a uc or day-ahead job's commitments and dispatch."
+        own.append(click.option("--after", type=int, metavar="JOB", help=after))
+    own += [_flag(name, option) for name, option in kind.options.items()]
+    return click.command(kind.name, help=type(kind).__doc__)(options(*own, _every_job)(enqueue))
 
 
-@submit.command()
-@scenario
-@real_time
-@every_job
-def dispatch(**given: Any) -> None:
-    """Dispatch each hour with no coordination."""
-    enqueue(**given)
-
-
-@submit.command()
-@scenario
-@formulation
-@gap
-@real_time
-@every_job
-def ideal(**given: Any) -> None:
-    """Find the best shift between sites for each hour."""
-    enqueue(**given)
-
-
-@submit.command()
-@scenario
-@click.option("--name", required=True, help="What to call the policy.")
-@click.option("--method", type=click.Choice(("concur", "base", "constant")), default="concur", show_default=True)
-@click.option("--epsilon", type=float, help="The bound on the coefficients' L1 norm. Default: 10.")
-@click.option("--features", metavar="LIST", help="Groups or single features, such as load,price:West. Default: all.")
-@click.option("--train-size", type=int, help="How many random records. Default: 250, or half if there are no more.")
-@click.option("--seed", type=int, help="For the random split. Default: 0.")
-@click.option("--train-until", metavar="DATE", help="Train on the records up to this day instead.")
-@formulation
-@gap
-@real_time
-@every_job
-def train(**given: Any) -> None:
-    """Train a policy on some of the scenario's records."""
-    enqueue(**given)
-
-
-@submit.command()
-@click.argument("subject", metavar="POLICY")
-@click.option("--scenario", help="Default: the one that it was trained on.")
-@click.option("--guard", type=click.Choice(("project", "paper")), default="project", show_default=True)
-@click.option("--ac-check", is_flag=True, help="Also refuse a shift that worsens an AC voltage or rating violation.")
-@real_time
-@every_job
-def evaluate(**given: Any) -> None:
-    """Try a policy on the records that did not train it."""
-    enqueue(**given)
-
-
-@submit.command()
-@scenario
-@commitment
-@every_job
-def uc(**given: Any) -> None:
-    """Commit units for each day, with no coordination."""
-    enqueue(**given)
-
-
-@submit.command("day-ahead")
-@scenario
-@commitment
-@formulation
-@every_job
-def day_ahead(**given: Any) -> None:
-    """Commit units for each day, shifting load between sites and hours."""
-    enqueue(**given)
+def _flag(name: str, option: "Option") -> Any:
+    """A flag that is not given passes nothing on, so that the kind's own default applies."""
+    flag = "--" + name.replace("_", "-")
+    if option.is_flag:
+        return click.option(flag, is_flag=True, default=None, help=option.help)
+    if option.choices:
+        default = f" Default: {option.default}." if option.default else ""
+        return click.option(flag, type=click.Choice(option.choices), help=option.help + default)
+    return click.option(flag, type=option.number, metavar=option.metavar, help=option.help)

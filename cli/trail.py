@@ -52,6 +52,8 @@ def show_tree(trail: Trail, everything: bool) -> None:
 def _replay(trail: Trail) -> list[str]:
     if not (replay := trail.get("replay")):
         return []
+    if replay["same_policy"] and not replay["same_shifts"]:
+        return [f"Replay on {replay['solver']} gave another optimum: other shifts, at the same training cost."]
     verdict = "the same policy" if replay["same_policy"] else "a DIFFERENT policy"
     detail = (
         "with the same hash" if replay["same_hash"] else f"its shifts within {replay['largest_shift_difference']:.3g}"

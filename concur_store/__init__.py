@@ -13,7 +13,7 @@ if TYPE_CHECKING:
     from .domain.decision import Decision
     from .provenance.portable import Policy
     from .store import Store
-    from .store.jobs import Job
+    from .store.job import Job
 
 __all__ = [
     "ConcurError",
@@ -31,7 +31,7 @@ __all__ = [
 ]
 
 # Loaded on first use, so that `concur --help` does not pay for SQLAlchemy and NumPy.
-_LAZY = {"Store": ".store", "Job": ".store.jobs", "Policy": ".provenance.portable", "Decision": ".domain.decision"}
+_LAZY = {"Store": ".store", "Job": ".store.job", "Policy": ".provenance.portable", "Decision": ".domain.decision"}
 
 
 def connect(url: str | None = None, *, broker_url: str | None = None, home: str | Path | None = None) -> "Store":

@@ -15,28 +15,32 @@ from ..domain.case import Case
 from ..domain.hashing import sha256
 from ..domain.policy import captured_share
 from ..domain.solution import Solution
-from .ledger import ledger
+from ..jobs.kind import kinds
+from ..jobs.solved import SolvedKind
+from ..jobs.submission import NAMED_INPUTS
+from ..models.policies.method import methods
+from .ledger import ledger, priced_by_shedding
 
 COLUMNS = (
     "scenario", "sample", "method", "policy", "epsilon", "guard", "ac_check", "job_id", "status", "optimal", "records",
     "per", "cost_usd", "saving_usd", "saving_share", "fuel_saving_usd", "shedding_saving_usd", "captured_share",
     "captured_low", "captured_high", "fallbacks", "fallback_rate", "latency_loss", "shed_mwh", "fleet_bill_usd",
     "other_payments_usd", "generation_revenue_usd", "congestion_rent_usd", "co2_t", "unknown_fuel_mwh", "gap",
-    "synthetic", "error",
+    "synthetic", "error", "saving_within_gap", "shed_priced_hours",
 )  # fmt: skip
-_ORDER = ("uncoordinated", "ideal", "day-ahead", "constant", "base", "concur")
 _RESAMPLES = 2000
 
 
 @dataclass
 class Entry:
-    """One method's job, and its solution on the sample if it has succeeded."""
+    """One method's job, and its solution on the sample if it has succeeded. That may cost `gap_usd` over the best."""
 
     method: str
     job: Record
     policy: str | None = None
     epsilon: float | None = None
     solution: Solution | None = None
+    gap_usd: float = 0.0
 
 
 @dataclass
@@ -50,9 +54,18 @@ class Sample:
         return next((e.solution for e in self.entries if e.method == method and e.solution is not None), None)
 
 
+def _compared() -> dict[str, SolvedKind]:
+    return {name: kind for name, kind in kinds().items() if isinstance(kind, SolvedKind) and kind.method}
+
+
+def _place(entry: Entry) -> int:
+    """Baselines come first, and then policies from the simplest."""
+    return methods()[entry.method].rank if entry.method in methods() else -(entry.method == "uncoordinated")
+
+
 def current_jobs(connection: Connection, scenario: Record, only: Sequence[int] | None = None) -> list[Record]:
     """Of identical jobs only the newest counts, or the newest that succeeded. Training is not a method's result."""
-    query = select(t.job).join(t.scenario).where(t.scenario.c.sha256 == scenario.sha256, t.job.c.kind != "train")
+    query = select(t.job).join(t.scenario).where(t.scenario.c.sha256 == scenario.sha256, t.job.c.kind.in_(_compared()))
     if only is not None:
         query = query.where(t.job.c.id.in_(only))
     newest = {job.key: job for job in connection.execute(query.order_by(t.job.c.status == "succeeded", t.job.c.id))}
@@ -71,45 +84,35 @@ def samples(connection: Connection, scenario: Record, only_jobs: Sequence[int] |
             continue
         parts = select(func.unnest(t.part.c.records)).where(t.part.c.job_id == job.id)
         records = tuple(sorted(connection.scalars(parts)))
-        name = _describe(job, needs[job.id], len(records))
+        kind = _compared()[job.kind]
+        name = kind.describe_sample(job, needs[job.id], len(records))
         twins = sum(other == name for other, _ in grouped)
-        fresh = Sample(name + f", draw {twins + 1}" * bool(twins), whole.at(records), job.kind in ("uc", "day-ahead"))
+        fresh = Sample(name + f", draw {twins + 1}" * bool(twins), whole.at(records), kind.by_day)
         sample = grouped.setdefault((name, records), fresh)
         for member in (*(catalogue.job(connection, i) for i in _baselines(needs[job.id])), job):
             if all(member.key != entry.job.key for entry in sample.entries):
                 sample.entries.append(_entry(connection, member, sample.case))
     for sample in grouped.values():
-        sample.entries.sort(key=lambda entry: _ORDER.index(entry.method) if entry.method in _ORDER else 99)
+        sample.entries.sort(key=_place)
     return list(grouped.values())
 
 
 def _baselines(needs: Mapping[str, int]) -> list[int]:
-    return [needs[role] for role in ("dispatch", "ideal", "uc") if role in needs]
-
-
-def _describe(job: Record, needs: Mapping[str, int], records: int) -> str:
-    options = job.parameters
-    if "commitment" in options:
-        words = [f"day-ahead, {options['commitment']} commitment"]
-        words += [word for word, name in (("relaxed", "relax"), ("state carried", "carry_state")) if options.get(name)]
-    else:
-        words = [f"{records:,} {'held-out ' * (job.kind == 'evaluate')}hour{'s' * (records != 1)}"]
-        limit = options.get("redispatch_limit", 1)
-        words += [f"re-dispatch limit {limit * 100:g}%"] * (limit < 1)
-        words += [f"after job {needs['after']}"] if "after" in needs else []
-    return ", ".join(words)
+    return [job_id for role, job_id in needs.items() if role not in NAMED_INPUTS]
 
 
 def _entry(connection: Connection, job: Record, case: Case) -> Entry:
-    entry = Entry("uncoordinated" if job.kind in ("dispatch", "uc") else job.kind, job)
-    if job.kind == "evaluate":
-        trained = catalogue.needs(connection, job.id)["policy"]
+    entry = Entry(str(_compared()[job.kind].method), job)
+    if trained := catalogue.needs(connection, job.id).get("policy"):
         names = connection.execute(catalogue.POLICIES.where(t.policy_name.c.job_id == trained).order_by("id")).all()
         training = catalogue.job(connection, trained).parameters
         entry.method, entry.epsilon = training["method"], training.get("epsilon")
         entry.policy = ", ".join(map(label, names))
     if job.status == "succeeded":
         entry.solution = results.load(connection, job.id, case)
+        bounds = [header.lower_bound_usd for header in results.headers(connection, job.id)]
+        if len(case) == job.records and None not in bounds:
+            entry.gap_usd = max(float(entry.solution.cost.sum()) - sum(bounds), 0)
     return entry
 
 
@@ -138,12 +141,12 @@ def rows(sample: Sample, factors: Mapping[str, float]) -> list[dict[str, Any]]:
             "ac_check": entry.job.parameters.get("ac_check"),
         }
         | {name: getattr(entry.job, name) for name in ("status", "optimal", "gap", "error")}
-        | (_figures(sample, entry.solution, factors) if entry.solution is not None else {})
+        | (_figures(sample, entry, entry.solution, factors) if entry.solution is not None else {})
         for entry in sample.entries
     ]
 
 
-def _figures(sample: Sample, solution: Solution, factors: Mapping[str, float]) -> dict[str, Any]:
+def _figures(sample: Sample, entry: Entry, solution: Solution, factors: Mapping[str, float]) -> dict[str, Any]:
     count = len(sample.case.days()) if sample.by_day else len(solution)
     figures: dict[str, Any] = {
         name: float(values.sum()) / count for name, values in ledger(sample.case, solution, factors).items()
@@ -152,6 +155,7 @@ def _figures(sample: Sample, solution: Solution, factors: Mapping[str, float]) -
     shed_cost, nominal = figures.pop("shed_cost_usd"), float(solution.nominal_latency[flexible].sum())
     figures |= {
         "records": len(solution),
+        "shed_priced_hours": int(priced_by_shedding(sample.case, solution).sum()),
         "latency_loss": float(solution.latency[flexible].sum()) / nominal - 1 if nominal else None,
     }
     if solution.outcome:
@@ -163,6 +167,9 @@ def _figures(sample: Sample, solution: Solution, factors: Mapping[str, float]) -
     saving, avoided = before - figures["cost_usd"], float(uncoordinated.shed_cost.sum()) / count - shed_cost
     figures |= {"saving_usd": saving, "fuel_saving_usd": saving - avoided, "shedding_saving_usd": avoided}
     figures["saving_share"] = saving / before if before else None
+    baseline = next(each for each in sample.entries if each.solution is uncoordinated)
+    if baseline is not entry:
+        figures["saving_within_gap"] = abs(saving) * count < baseline.gap_usd + entry.gap_usd
     if (ideal := sample.solved("ideal")) is not None:
         figures["captured_share"] = captured_share(before, float(ideal.cost.sum()) / count, figures["cost_usd"])
         if solution.outcome and figures["captured_share"] is not None:
@@ -172,7 +179,7 @@ def _figures(sample: Sample, solution: Solution, factors: Mapping[str, float]) -
 
 def _interval(case: Case, saved: Floats, possible: Floats) -> dict[str, float]:
     """A 95% bootstrap interval. Whole days are resampled, since the hours of a day go together."""
-    day = np.repeat(np.arange(len(days := case.days())), [len(records) for records in days])
+    days, day = np.unique([time.toordinal() if time else 0 for time in case.times], return_inverse=True)
     if len(days) < 2:
         return {}
     draws = np.random.default_rng(0).integers(len(days), size=(_RESAMPLES, len(days)))

@@ -8,7 +8,7 @@ from sqlalchemy import Connection
 from ..db import catalogue, scenarios
 from ..db.catalogue import Record
 from ..domain import settings
-from ..domain.arrays import Floats
+from ..domain.arrays import Bools, Floats
 from ..domain.case import Case
 from ..domain.errors import InputError, suggest
 from ..domain.grid import Grid
@@ -36,16 +36,23 @@ def co2_factors(
     return factors
 
 
-def _factor(unit: Unit, given: Mapping[str, float]) -> float:
+def _emissions(unit: Unit, given: Mapping[str, float], output: Floats, committed: Floats | None) -> Floats:
+    """Tonnes in each record, or NaN if nothing is known. A user's factor outranks the unit's own data."""
     stated = (unit.fuel or "").casefold()
     fuel = fuel_named(stated) or ""
-    choices = (
-        given.get(unit.name.casefold()),
-        given.get(stated, given.get(fuel)),
-        unit.co2_t_per_mwh,
-        CO2_T_PER_MWH.get(fuel),
-    )
-    return next((factor for factor in choices if factor is not None), np.nan)
+    factor = given.get(unit.name.casefold(), given.get(stated, given.get(fuel)))
+    if factor is None and unit.co2_curve:
+        share = _share_of_hour(unit, output) if committed is None else committed
+        mw, tonnes = zip(*unit.co2_curve, strict=True)
+        running_mw = np.divide(output, share, out=np.zeros_like(output), where=share > 0)
+        return np.asarray(share * np.interp(running_mw, mw, tonnes))
+    return output * next((f for f in (factor, unit.co2_t_per_mwh, CO2_T_PER_MWH.get(fuel)) if f is not None), np.nan)
+
+
+def _share_of_hour(unit: Unit, output: Floats) -> Floats:
+    """With no commitments, a unit that may idle makes a small output by running part of the hour at its cheapest."""
+    points = [(usd / mw, mw) for mw, usd in unit.cost_curve if mw > 0] if unit.may_idle and not unit.must_run else []
+    return (output / (min(points)[1] if points else max(unit.min_mw, 1e-9))).clip(max=1)
 
 
 def ledger(case: Case, solution: Solution, factors: Mapping[str, float]) -> dict[str, Floats]:
@@ -54,8 +61,10 @@ def ledger(case: Case, solution: Solution, factors: Mapping[str, float]) -> dict
     fleet_bill, other_payments = payments(case, solution)
     unit_price = price[:, [grid.bus_index[unit.bus] for unit in grid.units]]
     source, sink = (price[:, [grid.bus_index[getattr(x, end)] for x in grid.lines]] for end in ("from_bus", "to_bus"))
-    intensity = np.array([_factor(unit, factors) for unit in grid.units])
-    produced = solution.output.clip(0)
+    emitted = np.zeros_like(solution.output)
+    for index, unit in enumerate(grid.units):
+        on = None if solution.committed is None else solution.committed[:, index]
+        emitted[:, index] = _emissions(unit, factors, solution.output[:, index].clip(0), on)
     return {
         "cost_usd": solution.cost,
         "shed_cost_usd": solution.shed_cost,
@@ -64,6 +73,11 @@ def ledger(case: Case, solution: Solution, factors: Mapping[str, float]) -> dict
         "other_payments_usd": other_payments,
         "generation_revenue_usd": (unit_price * solution.output).sum(axis=1) + (price * solution.renewable).sum(axis=1),
         "congestion_rent_usd": ((sink - source) * solution.flow).sum(axis=1),
-        "co2_t": produced @ np.nan_to_num(intensity),
-        "unknown_fuel_mwh": produced @ np.isnan(intensity).astype(float),
+        "co2_t": np.nansum(emitted, axis=1),
+        "unknown_fuel_mwh": (solution.output.clip(0) * np.isnan(emitted)).sum(axis=1),
     }
+
+
+def priced_by_shedding(case: Case, solution: Solution) -> Bools:
+    """The records in which the cost of shedding, and not a unit's, sets some price."""
+    return np.asarray(solution.shed.any(axis=1) | (solution.price.max(axis=1) >= case.shed_cost))

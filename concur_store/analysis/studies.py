@@ -17,6 +17,7 @@ from ..domain.imported import Imported
 from ..domain.scenario import as_fields
 from ..formats.reading.context import Reading
 from ..jobs import queue, submission
+from ..jobs.kind import Asked, kind_named
 from .study_file import StudyFile, Values
 
 PRIORITY = -10
@@ -32,7 +33,7 @@ class Expansion:
     folder: Path | None = None
     priority: int = PRIORITY
     warnings: list[str] = field(default_factory=list)
-    _named: set[int] = field(default_factory=set)
+    _named: dict[int, str] = field(default_factory=dict)
 
     def run(self) -> dict[str, Any]:
         if self.folder and "nyiso_study" not in self.study.tables["data"]:
@@ -92,21 +93,24 @@ class Expansion:
             for kind in self.study.kinds:
                 for options, more in self.study.combinations(kind):
                     with self._at(kind, swept | more):
-                        job_id = self._record(submission.plan(self.connection, kind, row, options, {}))
-                    if kind == "train":
-                        yield from self._evaluations(job_id, swept | more)
+                        job_id = self._record(submission.plan(self.connection, kind, Asked(row, options, {})))
+                    if follower := kind_named(kind).followed_by:
+                        yield from self._on_policy(follower, job_id, swept | more)
                     else:
                         yield job_id, swept | more
 
-    def _evaluations(self, training_id: int, swept: Values) -> Iterator[studies.Point]:
+    def _on_policy(self, kind: str, training_id: int, swept: Values) -> Iterator[studies.Point]:
+        """Name the policy that a job trains, and submit the jobs that follow from it."""
         if training_id not in self._named:
-            self._named.add(training_id)
             name = self._name(swept or {"policy": None})
-            policies.name(self.connection, training_id, name=name, created_by=self.actor)
-        for options, own in self.study.combinations("evaluate"):
-            more = {f"evaluate.{name}" if name in swept else name: value for name, value in own.items()}
-            with self._at("evaluate", swept | more):
-                job_id = self._record(submission.plan_evaluation(self.connection, training_id, None, options, {}))
+            self._named[training_id] = label(
+                policies.name(self.connection, training_id, name=name, created_by=self.actor)
+            )
+        for options, own in self.study.combinations(kind):
+            more = {f"{kind}.{name}" if name in swept else name: value for name, value in own.items()}
+            with self._at(kind, swept | more):
+                asked = kind_named(kind).resolve(self.connection, self._named[training_id], None, options, {})
+                job_id = self._record(submission.plan(self.connection, kind, asked))
             yield job_id, swept | more
 
     def _record(self, planned: submission.Planned) -> int:

@@ -52,14 +52,14 @@ class StudyFile:
     @property
     def kinds(self) -> list[str]:
         """The kinds of job that make a point. Training is always followed by evaluation."""
-        return [kind for kind in self.tables if kind not in ("data", "scenario", "evaluate")]
+        return [name for name in self.tables if name in kinds() and kinds()[name].subject == "scenario"]
 
     @property
     def size(self) -> int:
         def count(table: str) -> int:
             return math.prod(map(len, self.tables.get(table, {}).values()))
 
-        jobs = sum(count(kind) * (count("evaluate") if kind == "train" else 1) for kind in self.kinds)
+        jobs = sum(count(kind) * count(kinds()[kind].followed_by or "") for kind in self.kinds)
         return count("data") * count("scenario") * jobs
 
     def combinations(self, table: str) -> Iterator[tuple[Values, Values]]:
@@ -160,8 +160,9 @@ def _checked(study: StudyFile) -> StudyFile:
         )
     if "line_weights" in data and "nyiso_study" not in data:
         raise InputError(f"{where}: line_weights goes with nyiso_study. To compare stored grids, give grid a list.")
-    if "evaluate" in study.tables and "train" not in study.tables:
-        raise InputError(f"{where}: [evaluate] needs a [train] table, whose policies it evaluates.")
+    for name, kind in kinds().items():
+        if kind.followed_by in study.tables and name not in study.tables:
+            raise InputError(f"{where}: [{kind.followed_by}] needs a [{name}] table, whose policies it evaluates.")
     if not study.kinds:
         raise InputError(f"{where} asks for no job. Add a table such as [ideal], [train] or [day-ahead].")
     if study.size > _MOST_POINTS:

@@ -16,9 +16,11 @@ from ..domain.series import Series
 from ..domain.unit import Unit
 from . import tables as t
 from .bulk import copy_arrays, copy_rows, read_arrays
+from .series import read_values, save_values
 
 Data = Grid | Series | Fleet
 Element = TypeVar("Element", Bus, Line, Unit, Site, User, LinkLimit)
+_CURVES = {"cost_curve": t.unit_cost_point, "startup_costs": t.unit_startup_cost, "co2_curve": t.unit_co2_point}
 
 
 def kind_of(content: Data) -> str:
@@ -78,24 +80,23 @@ def _save_grid(connection: Connection, dataset_id: int, grid: Grid) -> None:
     _save_elements(connection, t.bus, dataset_id, grid.buses)
     _save_elements(connection, t.line, dataset_id, grid.lines)
     _save_elements(connection, t.unit, dataset_id, grid.units)
-    points = [{"unit": u.name, "output_mw": mw, "cost_usd": usd} for u in grid.units for mw, usd in u.cost_curve]
-    tiers = [{"unit": u.name, "hours_off": h, "cost_usd": usd} for u in grid.units for h, usd in u.startup_costs]
-    _save_rows(connection, t.unit_cost_point, dataset_id, points)
-    _save_rows(connection, t.unit_startup_cost, dataset_id, tiers)
+    for name, table in _CURVES.items():
+        columns = [column.name for column in table.c[2:]]
+        points = [(unit.name, *point) for unit in grid.units for point in getattr(unit, name)]
+        _save_rows(connection, table, dataset_id, [dict(zip(columns, point, strict=True)) for point in points])
 
 
 def _load_grid(connection: Connection, dataset_id: int) -> Grid:
     (settings,) = rows_of(connection, t.grid, dataset_id)
-    curves, tiers = defaultdict(list), defaultdict(list)
-    for row in rows_of(connection, t.unit_cost_point, dataset_id):
-        curves[row.unit].append((row.output_mw, row.cost_usd))
-    for row in rows_of(connection, t.unit_startup_cost, dataset_id):
-        tiers[row.unit].append((row.hours_off, row.cost_usd))
+    points = defaultdict(list)
+    for name, table in _CURVES.items():
+        for row in rows_of(connection, table, dataset_id):
+            points[name, row.unit].append(tuple(row[3:]))
     return Grid(
         buses=_load_elements(connection, t.bus, dataset_id, Bus),
         lines=_load_elements(connection, t.line, dataset_id, Line),
         units=tuple(
-            replace(unit, cost_curve=tuple(curves[unit.name]), startup_costs=tuple(tiers[unit.name]))
+            replace(unit, **{name: tuple(points[name, unit.name]) for name in _CURVES})  # type: ignore[arg-type]
             for unit in _load_elements(connection, t.unit, dataset_id, Unit)
         ),
         **{name: getattr(settings, name) for name in _stored_fields(t.grid, Grid)},
@@ -103,19 +104,14 @@ def _load_grid(connection: Connection, dataset_id: int) -> Grid:
 
 
 def _save_series(connection: Connection, dataset_id: int, series: Series) -> None:
-    connection.execute(
-        insert(t.series).values(
-            dataset_id=dataset_id, timezone=series.timezone, starts_at=series.starts_at, hours=len(series)
-        )
-    )
+    header = {"timezone": series.timezone, "starts_at": series.starts_at, "hours": len(series)}
+    blocks = save_values(connection, series.values)
+    connection.execute(insert(t.series).values(dataset_id=dataset_id, blocks=blocks, **header))
     columns = [
         {"quantity": quantity, "location": location, "sha256": sha256(values)}
         for (quantity, location), values in zip(series.columns, series.values.T, strict=True)
     ]
     _save_rows(connection, t.series_column, dataset_id, columns)
-    position, hour = np.ogrid[: len(columns), : len(series)]
-    rows = {"dataset_id": dataset_id, "position": position, "hour": hour, "value": series.values.T}
-    copy_arrays(connection, t.series_value, rows)
 
 
 def load_matrix(connection: Connection, table: Table, owner_id: int, shape: tuple[int, int]) -> Floats:
@@ -130,8 +126,7 @@ def load_matrix(connection: Connection, table: Table, owner_id: int, shape: tupl
 def _load_series(connection: Connection, dataset_id: int) -> Series:
     (header,) = rows_of(connection, t.series, dataset_id)
     columns = tuple((row.quantity, row.location) for row in rows_of(connection, t.series_column, dataset_id))
-    values = load_matrix(connection, t.series_value, dataset_id, (len(columns), header.hours))
-    return Series(header.timezone, header.starts_at, columns, values.T)
+    return Series(header.timezone, header.starts_at, columns, read_values(connection, header, len(columns)))
 
 
 def _save_fleet(connection: Connection, dataset_id: int, fleet: Fleet) -> None:

@@ -1,5 +1,6 @@
 """Saving and loading solutions."""
 
+import math
 from collections.abc import Sequence
 from typing import Any
 
@@ -11,12 +12,12 @@ from ..domain.case import Case
 from ..domain.payments import payments
 from ..domain.solution import Solution
 from . import tables as t
-from .bulk import copy_arrays, copy_rows, read_arrays
+from .bulk import copy_rows, copy_vectors, read_vectors, unpack_array
 from .catalogue import Record
 from .scenarios import altered
 
 _BY_RECORD = ("cost", "startup_cost", "no_load_cost", "shed_cost", "latency", "nominal_latency")
-_BY_ELEMENT = (t.result_unit, t.result_bus, t.result_line, t.result_site, t.result_link)
+_BY_ELEMENT = (t.result_unit, t.result_bus, t.result_line, t.result_site, t.result_link, t.result_allocation)
 
 
 def save(connection: Connection, job_id: int, part_id: int, case: Case, solution: Solution, **columns: Any) -> None:
@@ -38,13 +39,12 @@ def save(connection: Connection, job_id: int, part_id: int, case: Case, solution
         connection, t.result_hour, [dict(zip(hourly, row, strict=True)) for row in zip(*hourly.values(), strict=True)]
     )
     for table in _BY_ELEMENT:
-        values = {c.name: array for c in table.c[3:] if (array := getattr(solution, c.name)) is not None}
-        elements = np.arange(next(iter(values.values())).shape[1])
-        keys = {"result_id": result_id, "record": solution.records[:, None], "position": elements}
-        copy_arrays(connection, table, keys | values)
-    row, site, user = np.nonzero(solution.allocation)
-    keys = {"result_id": result_id, "record": solution.records[row], "site": site, "fleet_user": user}
-    copy_arrays(connection, t.result_allocation, keys | {"allocation": solution.allocation[row, site, user]})
+        present = {
+            c.name: array for c in table.c[2:] if (array := getattr(solution, c.name)) is not None and array.size
+        }
+        if present:
+            vectors = {name: array.reshape(len(solution), -1) for name, array in present.items()}
+            copy_vectors(connection, table, {"result_id": result_id, "record": solution.records}, vectors)
 
 
 def derived(case: Case, solution: Solution) -> dict[str, Floats]:
@@ -62,11 +62,14 @@ def headers(connection: Connection, job_id: int, records: Sequence[int] | None =
 
 def load(connection: Connection, job_id: int, case: Case) -> Solution:
     """A job's solution for the case's records, checked against its hashes."""
-    found = headers(connection, job_id, case.records.tolist())
-    pieces = [read(connection, header, case) for header in found]
-    if any(piece.sha256 != header.sha256 for piece, header in zip(pieces, found, strict=True)) or not pieces:
+    pieces = []
+    for header in headers(connection, job_id, case.records.tolist()):
+        if (piece := read(connection, header, case)).sha256 != header.sha256:
+            raise altered(f"The result of job {job_id}")
+        pieces.append(piece.take(np.isin(piece.records, case.records)))
+    if sum(map(len, pieces)) != len(case):
         raise altered(f"The result of job {job_id}")
-    return Solution.join(pieces).at(case.records)
+    return Solution.join(pieces)
 
 
 def read(connection: Connection, header: Record, case: Case) -> Solution:
@@ -81,16 +84,16 @@ def read(connection: Connection, header: Record, case: Case) -> Solution:
     absent = {"committed": not header.has_commitments, "reserve": not header.has_reserves}
     grid, fleet = case.grid, case.fleet
     sites, users, links = (len(fleet.sites), len(fleet.users), len(fleet.links)) if fleet else (0, 0, 0)
-    for table, width in zip(
-        _BY_ELEMENT, (len(grid.units), len(grid.buses), len(grid.lines), sites, links), strict=True
-    ):
-        names = [column.name for column in table.c[3:] if not absent.get(column.name)]
-        rows = read_arrays(connection, table, [header.id], ["record", "position", *names])
-        place = np.searchsorted(records, rows["record"]), rows["position"]
-        for name in names:
-            values[name] = np.full((len(records), width), np.nan)
-            values[name][place] = rows[name]
-    rows = read_arrays(connection, t.result_allocation, [header.id], ["record", "site", "fleet_user", "allocation"])
-    allocation = np.zeros((len(records), sites, users))
-    allocation[np.searchsorted(records, rows["record"]), rows["site"], rows["fleet_user"]] = rows["allocation"]
-    return Solution(records=records, allocation=allocation, **values)
+    shapes = (len(grid.units),), (len(grid.buses),), (len(grid.lines),), (sites,), (links,), (sites, users)
+    for table, shape in zip(_BY_ELEMENT, shapes, strict=True):
+        names, width = [column.name for column in table.c[2:] if not absent.get(column.name)], math.prod(shape)
+        rows = read_vectors(connection, table, header.id, names) if width else []
+        for index, name in enumerate(names):
+            whole = len(rows) == len(records) > 0
+            matrix = (
+                [unpack_array(row[index], (width,)) for row in rows]
+                if whole
+                else np.full((len(records), width), np.nan)
+            )
+            values[name] = np.array(matrix, dtype=float).reshape(len(records), *shape)
+    return Solution(records=records, **values)

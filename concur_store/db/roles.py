@@ -32,7 +32,7 @@ GRANTS = {
     "submitter": (
         *_READ,
         *_PUBLISH,
-        _on("INSERT", "file", "dataset", "dataset_file", *_DATA, "scenario", "scenario_observed"),
+        _on("INSERT", "file", "dataset", "dataset_file", "series_block", *_DATA, "scenario", "scenario_observed"),
         _on("INSERT", "job", "job_need", "part", "policy_name", "study", "study_point"),
         _on("UPDATE (status, error, finished_at, reusable)", "job"),
         _on("UPDATE (status, error, losses, priority)", "part"),

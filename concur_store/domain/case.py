@@ -127,7 +127,9 @@ def build_case(scenario: Scenario, grid: Grid, series: Series | None, fleet: Fle
     buses = [bus.name for bus in grid.buses]
 
     def table(quantity: str, noun: str, names: Sequence[str], default: ArrayLike = 0.0) -> Floats:
-        values: Floats = np.zeros((len(records), len(names))) + np.asarray(default)
+        values = np.zeros((len(records), len(names)))  # Untouched zeros take no memory.
+        if np.any(default):
+            values[:] = default
         columns = series.quantity(quantity) if series else {}
         for location, index in _positions(columns, names, f"The series gives {quantity} for", noun).items():
             values[:, index] = columns[location][records]

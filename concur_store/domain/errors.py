@@ -39,6 +39,10 @@ class InfeasibleError(SolveError):
     """No solution meets every limit."""
 
 
+class OutOfTimeError(SolveError):
+    """The time limit ran out before any solution was found."""
+
+
 class JobError(ConcurError):
     """A job that was waited for did not succeed."""
 

@@ -15,7 +15,10 @@ DC_MODELS = ("matpower", "powermodels", "published")
 
 @dataclass(frozen=True)
 class Bus:
-    """`load_mw` serves where a series gives no load. `shunt_mw` is drawn in every hour."""
+    """`load_mw` serves where a series gives no load. `shunt_mw` is drawn in every hour.
+
+    `voltage_pu` and `angle_deg` are a solved state, from which the AC check starts.
+    """
 
     name: str
     load_mw: float = 0.0
@@ -27,6 +30,8 @@ class Bus:
     reference: bool = False
     latitude: float | None = None
     longitude: float | None = None
+    voltage_pu: float = 1.0
+    angle_deg: float = 0.0
 
 
 @dataclass(frozen=True)
@@ -79,6 +84,7 @@ class Grid(Content):
             rules.require(False, "settings", f'Unknown dc_model "{self.dc_model}".{hint}')
         for bus in rules.each("buses", "bus", self.buses):
             bus.on_earth()
+            bus.positive("voltage_pu")
             low, high = bus.element.min_voltage_pu, bus.element.max_voltage_pu
             bus.require(None in (low, high) or low <= high, "min_voltage_pu", "has a minimum voltage above its maximum")
         for line in rules.each("lines", "line", self.lines):

@@ -1,5 +1,8 @@
 """The lines of the ledger, as the terminal and the report title them."""
 
+from collections.abc import Mapping
+from typing import Any
+
 LEDGER_LINES = {
     "cost_usd": "system cost, $",
     "saving_usd": "saving, $",
@@ -18,3 +21,13 @@ LEDGER_LINES = {
     "latency_loss": "latency loss",
     "fallback_rate": "fallback rate",
 }
+
+
+def caveats(row: Mapping[str, Any]) -> list[str]:
+    """What a reader must know before trusting the figures in a row of a comparison."""
+    found = []
+    if row["saving_within_gap"]:
+        found.append("its saving is smaller than the solvers' gaps behind it, so it may be none. Lower --gap to tell.")
+    if hours := row["shed_priced_hours"]:
+        found.append(f"the cost of shedding sets prices in {hours:,} of its hours, which inflates the bills.")
+    return found

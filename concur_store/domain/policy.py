@@ -7,7 +7,6 @@ from .arrays import Floats, frozen
 from .fleet import Fleet
 from .hashing import Content
 
-METHODS = ("concur", "base", "constant")
 GUARDS = ("project", "paper")
 
 

@@ -29,6 +29,7 @@ class Scenario(Content):
     window_first: int = 16
     window_last: int = 20
     shed_cost: float | None = None
+    units_may_idle: bool = False
 
     def __post_init__(self) -> None:
         if self.first_day and self.last_day and self.first_day > self.last_day:
@@ -56,6 +57,7 @@ PARSERS: dict[str, Callable[[Any], Any]] = {
     "hour": lambda value: settings.whole(value, "The hour", 0, 23),
     "window": settings.window,
     "shed_cost": _shed_cost,
+    "units_may_idle": lambda value: settings.flag(value, "units_may_idle"),
 }
 
 

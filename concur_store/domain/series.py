@@ -15,6 +15,7 @@ from .hashing import Content, sha256, stated_fields
 from .names import folded
 
 HOUR = timedelta(hours=1)
+MOST_VALUES = 50_000_000
 
 UNITS = {
     "load": "MW",

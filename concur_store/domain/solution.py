@@ -64,4 +64,5 @@ class Solution(Content):
         for name, first in solutions[0]._present().items():
             pieces = [getattr(solution, name) for solution in solutions]
             joined[name] = sum(pieces, ()) if isinstance(first, tuple) else np.concatenate(pieces)
-        return Solution(**joined).take(np.argsort(joined["records"]))
+        in_order = (np.diff(joined["records"]) > 0).all()
+        return Solution(**joined) if in_order else Solution(**joined).take(np.argsort(joined["records"]))

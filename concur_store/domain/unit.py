@@ -16,6 +16,7 @@ class Unit:
 
     The hourly cost of output p is `cost_curve` at p, a list of (MW, $/h) points, or else
     `cost_usd_per_mwh`·p + `quadratic_usd_per_mw2h`·p². `startup_costs` lists (hours off, $) tiers.
+    `co2_curve`, in (MW, t/h) points, outranks `co2_t_per_mwh`.
 
     One-hour jobs hold a unit on, so that `min_mw` binds and `no_load_usd` is paid, unless it `may_idle`.
     `initial_hours` counts the hours on (positive) or off (negative) before the first hour.
@@ -46,6 +47,7 @@ class Unit:
     min_mvar: float | None = None
     max_mvar: float | None = None
     voltage_pu: float | None = None
+    co2_curve: tuple[tuple[float, float], ...] = ()
 
 
 def fuel_named(word: str) -> str | None:
@@ -80,6 +82,17 @@ def check_unit(subject: Subject) -> None:
         and all(a[0] < b[0] and a[1] <= b[1] for a, b in pairwise(unit.startup_costs)),
         "startup_costs",
         "has start-up costs that are negative or fall with the time off",
+    )
+    subject.require(
+        len(unit.co2_curve) != 1
+        and all(math.isfinite(mw) and 0 <= tonnes < math.inf for mw, tonnes in unit.co2_curve)
+        and all(a[0] < b[0] for a, b in pairwise(unit.co2_curve))
+        and (
+            not unit.co2_curve
+            or unit.co2_curve[0][0] - 0.01 <= unit.min_mw <= unit.max_mw <= unit.co2_curve[-1][0] + 0.01
+        ),
+        "co2_curve",
+        "needs two or more CO2 points, none negative, in order of rising output and spanning its limits",
     )
     if unit.cost_curve:
         _check_curve(subject, unit)

@@ -132,6 +132,7 @@ def _units(table: Table) -> Iterator[Unit]:
             + own["Non Fuel Start Cost $"]
             for state in _HEATS
         }
+        tonnes = [fuel * own["Emissions CO2 Lbs/MMBTU"] * _TONNES_PER_POUND for fuel in heat]
         yield Unit(
             names[row],
             buses[row],
@@ -142,6 +143,7 @@ def _units(table: Table) -> Iterator[Unit]:
             shutdown_usd=own["Non Fuel Shutdown Cost $"],
             fuel=fuel_named(fuels[row]),
             co2_t_per_mwh=heat[-1] / outputs[-1] * own["Emissions CO2 Lbs/MMBTU"] * _TONNES_PER_POUND,
+            co2_curve=tuple(zip(outputs, tonnes, strict=True)),
             may_idle=True,
             ramp_up_mw=ramp,
             ramp_down_mw=ramp,

@@ -23,12 +23,6 @@ _CLAIM = text(f"""
     RETURNING id, job_id, number, records
 """)
 
-_TOTALS = text("""
-    SELECT sum(h.cost ORDER BY h.record) AS cost, sum(h.shed_mw ORDER BY h.record) AS shed, count(*) AS records,
-           count(DISTINCT r.id) AS parts, bool_and(r.optimal) AS optimal
-    FROM concur_data.result r JOIN concur_data.result_hour h ON h.result_id = r.id WHERE r.job_id = :job
-""")
-
 
 @dataclass(frozen=True)
 class Claim:
@@ -121,13 +115,9 @@ def settle(connection: Connection, job_id: int) -> None:
 def summary(connection: Connection, job: Record) -> dict[str, Any]:
     from .kind import kind_named
 
-    kind, totals = kind_named(job.kind), connection.execute(_TOTALS, {"job": job.id}).one()
     solves = connection.execute(
         select(func.max(t.attempt.c.gap).label("gap"), func.sum(t.attempt.c.solve_seconds).label("solve_seconds"))
         .join(t.part)
         .where(t.part.c.job_id == job.id, t.attempt.c.status == "succeeded")
     ).one()
-    count = totals.parts if kind.by_day else totals.records
-    means = {"cost_usd": totals.cost / count, "shed_mwh": totals.shed / count}
-    counts = {"records": totals.records, "optimal": totals.optimal}
-    return means | counts | solves._asdict() | kind.summarise(connection, job.id)
+    return solves._asdict() | kind_named(job.kind).summarise(connection, job)

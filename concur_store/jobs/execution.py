@@ -1,18 +1,24 @@
 """Running one claimed part, and committing its result together with its change of state."""
 
+import math
 import os
 import socket
+import time
 import traceback
+from collections.abc import Callable
+from typing import Any
 
-from sqlalchemy import Connection, insert, text
+from sqlalchemy import Connection, insert, text, update
 
-from ..db import catalogue, policies, results
+from ..db import catalogue
 from ..db import tables as t
 from ..domain.errors import ConcurError
 from ..models.solvers.registry import describe
 from . import attempts
-from .kind import Outcome, kind_named
+from .kind import Kind, Outcome, kind_named
 from .task import Task
+
+_PROGRESS_SECONDS = 0.25
 
 
 def execute(owner: Connection, reader: Connection, claim: attempts.Claim, most_threads: int) -> None:
@@ -33,8 +39,10 @@ def execute(owner: Connection, reader: Connection, claim: attempts.Claim, most_t
                 f"The job was submitted for version {job.formulation_version} of the {job.kind} model, and this "
                 f"worker has version {kind.version}. Submit it again from the worker's release."
             )
-        task = Task(reader, job, claim.part.records, claim.part.number, most_threads, log)
-        _commit(owner, claim, task, kind.run(task))
+        task = Task(
+            reader, job, claim.part.records, claim.part.number, most_threads, log, _progress(reader, claim.attempt_id)
+        )
+        _commit(owner, claim, task, kind, kind.run(task))
     except Exception as error:
         # A broken connection says nothing about the job. These statements raise if that is the cause.
         if owner.invalidated or reader.invalidated:
@@ -47,12 +55,24 @@ def execute(owner: Connection, reader: Connection, claim: attempts.Claim, most_t
         owner.execute(text("SELECT pg_advisory_unlock_all()"))
 
 
-def _commit(owner: Connection, claim: attempts.Claim, task: Task, outcome: Outcome) -> None:
-    cost = float(outcome.solution.cost.sum())
-    bound = None if outcome.lower_bound is None else min(outcome.lower_bound, cost)
-    gap = None if bound is None else (cost - bound) / max(abs(cost), 1)
-    verdict = "" if outcome.optimal else f" NOT OPTIMAL: the time limit stopped it at a gap of {gap:.3%}."
-    task.log(f"Solved {len(outcome.solution)} records in {task.run.seconds:.2f} s; the check passed.{verdict}")
+def _progress(reader: Connection, attempt_id: int) -> Callable[[float, float], None]:
+    """Records a search's best cost and bound for others to see, when they change and at most a few times a second."""
+    shown, at = (math.inf, -math.inf), time.monotonic()
+
+    def report(cost: float, bound: float) -> None:
+        nonlocal shown, at
+        if (cost, bound) != shown and time.monotonic() - at > _PROGRESS_SECONDS:
+            shown, at = (cost, bound), time.monotonic()
+            best, least = (float(value) if abs(value) < 1e29 else None for value in (cost, min(bound, cost)))
+            running = (t.attempt.c.id == attempt_id) & (t.attempt.c.status == "running")
+            reader.execute(update(t.attempt).where(running).values(best_cost_usd=best, lower_bound_usd=least))
+
+    return report
+
+
+def _commit(owner: Connection, claim: attempts.Claim, task: Task, kind: Kind[Any], outcome: Outcome) -> None:
+    verdict = "" if outcome.optimal else f" NOT OPTIMAL: the time limit stopped it at a gap of {outcome.gap:.3%}."
+    task.log(f"Solved {len(task.records)} records in {task.run.seconds:.2f} s; the check passed.{verdict}")
     with owner.begin():
         part = attempts.end(
             owner,
@@ -61,15 +81,11 @@ def _commit(owner: Connection, claim: attempts.Claim, task: Task, outcome: Outco
             solver=", ".join(map(describe, task.run.used)),
             solver_status="optimal" if outcome.optimal else "time limit",
             solve_seconds=task.run.seconds,
-            gap=gap,
+            gap=outcome.gap,
         )
         if part is None:
             return
-        results.save(
-            owner, part.job_id, part.id, outcome.case, outcome.solution, optimal=outcome.optimal, lower_bound_usd=bound
-        )
-        if outcome.policy:
-            policies.save(owner, part.job_id, outcome.policy, part.records)
+        kind.save(owner, part, outcome)
         attempts.settle(owner, part.job_id)
 
 

@@ -3,38 +3,63 @@
 import importlib
 import pkgutil
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cache
-from typing import TYPE_CHECKING, Any, ClassVar
+from typing import Any, ClassVar, Generic, Protocol, TypeVar
 
 from sqlalchemy import Connection
 
+from ..db import catalogue
 from ..db.catalogue import Record
 from ..db.scenarios import Loaded
+from ..domain import settings
 from ..domain.arrays import Ints
-from ..domain.case import Case
 from ..domain.errors import InputError, suggest
-from ..domain.policy import AffinePolicy
-from ..domain.solution import Solution
+from ..formats.container import Reader, Writer
+from .task import Parameters, Task
 
-if TYPE_CHECKING:
-    from .task import Task
-
-Parameters = dict[str, Any]
+Entry = dict[str, Any]
+"""A part of an archive's manifest."""
 
 
 @dataclass(frozen=True)
 class Option:
-    """`parse` turns what the user typed into a JSON value. A default of `None` leaves the option out."""
+    """One declaration gives the flag, its help, the Python keyword and the study key.
 
+    `parse` turns what the user typed into a JSON value. A default of `None` leaves the option out of the job's key.
+    """
+
+    help: str
     parse: Callable[[Any], Any]
     default: Any = None
+    metavar: str | None = None
+    number: type[float] | None = None
+    choices: tuple[str, ...] = ()
+    is_flag: bool = False
+
+    @classmethod
+    def choice(cls, what: str, choices: Sequence[str], help: str) -> "Option":
+        """One of some words, by default the first."""
+        return cls(help, lambda value: settings.choice(value, what, choices), choices[0], choices=tuple(choices))
+
+    @classmethod
+    def flag(cls, what: str, help: str) -> "Option":
+        return cls(help, lambda value: settings.flag(value, what), False, is_flag=True)
+
+
+@dataclass(frozen=True)
+class Asked:
+    """A job as the user asked for it. `inputs` are the jobs that they named, by role: `policy` and `after`."""
+
+    scenario: Record
+    options: Mapping[str, Any]
+    inputs: Mapping[str, Record]
 
 
 @dataclass(frozen=True)
 class Request:
-    """A job as submitted. `inputs` are the jobs that the user named, by role: `policy` and `after`."""
+    """A job being planned, with its scenario loaded and its options parsed."""
 
     connection: Connection
     loaded: Loaded
@@ -47,33 +72,49 @@ class Plan:
     """The records of each part, and the parameters of the jobs to submit first, by kind.
 
     If `chained`, each part waits for the one before it. The job runs even if its `baselines` fail.
+    `cautions` say what may surprise the user in the results.
     """
 
     parts: Sequence[Ints]
     needs: Mapping[str, Parameters] = field(default_factory=dict)
     chained: bool = False
     baselines: tuple[str, ...] = ()
+    cautions: tuple[str, ...] = ()
 
 
-@dataclass(frozen=True)
-class Outcome:
-    """A part's checked solution. `lower_bound` is on its total cost."""
+class Outcome(Protocol):
+    """A part's checked result. It is not `optimal` if a time limit stopped its search, at a relative `gap`."""
 
-    case: Case
-    solution: Solution
-    policy: AffinePolicy | None = None
-    lower_bound: float | None = None
-    optimal: bool = True
+    @property
+    def optimal(self) -> bool: ...
+
+    @property
+    def gap(self) -> float | None: ...
 
 
-class Kind(ABC):
-    """Raise `version` whenever a change alters results, so that older ones are not reused."""
+Result = TypeVar("Result", bound=Outcome)
+
+
+class Kind(ABC, Generic[Result]):
+    """A kind of job owns its options, its results, and how those are saved, verified and archived.
+
+    Its docstring is the help of its command.
+
+    Attributes:
+        version: Raise it whenever a change alters results, so that older ones are not reused.
+        subject: What the job is submitted on. With any but a scenario, one can be named beside it.
+        inputs: The roles in which it takes other jobs.
+        names_policy: Whether it trains a policy, which then needs a name.
+        followed_by: The kind that a study runs on each such policy.
+    """
 
     name: ClassVar[str]
     version: ClassVar[int] = 1
     options: ClassVar[Mapping[str, Option]]
-    inputs: ClassVar[tuple[str, ...]] = ("after",)
-    by_day: ClassVar[bool] = False
+    subject: ClassVar[str] = "scenario"
+    inputs: ClassVar[tuple[str, ...]] = ()
+    names_policy: ClassVar[bool] = False
+    followed_by: ClassVar[str | None] = None
 
     def parse(self, given: Mapping[str, Any]) -> Parameters:
         stated = {name: value for name, value in given.items() if value is not None}
@@ -82,27 +123,58 @@ class Kind(ABC):
         values = {name: stated.get(name, option.default) for name, option in self.options.items()}
         return {name: self.options[name].parse(value) for name, value in values.items() if value is not None}
 
+    def resolve(
+        self,
+        connection: Connection,
+        subject: str,
+        scenario: str | None,
+        options: Mapping[str, Any],
+        inputs: Mapping[str, Record],
+    ) -> Asked:
+        """Find what the user's names stand for."""
+        return Asked(catalogue.scenario(connection, subject), options, inputs)
+
     @abstractmethod
     def plan(self, request: Request) -> Plan:
         """Refuse what cannot work, and settle `request.parameters` so that equal jobs look equal."""
 
     @abstractmethod
-    def run(self, task: "Task") -> Outcome:
-        """Solve one part. Import models here, so that submitting stays quick."""
+    def run(self, task: Task) -> Result:
+        """Solve and check one part. Import models here, so that submitting stays quick."""
 
-    def summarise(self, connection: Connection, job_id: int) -> dict[str, Any]:
-        """Summary columns of this kind's own."""
-        return {}
+    @abstractmethod
+    def save(self, connection: Connection, part: Record, result: Result) -> None:
+        """Store a part's result, in the transaction that ends its attempt."""
+
+    @abstractmethod
+    def summarise(self, connection: Connection, job: Record) -> dict[str, Any]:
+        """The job's summary columns, from its stored results. `records` and `optimal` are needed."""
+
+    @abstractmethod
+    def verify(self, connection: Connection, job: Record, parts: Sequence[Record]) -> Iterator[str]:
+        """Say what no longer matches its hash among the results of these parts."""
+
+    @abstractmethod
+    def export(
+        self, connection: Connection, job: Record, parts: Sequence[Record], writer: Writer, entry: Entry
+    ) -> None:
+        """Write the results to an archive, and list them in the job's `entry` and its `parts`."""
+
+    @abstractmethod
+    def restore(
+        self, connection: Connection, job: Record, parts: Sequence[Record], reader: Reader, entry: Entry
+    ) -> None:
+        """Store the results that `export` wrote."""
 
 
 @cache
-def kinds() -> dict[str, Kind]:
+def kinds() -> dict[str, Kind[Any]]:
     package = importlib.import_module(".kinds", __package__)
     modules = (importlib.import_module(f".{m.name}", package.__name__) for m in pkgutil.iter_modules(package.__path__))
     return {module.KIND.name: module.KIND for module in modules}
 
 
-def kind_named(name: str) -> Kind:
+def kind_named(name: str) -> Kind[Any]:
     if name not in kinds():
         raise InputError(f'Unknown kind of job "{name}".{suggest(name, kinds())}')
     return kinds()[name]

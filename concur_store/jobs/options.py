@@ -9,22 +9,49 @@ from ..domain import settings
 from ..domain.arrays import Ints
 from ..domain.case import Case
 from ..domain.errors import InputError
-from .kind import Option, Parameters, Request
+from .kind import Option, Request
+from .task import Parameters
 
 SOLVERS = ("piqp", "clarabel", "highs", "scip", "gurobi")
-_VALUES_PER_PART = 60_000
+_VALUES_PER_PART, _FEWEST_RECORDS, _MOST_RECORDS = 500_000, 8, 512
 
 SOLVING = {
-    "solver": Option(lambda value: settings.choice(value, "solver", SOLVERS)),
-    "time_limit": Option(lambda value: settings.positive(value, "The time limit")),
-    "threads": Option(lambda value: settings.whole(value, "The number of threads", 1, 1024)),
+    "solver": Option(
+        "piqp, clarabel, highs, scip or gurobi. Default: open solvers.",
+        lambda value: settings.choice(value, "solver", SOLVERS),
+        metavar="NAME",
+    ),
+    "time_limit": Option(
+        "For each part of the job.",
+        lambda value: settings.positive(value, "The time limit"),
+        metavar="SECONDS",
+        number=float,
+    ),
+    "threads": Option(
+        "For each part, up to its share of the worker's cores. Default: 1.",
+        lambda value: settings.whole(value, "The number of threads", 1, 1024),
+        number=int,
+    ),
 }
-REDISPATCH = {"redispatch_limit": Option(lambda value: settings.share(value, "A re-dispatch limit"), 1.0)}
-
-
-GAP = {"gap": Option(lambda value: settings.share(value, "A gap"))}
+REDISPATCH = {
+    "redispatch_limit": Option(
+        "How far a unit may move, as a share of its capacity. Default: 1.",
+        lambda value: settings.share(value, "A re-dispatch limit"),
+        1.0,
+        "SHARE",
+    )
+}
+GAP = {
+    "gap": Option(
+        "Stop the search this close to the bound. Default: 1e-4; 1e-6 for one-hour kkt.",
+        lambda value: settings.share(value, "A gap"),
+        metavar="SHARE",
+    )
+}
 FORMULATION = GAP | {
-    "formulation": Option(lambda value: settings.choice(value, "formulation", ("convex", "kkt")), "convex")
+    "formulation": Option.choice(
+        "formulation", ("convex", "kkt"), "kkt is the paper's own, and far slower. It is there to cross-check."
+    )
 }
 
 
@@ -50,17 +77,18 @@ def settle_solver(parameters: Parameters, integer: bool = False, selecting: bool
 
 
 def blocks(case: Case) -> list[Ints]:
-    """Parts of about equal work, each a second or so."""
+    """Parts of about equal work, each well under a second, and long enough for warm starts to pay."""
     size = len(case.grid.buses) + len(case.grid.lines) + len(case.grid.units)
     size += case.fleet.distances.size if case.fleet else 0
-    return np.array_split(case.records, -(-len(case) // max(8, _VALUES_PER_PART // size)))
+    records = min(max(_VALUES_PER_PART // size, _FEWEST_RECORDS), _MOST_RECORDS)
+    return np.array_split(case.records, -(-len(case) // records))
 
 
 def real_time_case(request: Request) -> Case:
     """The records of a one-hour job, once any day-ahead job that it starts from is known to cover them."""
     case = request.loaded.case.studied()
     if after := request.inputs.get("after"):
-        if after.kind not in ("uc", "day-ahead"):
+        if "commitment" not in after.parameters:
             raise InputError(f"--after takes a uc or day-ahead job, and job {after.id} is a {after.kind} job.")
         if after.parameters.get("relax"):
             raise InputError(f"Job {after.id} ran with --relax, so it has no commitments to fix.")
@@ -77,6 +105,11 @@ def real_time_case(request: Request) -> Case:
                 "Use a scenario within its dates."
             )
     return case
+
+
+def price_cautions(parameters: Parameters) -> tuple[str, ...]:
+    frozen = "With no re-dispatch no unit sets the price, so this job's prices and bills mean nothing."
+    return (frozen,) if parameters["redispatch_limit"] == 0 else ()
 
 
 def inherited(parameters: Parameters) -> Parameters:

@@ -1,20 +1,20 @@
 """Recording a job, and the jobs that it needs, unless identical ones exist."""
 
 from collections.abc import Mapping
-from contextlib import suppress
 from dataclasses import dataclass, field
 from typing import Any
 
 from sqlalchemy import Connection, insert, select, update
 
-from ..db import catalogue, locks, scenarios
+from ..db import locks, scenarios
 from ..db import tables as t
 from ..db.bulk import copy_rows
 from ..db.catalogue import Record
 from ..domain.errors import InputError
 from ..domain.hashing import sha256
 from . import queue
-from .kind import Kind, Parameters, Plan, Request, kind_named
+from .kind import Asked, Kind, Plan, Request, kind_named
+from .task import Parameters
 
 NAMED_INPUTS = ("after", "policy")
 
@@ -23,7 +23,7 @@ NAMED_INPUTS = ("after", "policy")
 class Planned:
     """A job that has been checked but not yet recorded."""
 
-    kind: Kind
+    kind: Kind[Any]
     scenario: Record
     parameters: Parameters
     inputs: Mapping[str, Record]
@@ -41,16 +41,10 @@ def job_key(kind: str, version: int, scenario_sha256: str, parameters: Parameter
     return sha256([kind, version, scenario_sha256, parameters, inputs])
 
 
-def plan(
-    connection: Connection,
-    kind_name: str,
-    scenario: Record,
-    options: Mapping[str, Any],
-    inputs: Mapping[str, Record],
-    loaded: scenarios.Loaded | None = None,
-) -> Planned:
-    kind = kind_named(kind_name)
-    parameters = kind.parse(options)
+def plan(connection: Connection, kind_name: str, asked: Asked, loaded: scenarios.Loaded | None = None) -> Planned:
+    """Check a job, and those that it needs."""
+    kind, scenario, inputs = kind_named(kind_name), asked.scenario, asked.inputs
+    parameters = kind.parse(asked.options)
     for role, job in inputs.items():
         if role not in kind.inputs:
             raise InputError(f'{kind.name} takes no option "{role}".')
@@ -59,43 +53,10 @@ def plan(
     loaded = loaded or scenarios.load(connection, scenario)
     layout = kind.plan(Request(connection, loaded, parameters, inputs))
     passed_on = {role: job for role, job in inputs.items() if role == "after"}
-    needs = {name: plan(connection, name, scenario, given, passed_on, loaded) for name, given in layout.needs.items()}
+    needs = {
+        name: plan(connection, name, Asked(scenario, given, passed_on), loaded) for name, given in layout.needs.items()
+    }
     return Planned(kind, scenario, parameters, inputs, layout, needs)
-
-
-def plan_evaluation(
-    connection: Connection,
-    training_id: int,
-    scenario: Record | None,
-    options: Mapping[str, Any],
-    inputs: Mapping[str, Record],
-) -> Planned:
-    """Unless told otherwise, a policy is evaluated under the conditions of its training."""
-    training = catalogue.job(connection, training_id)
-    origin = catalogue.scenario_by_id(connection, training.scenario_id)
-    inputs, options = {**inputs, "policy": training}, dict(options)
-    if options.get("redispatch_limit") is None:
-        options["redispatch_limit"] = training.parameters["redispatch_limit"]
-    after, scenario = catalogue.needs(connection, training_id).get("after"), scenario or origin
-    if after and "after" not in inputs:
-        # Another scenario may lie outside that day-ahead job. Any other fault is raised again below.
-        with suppress(InputError):
-            return plan(connection, "evaluate", scenario, options, inputs | {"after": catalogue.job(connection, after)})
-    return plan(connection, "evaluate", scenario, options, inputs)
-
-
-def cautions(connection: Connection, planned: Planned) -> list[str]:
-    """What may surprise the user in the results of a job that is sound."""
-    found = []
-    training = planned.inputs.get("policy")
-    if training and "after" not in planned.inputs and (after := catalogue.needs(connection, training.id).get("after")):
-        found.append(
-            f"The policy was trained after job {after}, which does not cover this scenario. "
-            "It is evaluated with no commitments; give --after to fix some."
-        )
-    if planned.parameters.get("redispatch_limit") == 0:
-        found.append("With no re-dispatch no unit sets the price, so this job's prices and bills mean nothing.")
-    return found
 
 
 def existing(connection: Connection, planned: Planned) -> int | None:

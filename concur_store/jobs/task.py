@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from functools import cached_property
+from typing import Any
 
 from sqlalchemy import Connection
 
@@ -13,7 +14,9 @@ from ..domain.features import Features, gather
 from ..domain.policy import AffinePolicy
 from ..domain.solution import Solution
 from ..models.solvers.run import Run
-from .kind import Parameters
+
+Parameters = dict[str, Any]
+"""A job's options, parsed and with their defaults."""
 
 
 @dataclass
@@ -26,6 +29,7 @@ class Task:
     number: int = 1
     most_threads: int = 1
     log: Callable[[str], None] = lambda line: None
+    report: Callable[[float, float], None] = lambda cost, bound: None
     _results: dict[str, Solution] = field(default_factory=dict)
 
     @property
@@ -51,7 +55,7 @@ class Task:
         if wanted > self.most_threads:
             self.log(f"Using {self.most_threads} of {wanted} threads, which is this part's share of the cores.")
         given = {name: value for name, value in self.parameters.items() if name in ("solver", "time_limit", "gap")}
-        return Run(threads=min(wanted, self.most_threads), log=self.log, **given)
+        return Run(threads=min(wanted, self.most_threads), log=self.log, report=self.report, **given)
 
     def result(self, role: str) -> Solution:
         """The solution of a needed job, for this part's records."""

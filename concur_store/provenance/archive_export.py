@@ -7,11 +7,12 @@ from typing import Any
 
 from sqlalchemy import Connection, select
 
-from ..db import catalogue, datasets, policies, results, scenarios
+from ..db import catalogue, datasets, scenarios
 from ..db import tables as t
 from ..db.catalogue import Record, label
 from ..formats import writing
 from ..formats.container import Writer
+from ..jobs.kind import kind_named
 from . import archive_fields as fields
 from . import lineage
 
@@ -69,25 +70,13 @@ def _scenario(connection: Connection, row: Record) -> dict[str, Any]:
 
 def _job(connection: Connection, writer: Writer, job: Record, included: dict[int, str]) -> dict[str, Any]:
     scenario = catalogue.scenario_by_id(connection, job.scenario_id)
-    case = scenarios.load(connection, scenario).case
     needs = connection.execute(select(t.job_need).where(t.job_need.c.job_id == job.id).order_by("role"))
-    entry: dict[str, Any] = _pick(job, (*fields.JOB, "reusable")) | {
-        "uid": str(job.uid),
-        "scenario": label(scenario),
-        "parts": [],
-    }
+    entry: dict[str, Any] = _pick(job, (*fields.JOB, "reusable")) | {"uid": str(job.uid), "scenario": label(scenario)}
     entry["needs"] = [[n.role, included[n.needed_id], n.required] for n in needs if n.needed_id in included]
-    for header in results.headers(connection, job.id):
-        part = connection.execute(select(t.part).where(t.part.c.id == header.part_id)).one()
-        solution = results.read(connection, header, case)
-        if solution.sha256 != header.sha256:
-            raise scenarios.altered(f"The result of job {job.id}")
-        result = _pick(header, (*fields.RESULT, "sha256")) | {"object": writer.put_object(solution)}
-        entry["parts"].append(_pick(part, fields.PART) | {"result": result, "attempts": _attempts(connection, part.id)})
-    if job.kind == "train":
-        policy = policies.load(connection, job.id)
-        names = connection.execute(select(t.policy_name).where(t.policy_name.c.job_id == job.id).order_by("id"))
-        entry["policy"] = {"sha256": policy.sha256, "object": writer.put_object(policy)}
+    parts = connection.execute(select(t.part).where(t.part.c.job_id == job.id).order_by(t.part.c.number)).all()
+    entry["parts"] = [_pick(part, fields.PART) | {"attempts": _attempts(connection, part.id)} for part in parts]
+    kind_named(job.kind).export(connection, job, parts, writer, entry)
+    if names := connection.execute(select(t.policy_name).where(t.policy_name.c.job_id == job.id).order_by("id")).all():
         entry["names"] = [_pick(name, fields.NAME) for name in names]
     return entry
 

@@ -11,4 +11,3 @@ ATTEMPT = (
     "worker", "pid", "packages", "status", "solver", "solver_status", "gap", "solve_seconds", "error", "started_at",
     "finished_at",
 )  # fmt: skip
-RESULT = ("optimal", "lower_bound_usd")

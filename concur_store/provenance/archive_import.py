@@ -10,7 +10,7 @@ from uuid import UUID
 
 from sqlalchemy import ColumnElement, Connection, Select, Table, insert, select
 
-from ..db import catalogue, datasets, locks, policies, results, scenarios
+from ..db import catalogue, datasets, locks, policies, scenarios
 from ..db import tables as t
 from ..db.bulk import copy_rows
 from ..db.catalogue import Record, label
@@ -18,18 +18,16 @@ from ..domain.errors import InputError
 from ..domain.fleet import Fleet
 from ..domain.grid import Grid
 from ..domain.names import checked_name
-from ..domain.policy import AffinePolicy
 from ..domain.scenario import Scenario
 from ..domain.series import Series
-from ..domain.solution import Solution
 from ..domain.source import SourceFile
 from ..formats.container import Reader
 from ..formats.documents import decode
+from ..jobs.kind import Entry, kind_named
 from . import archive_fields as fields
 from .verification import check_job
 
 COLUMNS = ("what", "in_archive", "in_store", "new")
-Entry = dict[str, Any]
 _SHAPES = {"grid": Grid, "series": Series, "fleet": Fleet}
 
 
@@ -129,26 +127,18 @@ class _Import:
         job = self._insert(t.job, scenario_id=scenario.id, status="succeeded", **columns)
         for role, uid, required in entry["needs"]:
             self._insert(t.job_need, job_id=job.id, role=role, needed_id=self._rows["job", uid].id, required=required)
-        case, what = scenarios.load(connection, scenario).case, f"the {job.kind} job {job.uid}"
-        for each in entry["parts"]:
-            part = self._insert(
-                t.part, job_id=job.id, priority=0, status="succeeded", losses=0, **_pick(each, fields.PART)
-            )
-            solution = self._reader.get_object(Solution, each["result"], what)
-            results.save(connection, job.id, part.id, case, solution, **_pick(each["result"], fields.RESULT))
-            for tried in each["attempts"]:
-                attempt = self._insert(t.attempt, part_id=part.id, **_pick(tried, fields.ATTEMPT))
-                copy_rows(
-                    connection,
-                    t.attempt_log,
-                    [{"attempt_id": attempt.id, "at": at, "line": x} for at, x in tried["log"]],
-                )
-        if "policy" in entry:
-            policies.save(
-                connection, job.id, self._reader.get_object(AffinePolicy, entry["policy"], what), part.records
-            )
-            if policies.read(connection, job.id)[0].sha256 != entry["policy"]["sha256"]:
-                raise self._reader.altered(what)
+        parts = [self._add_part(job, each) for each in entry["parts"]]
+        kind_named(job.kind).restore(connection, job, parts, self._reader, entry)
         if any(check_job(connection, job)):
-            raise self._reader.altered(what)
+            raise self._reader.altered(f"the {job.kind} job {job.uid}")
         return job
+
+    def _add_part(self, job: Record, entry: Entry) -> Record:
+        part = self._insert(
+            t.part, job_id=job.id, priority=0, status="succeeded", losses=0, **_pick(entry, fields.PART)
+        )
+        for tried in entry["attempts"]:
+            attempt = self._insert(t.attempt, part_id=part.id, **_pick(tried, fields.ATTEMPT))
+            lines = [{"attempt_id": attempt.id, "at": at, "line": line} for at, line in tried["log"]]
+            copy_rows(self._connection, t.attempt_log, lines)
+        return part

@@ -15,7 +15,7 @@ from ..formats import documents, writing
 from ..formats.reading.context import Reading
 from ..formats.reading.files import open_file
 from ..formats.reading.structured import read_json
-from ..models.deciding import Decider
+from ..models.policies.deciding import Decider
 
 _FORMAT, _VERSION = "concur-store policy", 1
 

@@ -8,14 +8,15 @@ from dataclasses import dataclass, field
 import numpy as np
 from sqlalchemy import Connection, Table, and_, exc, exists, func, select
 
-from ..db import catalogue, content, datasets, policies, results, scenarios, studies
+from ..db import catalogue, content, datasets, policies, scenarios, series, studies
 from ..db import tables as t
 from ..db.catalogue import Record, label
-from ..db.content import load_matrix, rows_of
+from ..db.content import rows_of
 from ..domain.errors import ConcurError, some
 from ..domain.hashing import sha256
 from ..domain.series import local_hours
 from ..jobs import attempts, submission
+from ..jobs.kind import kind_named
 from . import decisions, deployments, lineage
 
 Check = Callable[[Connection, Record], Iterable[str]]
@@ -103,7 +104,7 @@ def _content(connection: Connection, row: Record) -> Iterator[str]:
 
 def _series_columns(connection: Connection, dataset_id: int) -> Iterator[str]:
     (header,), columns = rows_of(connection, t.series, dataset_id), rows_of(connection, t.series_column, dataset_id)
-    matrix = load_matrix(connection, t.series_value, dataset_id, (len(columns), header.hours))
+    matrix = series.read_values(connection, header, len(columns)).T
     for column, values in zip(columns, matrix, strict=True):
         if len(missing := np.flatnonzero(np.isnan(values))):
             time = local_hours(header.starts_at, header.hours, header.timezone)[missing[0]]
@@ -130,30 +131,9 @@ def check_job(connection: Connection, job: Record) -> Iterator[str]:
     }
     if submission.job_key(job.kind, job.formulation_version, scenario.sha256, job.parameters, inputs) != job.key:
         yield "its options or inputs were changed"
-    parts = connection.execute(select(t.part).where(t.part.c.job_id == job.id).order_by(t.part.c.number)).all()
-    headers = {header.part_id: header for header in results.headers(connection, job.id)}
-    case = scenarios.load(connection, scenario).case if headers else None
-    for part in (part for part in parts if part.status == "succeeded"):
-        if case is None or part.id not in headers:
-            yield f"the result of part {part.number} was removed"
-            continue
-        solution, hours = (
-            results.read(connection, headers[part.id], case),
-            rows_of(connection, t.result_hour, headers[part.id].id),
-        )
-        times = [
-            [time and time.timestamp() for time in side]
-            for side in ((h.starts_at for h in hours), case.at(part.records).times)
-        ]
-        sums = results.derived(case, solution).items()
-        sums_agree = all(
-            np.allclose([getattr(hour, name) for hour in hours], values, 1e-9, 1e-6) for name, values in sums
-        )
-        if solution.sha256 != headers[part.id].sha256 or times[0] != times[1] or not sums_agree:
-            yield f"the result of part {part.number} was changed"
+    done = select(t.part).where(t.part.c.job_id == job.id, t.part.c.status == "succeeded").order_by(t.part.c.number)
+    yield from kind_named(job.kind).verify(connection, job, connection.execute(done).all())
     if job.status == "succeeded":
-        if job.kind == "train" and not rows_of(connection, t.policy, job.id):
-            yield "its policy was removed"
         for name, value in attempts.summary(connection, job).items():
             stored = getattr(job, name)
             if stored != value and (

@@ -89,12 +89,20 @@ class Data(Section):
         return self._save(name, read(files, reading, first, last, forecast_as_load))
 
     def import_matpower(
-        self, path: PathLike, name: str, *, dc_model: str = "matpower", encoding: str | None = None
+        self,
+        path: PathLike,
+        name: str,
+        *,
+        dc_model: str = "matpower",
+        loads: PathLike | None = None,
+        start: date | str | None = None,
+        encoding: str | None = None,
     ) -> "DataFrame":
-        """A grid from a MATPOWER case."""
+        """A grid from a MATPOWER case, and a series from a change table of `loads` that begins on the day `start`."""
         from ..formats import matpower
 
-        return self._save(name, matpower.read(Path(path), dc_model, Reading(encoding)))
+        table, day = None if loads is None else Path(loads), None if start is None else settings.day(start, "--start")
+        return self._save(name, matpower.read(Path(path), dc_model, Reading(encoding), table, day))
 
     def import_rts_gmlc(self, folder: PathLike, name: str, **options: Unpack[ReadOptions]) -> "DataFrame":
         """A grid and its day-ahead series from the folder RTS_Data."""
@@ -255,4 +263,8 @@ def _oddities(data: Grid | Series | Fleet) -> Sequence[str]:
     supplied = {data.bus_index[unit.bus] for unit in data.units}
     cut_off = [data.buses[i] for island in data.islands if supplied.isdisjoint(island) for i in island]
     stranded = [f"bus {bus.name}" for bus in cut_off if bus.load_mw > 0]
-    return [f"No unit can reach the load at {some(stranded)}, so it will be shed."] if stranded else []
+    found = [f"No unit can reach the load at {some(stranded)}, so it will be shed."] if stranded else []
+    for verb, ramp in (("start", "startup_ramp_mw"), ("stop", "shutdown_ramp_mw")):
+        if stuck := [u.name for u in data.units if getattr(u, ramp) is not None and getattr(u, ramp) < u.min_mw]:
+            found.append(f"{some(stuck)} can never {verb}: {ramp} is below min_mw.")
+    return found

@@ -9,7 +9,7 @@ from ..db import catalogue, policies, scenarios
 from ..db.catalogue import Record, label
 from ..db.database import Database
 from ..domain.decision import Decision
-from ..models.deciding import Decider
+from ..models.policies.deciding import Decider
 from ..provenance import decisions, deployments
 
 _MOST_KEPT = 32

@@ -2,71 +2,23 @@
 
 import os
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
-from datetime import datetime
+from dataclasses import replace
 from typing import TYPE_CHECKING, Any, NoReturn
 
-from sqlalchemy import Connection, text
+from sqlalchemy import text
 
 from ..db import catalogue, locks
 from ..domain import settings
-from ..domain.errors import InputError, JobError, RefusedError
+from ..domain.errors import InputError, RefusedError
 from ..domain.names import checked_name
 from ..jobs import queue
 from .context import Context, Section, warn
+from .job import Job, snapshots
 
 if TYPE_CHECKING:
     from pandas import DataFrame
 
-_SUMMARY = ("cost_usd", "shed_mwh", "records", "captured_share", "fallbacks", "optimal", "gap", "solve_seconds")
 STATUSES = ("queued", "running", "succeeded", "failed", "cancelled")
-
-
-@dataclass(frozen=True, kw_only=True)
-class Job:
-    """A job as it was when asked for. `summary` is None until it ends; if it did not succeed, it has no numbers."""
-
-    id: int
-    status: str
-    kind: str
-    scenario: str
-    policy: str | None
-    parameters: dict[str, Any]
-    needs: dict[str, int]
-    parts: int
-    parts_done: int
-    synthetic: bool
-    submitted_at: datetime
-    submitted_by: str
-    finished_at: datetime | None
-    summary: dict[str, Any] | None
-    error: str | None
-    reused: bool | None = None
-
-    def raise_for_status(self) -> None:
-        """Raise JobError if the job failed or was cancelled."""
-        if self.error is not None:
-            raise JobError(f"Job {self.id} ({self.kind}) {queue.ENDED[self.status]}: {self.error}")
-
-
-def snapshots(connection: Connection, job_ids: Sequence[int]) -> list[Job]:
-    query = text("""
-        SELECT *, (SELECT jsonb_object_agg(role, needed_job_id) FROM concur.job_needs WHERE job_id = id) AS needs
-        FROM concur.jobs WHERE id = ANY(:ids) ORDER BY id
-    """)
-    jobs = []
-    for row in connection.execute(query, {"ids": list(job_ids)}).mappings():
-        summary = {name: row[name] for name in (*_SUMMARY, "error") if row[name] is not None}
-        if row["kind"] == "evaluate" and row["status"] == "succeeded":
-            summary.setdefault("captured_share", None)
-        own: dict[str, Any] = {
-            "scenario": f"{row['scenario']}@{row['scenario_version']}",
-            "policy": row["policy"] and f"{row['policy']}@{row['policy_version']}",
-            "needs": row["needs"] or {},
-            "summary": summary if row["finished_at"] else None,
-        }
-        jobs.append(Job(**{name: row[name] for name in Job.__annotations__ if name in row} | own))
-    return jobs
 
 
 def announce(context: Context, job_ids: Sequence[int]) -> None:
@@ -103,34 +55,32 @@ class Jobs(Section):
         """
         from ..db import policies
         from ..jobs import submission
+        from ..jobs.kind import kind_named
 
-        if (name is not None) != (kind == "train") or (scenario is not None and kind != "evaluate"):
-            raise InputError(
-                "train needs a name for its policy and no other kind takes one; only evaluate takes a scenario."
-            )
+        definition = kind_named(kind)
+        if (name is not None) != definition.names_policy:
+            raise InputError(f"{kind} {'needs a' if name is None else 'takes no'} name for a policy.")
+        if scenario is not None and definition.subject == "scenario":
+            raise InputError(f"{kind} runs on the scenario that is its subject, and takes no other.")
         priority = settings.whole(priority, "The priority", -1000, 1000)
         self._context.broker.check()
         actor = self._database.actor
         with self._database.begin() as connection:
             inputs = {} if after is None else {"after": catalogue.job(connection, after)}
-            if kind == "evaluate":
-                named = catalogue.policy(connection, subject)
-                target = catalogue.scenario(connection, scenario) if scenario else None
-                planned = submission.plan_evaluation(connection, named.job_id, target, options, inputs)
-            else:
-                planned = submission.plan(connection, kind, catalogue.scenario(connection, subject), options, inputs)
+            asked = definition.resolve(connection, subject, scenario, options, inputs)
+            planned = submission.plan(connection, kind, asked)
+            named = catalogue.policy(connection, subject) if definition.subject == "policy" else None
             if name is not None:
                 checked_name(name, "policy")
                 locks.hold(connection, locks.CATALOGUE)
             job_id, reused = submission.record(connection, planned, actor, force, priority)
             if name is not None:
                 named = policies.name(connection, job_id, name=name, created_by=actor)
-            cautions = submission.cautions(connection, planned)
-        for caution in cautions:
+        for caution in planned.plan.cautions:
             warn(caution)
         announce(self._context, [job_id])
         job = self.wait(job_id) if wait else self.show(job_id)
-        return replace(job, reused=reused, policy=job.policy and catalogue.label(named))
+        return replace(job, reused=reused, policy=catalogue.label(named) if named else job.policy)
 
     def show(self, job_id: int) -> Job:
         with self._database.begin() as connection:

@@ -36,12 +36,13 @@ class Scenarios(Section):
         hour: int | None = None,
         window: tuple[int, int] | str = (16, 20),
         shed_cost: float | str | None = None,
+        units_may_idle: bool = False,
     ) -> dict[str, Any]:
         """Pin the named data. Shares are fractions, or text such as "20%". Returns what `show` does."""
         checked_name(name, "scenario")
         given = parse_settings(
             {"penetration": penetration, "latency_loss": latency_loss, "first_day": first_day, "last_day": last_day}
-            | {"hour": hour, "window": window, "shed_cost": shed_cost}
+            | {"hour": hour, "window": window, "shed_cost": shed_cost, "units_may_idle": units_may_idle}
         )
         actor = self._database.actor
         with self._database.begin() as connection:
@@ -115,6 +116,7 @@ def _describe(connection: Connection, row: Record) -> dict[str, Any]:
         **{name: getattr(row, name) for name in ("penetration", "latency_loss", "first_day", "last_day", "hour")},
         "window": f"{row.window_first}-{row.window_last}",
         "shed_cost": case.shed_cost,
+        "units_may_idle": row.units_may_idle,
         "records": len(case.studied()),
         "days": len(case.days()),
         "synthetic": any(data.synthetic for _, data in pinned),

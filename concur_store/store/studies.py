@@ -11,7 +11,8 @@ from ..domain import settings
 from ..domain.errors import RefusedError
 from ..provenance import deletion
 from .context import Section, warn
-from .jobs import Job, Jobs, announce
+from .job import Job
+from .jobs import Jobs, announce
 
 if TYPE_CHECKING:
     from pandas import DataFrame

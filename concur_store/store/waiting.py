@@ -12,7 +12,7 @@ from ..domain.errors import DatabaseError, JobError, some
 from ..jobs import queue, recovery
 from ..jobs.local_worker import TemporaryWorker, cores
 from .context import warn
-from .jobs import Job, snapshots
+from .job import Job, snapshots
 
 _OUTAGE_SECONDS = 60
 _MAY_WORK = select(func.has_table_privilege("concur_data.attempt", "INSERT"))

@@ -9,7 +9,7 @@ from concur_store.domain.errors import SolveError
 from concur_store.domain.fleet import LinkLimit, Site
 from concur_store.domain.grid import Line
 from concur_store.models.check import check_hours
-from concur_store.models.ideal import ideal
+from concur_store.models.problems.ideal import ideal
 from concur_store.models.solvers.run import Run
 
 from ..support.cases import case_of, two_towns

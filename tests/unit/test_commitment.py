@@ -11,7 +11,7 @@ from concur_store.domain.fleet import Fleet, Site, User
 from concur_store.domain.grid import Bus, Grid
 from concur_store.domain.unit import Unit
 from concur_store.models.check import check_day
-from concur_store.models.day_ahead import plan_day
+from concur_store.models.problems.day_ahead import solve_day
 from concur_store.models.solvers.run import Run
 
 from ..support.cases import case_of, random_case, series_of
@@ -26,7 +26,7 @@ def one_bus(loads, *units, fleet=None, reserve=None, **settings):
 
 
 def planned(case, solver=None, full=True, relax=False, **options):
-    day = plan_day(case, Run(solver, gap=1e-6), full, relax, **options)
+    day = solve_day(case, Run(solver, gap=1e-6), full, relax, **options)
     check_day(case, day.solution, full, relax)
     assert day.optimal
     assert day.solution.cost.sum() * (1 - 2e-6) <= day.bound <= day.solution.cost.sum()

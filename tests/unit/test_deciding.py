@@ -12,8 +12,8 @@ from concur_store import InputError
 from concur_store.domain.fleet import Site
 from concur_store.domain.grid import Bus, Line
 from concur_store.domain.policy import AffinePolicy, Feature
-from concur_store.models.allocation import Follower
-from concur_store.models.deciding import Decider
+from concur_store.models.fleet.latency import Follower
+from concur_store.models.policies.deciding import Decider
 from concur_store.models.solvers.run import Run
 
 from ..support.cases import case_of, random_data, two_towns

@@ -9,8 +9,8 @@ from concur_store.domain.fleet import Fleet, LinkLimit, Site, User
 from concur_store.domain.grid import Bus, Grid, Line
 from concur_store.domain.unit import Unit
 from concur_store.models.check import check_hours
-from concur_store.models.dispatch import uncoordinated
-from concur_store.models.ideal import ideal
+from concur_store.models.problems.dispatch import uncoordinated
+from concur_store.models.problems.ideal import ideal
 from concur_store.models.solvers import piqp
 from concur_store.models.solvers.run import Run
 

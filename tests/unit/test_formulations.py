@@ -10,15 +10,17 @@ import pytest
 from pytest import approx
 
 from concur_store.domain.errors import SolveError
-from concur_store.models.algebraic import bilevel
 from concur_store.models.check import check_day, check_hours
-from concur_store.models.day_ahead import plan_day
-from concur_store.models.dispatch import uncoordinated
-from concur_store.models.evaluation import evaluate
-from concur_store.models.ideal import ideal, realise
+from concur_store.models.policies import kkt_training
+from concur_store.models.policies.cost_aware import train as cost_aware
+from concur_store.models.policies.evaluation import evaluate
+from concur_store.models.policies.least_squares import least_squares
+from concur_store.models.problems import bilevel
+from concur_store.models.problems.day_ahead import solve_day
+from concur_store.models.problems.dispatch import uncoordinated
+from concur_store.models.problems.ideal import apply_shifts, ideal
 from concur_store.models.solvers import gurobi
 from concur_store.models.solvers.run import Run
-from concur_store.models.training import cost_aware, least_squares
 
 from ..support.cases import case_of, hard_commitment, random_case, random_data
 
@@ -31,7 +33,7 @@ each_seed = pytest.mark.parametrize("seed", range(5))
 def test_they_agree_on_ideal_coordination(seed, solver):
     case = random_case(seed)
     found = bilevel.ideal_shifts(case, Run(solver, gap=1e-6))
-    solution = realise(case, found.values, None, Run())
+    solution = apply_shifts(case, found.values, Run())
     check_hours(case, solution)
     assert solution.cost == approx(ideal(case, Run()).cost, rel=2e-6)
     assert found.bound == approx(solution.cost.sum(), rel=2e-6)
@@ -42,8 +44,8 @@ def test_they_agree_on_ideal_coordination(seed, solver):
 def test_they_agree_on_training(seed, solver):
     case, epsilon = random_case(seed, hours=4), (0.1, 10)[seed % 2]
     features = case.load[:, :1]
-    beta = bilevel.coefficients(case, features, epsilon, Run(solver, gap=1e-6)).values
-    solution = realise(case, beta[:, 0] + features @ beta[:, 1:].T, None, Run())
+    beta = kkt_training.train(case, features, epsilon, Run(solver, gap=1e-6)).values
+    solution = apply_shifts(case, beta[:, 0] + features @ beta[:, 1:].T, Run())
     assert solution.cost.mean() == approx(cost_aware(case, features, epsilon, Run())[1], rel=2e-6)
     assert abs(beta).sum() <= epsilon * (1 + 1e-6)
 
@@ -52,9 +54,9 @@ def test_they_agree_on_training(seed, solver):
 @each_seed
 def test_they_agree_on_the_day_ahead(seed, solver):
     case = random_case(seed, hours=4, window_first=1, window_last=2)
-    with_kkt = plan_day(case, Run(solver, gap=1e-6), coordinated=True, kkt=True).solution
+    with_kkt = solve_day(case, Run(solver, gap=1e-6), coordinated=True, kkt=True).solution
     check_day(case, with_kkt, True, False)
-    assert with_kkt.cost.sum() == approx(plan_day(case, Run(gap=1e-6), coordinated=True).solution.cost.sum(), rel=2e-6)
+    assert with_kkt.cost.sum() == approx(solve_day(case, Run(gap=1e-6), coordinated=True).solution.cost.sum(), rel=2e-6)
 
 
 @pytest.mark.parametrize("solver", ["highs", "scip", "gurobi"])
@@ -73,13 +75,13 @@ def test_gap_time_limit_and_threads_reach_the_solver(solver, monkeypatch):
             super().optimizeNogil()
 
     class Gurobi(gurobipy.Model):
-        def optimize(self):
+        def optimize(self, *callback):
             seen.append([self.Params.MIPGap, self.Params.TimeLimit, self.Params.Threads])
-            super().optimize()
+            super().optimize(*callback)
 
     for module, name, spy in ((highspy, "Highs", Highs), (pyscipopt, "Model", Scip), (gurobipy, "Model", Gurobi)):
         monkeypatch.setattr(module, name, spy)
-    plan_day(case_of(*hard_commitment(1)), Run(solver, time_limit=5000, threads=2, gap=0.03))
+    solve_day(case_of(*hard_commitment(1)), Run(solver, time_limit=5000, threads=2, gap=0.03))
     assert [0.03, approx(5000, abs=500), 2] in seen
     assert {threads for *_, threads in seen} == {2}
 
@@ -107,9 +109,9 @@ def test_a_model_too_big_for_the_free_licence_names_the_way_out():
 @pytest.mark.parametrize("seed", range(3))
 def test_costs_do_not_depend_on_the_unit_of_computing(seed, size):
     def costs(case, epsilon):
-        hours, day = ideal(case, Run()), plan_day(case, Run(gap=1e-7), coordinated=True).solution
+        hours, day = ideal(case, Run()), solve_day(case, Run(gap=1e-7), coordinated=True).solution
         beta, promised, _ = cost_aware(case, case.load, epsilon, Run())
-        trained = realise(case, beta[:, 0] + case.load @ beta[:, 1:].T, promised, Run())
+        trained = apply_shifts(case, beta[:, 0] + case.load @ beta[:, 1:].T, Run(), promised)
         fitted = least_squares(case, case.load, hours.shift, epsilon, Run())
         guarded = evaluate(
             case, fitted[:, 0] + case.load @ fitted[:, 1:].T, uncoordinated(case, Run()), "project", Run()

@@ -7,14 +7,16 @@ from pytest import approx
 from concur_store.domain.errors import SolveError
 from concur_store.domain.features import random_split
 from concur_store.domain.grid import Bus, Line
-from concur_store.models import screening, selection, training
 from concur_store.models.check import check_hours
-from concur_store.models.dispatch import uncoordinated
-from concur_store.models.evaluation import evaluate
-from concur_store.models.ideal import ideal, realise
+from concur_store.models.grid import flow_limits
+from concur_store.models.policies import extensive, selection
+from concur_store.models.policies.cost_aware import train as cost_aware
+from concur_store.models.policies.evaluation import evaluate
+from concur_store.models.policies.least_squares import least_squares
+from concur_store.models.problems.dispatch import uncoordinated
+from concur_store.models.problems.ideal import apply_shifts, ideal
 from concur_store.models.solvers import piqp
 from concur_store.models.solvers.run import Run
-from concur_store.models.training import cost_aware, least_squares
 
 from ..support.cases import case_of, random_case, random_data, series_of, two_towns
 
@@ -40,7 +42,7 @@ def test_training_cost_lies_between_ideal_and_none_and_falls_with_epsilon(seed):
     costs = [uncoordinated(case, Run()).cost.mean()]
     for epsilon in (0.01, 0.3, 1000):
         beta, promised, _ = cost_aware(case, case.load, epsilon, Run())
-        solution = realise(case, beta[:, 0] + case.load @ beta[:, 1:].T, promised, Run())
+        solution = apply_shifts(case, beta[:, 0] + case.load @ beta[:, 1:].T, Run(), promised)
         check_hours(case, solution)
         assert abs(beta).sum() <= epsilon * (1 + 1e-6)
         assert solution.cost.mean() == approx(promised, rel=1e-6)
@@ -104,14 +106,14 @@ def test_watching_a_few_lines_and_features_finds_the_optimum_of_the_whole_proble
     def trained():
         beta = least_squares(case, features, labels, epsilon, Run(gap=0))
         error = ((beta[:, 0] + features @ beta[:, 1:].T - labels) ** 2).sum()
-        return cost_aware(case, features, epsilon, Run(gap=0), uncoordinated(case, Run())).objective, error
+        return cost_aware(case, features, epsilon, Run(gap=0)).objective, error
 
     cost, error = trained()
-    monkeypatch.setattr(screening, "_SMALL_GRID_LINES", 0)
+    monkeypatch.setattr(flow_limits, "SMALL_GRID_LINES", 0)
     monkeypatch.setattr(selection, "FEW_FEATURES", 0)
     monkeypatch.setattr(selection, "_STEP", 1)
     assert trained() == (approx(cost, rel=2e-6), approx(error, rel=1e-4, abs=1e-4))
-    rough = cost_aware(case, features, epsilon, Run(gap=0.02))
+    rough = cost_aware(case, features, epsilon, Run(gap=0.02), 0.02)
     bound = rough.objective if rough.bound is None else rough.bound
     assert 0.98 * rough.objective <= bound <= cost * (1 + 2e-6) <= rough.objective * (1 + 4e-6)
 
@@ -120,11 +122,11 @@ def test_watching_a_few_lines_and_features_finds_the_optimum_of_the_whole_proble
 def test_records_in_blocks_train_the_same_policy(monkeypatch, seed):
     case = case_of(*random_data(seed, hours=20))
     whole = cost_aware(case, case.load, 10, Run())
-    monkeypatch.setattr(training, "_BLOCK_RECORDS", 7)
+    monkeypatch.setattr(extensive, "_BLOCK_RECORDS", 7)
     blocked = cost_aware(case, case.load, 10, Run())
     assert blocked.objective == approx(whole.objective, rel=1e-7)
     shift = blocked.beta[:, 0] + case.load @ blocked.beta[:, 1:].T
-    assert realise(case, shift, None, Run()).cost.mean() == approx(whole.objective, rel=1e-6)
+    assert apply_shifts(case, shift, Run()).cost.mean() == approx(whole.objective, rel=1e-6)
 
 
 def test_a_program_that_would_crash_piqp_goes_to_the_next_solver(monkeypatch):

@@ -3,6 +3,7 @@
 from typing import Any
 
 from sqlalchemy import (
+    ARRAY,
     BigInteger,
     Boolean,
     CheckConstraint,
@@ -71,6 +72,12 @@ def numbers(*names: str, optional: bool = False) -> list[Any]:
     """Finite floats. PostgreSQL sorts NaN above infinity, so one comparison excludes both."""
     finite = " AND ".join(f"abs({name}) < 'Infinity'" for name in names)
     return [*(Column(name, Double, nullable=optional) for name in names), rule(f"{names[0]}_finite", finite)]
+
+
+def arrays(*names: str, optional: bool = False) -> list[Any]:
+    """Arrays of finite floats."""
+    finite = " AND ".join(f"'Infinity' > ALL({name}) AND '-Infinity' < ALL({name})" for name in names)
+    return [*(Column(name, ARRAY(Double), nullable=optional) for name in names), rule(f"{names[0]}_finite", finite)]
 
 
 def digest(name: str = "sha256", optional: bool = False) -> list[Any]:

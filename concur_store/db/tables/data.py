@@ -3,6 +3,7 @@
 from typing import Any
 
 from sqlalchemy import (
+    ARRAY,
     BigInteger,
     Column,
     Date,
@@ -15,6 +16,7 @@ from sqlalchemy import (
 )
 
 from .base import (
+    arrays,
     count,
     digest,
     flag,
@@ -101,6 +103,7 @@ bus = _element(
     *numbers("load_mw", "shunt_mw", "load_mvar", "shunt_mvar"),
     *numbers("min_voltage_pu", "max_voltage_pu", "latitude", "longitude", optional=True),
     flag("reference"),
+    *numbers("voltage_pu", "angle_deg"),
 )
 
 line = _element(
@@ -141,6 +144,16 @@ unit_cost_point = Table(
     _names_a("unit", "unit"),
 )
 
+unit_co2_point = Table(
+    "unit_co2_point",
+    metadata,
+    owner("dataset_id", "dataset.id"),
+    position(),
+    words("unit"),
+    *numbers("output_mw", "co2_t"),
+    _names_a("unit", "unit"),
+)
+
 unit_startup_cost = Table(
     "unit_startup_cost",
     metadata,
@@ -159,6 +172,7 @@ series = Table(
     words("timezone"),
     moment("starts_at"),
     count("hours"),
+    Column("blocks", ARRAY(BigInteger), nullable=False),
     rule("not_empty", "hours > 0"),
 )
 
@@ -173,15 +187,8 @@ series_column = Table(
     UniqueConstraint("dataset_id", "quantity", "location"),
 )
 
-# Like the result tables, this has a trigger in place of a foreign key, which would be checked row by row.
-series_value = Table(
-    "series_value",
-    metadata,
-    Column("dataset_id", BigInteger, primary_key=True),
-    position(),
-    position("hour"),
-    *numbers("value"),
-)
+# The values of 24 hours, or of a series' last few, by hour and column. Series that have a block in common share it.
+series_block = Table("series_block", metadata, identifier(), *digest(), *arrays("hourly"), UniqueConstraint("sha256"))
 
 site = _element(
     "site",
@@ -238,6 +245,7 @@ scenario = Table(
     count("window_first"),
     count("window_last"),
     Column("shed_cost", Double),
+    flag("units_may_idle"),
     now("created_at"),
     words("created_by"),
     now("stored_at"),

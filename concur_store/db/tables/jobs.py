@@ -106,6 +106,7 @@ attempt = Table(
     words("solver", optional=True),
     words("solver_status", optional=True),
     *numbers("gap", "solve_seconds", optional=True),
+    *numbers("best_cost_usd", "lower_bound_usd", optional=True),
     words("error", optional=True),
     now("started_at"),
     moment("finished_at", optional=True),

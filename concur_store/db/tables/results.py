@@ -1,10 +1,10 @@
-"""Solutions. Each finished part has one result; elements are named by their position in the data set."""
+"""Solutions. Each finished part has one result, with an array for each record and quantity, in the data's order."""
 
 from typing import Any
 
 from sqlalchemy import BigInteger, Column, ForeignKey, Table
 
-from .base import digest, flag, identifier, metadata, moment, now, numbers, one_of, position, reference, words
+from .base import arrays, digest, flag, identifier, metadata, moment, now, numbers, one_of, position, reference, words
 
 
 def _by_record(name: str, *columns: Any) -> Table:
@@ -35,9 +35,10 @@ result_hour = _by_record(
     *one_of("outcome", "applied", "projected", "refused", optional=True),
     words("reason", optional=True),
 )
-result_unit = _by_record("result_unit", position(), *numbers("output"), *numbers("committed", "reserve", optional=True))
-result_bus = _by_record("result_bus", position(), *numbers("load", "renewable", "shed", "price"))
-result_line = _by_record("result_line", position(), *numbers("flow"))
-result_site = _by_record("result_site", position(), *numbers("site_load", "nominal_site_load", "deferral"))
-result_link = _by_record("result_link", position(), *numbers("shift"))
-result_allocation = _by_record("result_allocation", position("site"), position("fleet_user"), *numbers("allocation"))
+result_unit = _by_record("result_unit", *arrays("output"), *arrays("committed", "reserve", optional=True))
+result_bus = _by_record("result_bus", *arrays("load", "renewable", "shed", "price"))
+result_line = _by_record("result_line", *arrays("flow"))
+result_site = _by_record("result_site", *arrays("site_load", "nominal_site_load", "deferral"))
+result_link = _by_record("result_link", *arrays("shift"))
+# By site, and within a site by user.
+result_allocation = _by_record("result_allocation", *arrays("allocation"))

@@ -18,7 +18,7 @@ from ..reading.table import Table, key
 
 Element = TypeVar("Element")
 
-GRID_TABLES = ("buses", "lines", "units", "cost_curves", "startup_costs", "settings")
+GRID_TABLES = ("buses", "lines", "units", "cost_curves", "startup_costs", "co2_curves", "settings")
 FLEET_TABLES = ("sites", "users", "distances", "links")
 _ALIASES = {"generators": "units", "branches": "lines"}
 

@@ -54,6 +54,7 @@ def tables(data: Grid | Series | Fleet) -> dict[str, Rows]:
                 ("unit", "hours_off", "cost_usd"),
                 *((u.name, *p) for u in data.units for p in u.startup_costs),
             ],
+            "co2_curves": [("unit", "output_mw", "co2_t"), *((u.name, *p) for u in data.units for p in u.co2_curve)],
             "settings": [("setting", "value"), *settings.items()],
         }
     if isinstance(data, Fleet):

@@ -1,4 +1,4 @@
-"""A grid from the tables buses, lines, units and, optionally, cost_curves, startup_costs and settings."""
+"""A grid from the tables buses, lines, units and, optionally, cost_curves, startup_costs, co2_curves and settings."""
 
 import math
 from collections import Counter, defaultdict
@@ -24,6 +24,7 @@ _REQUIRED = {
     "units": ("name|unit", "bus", "max_mw"),
     "cost_curves": ("unit", "output_mw", "cost_usd"),
     "startup_costs": ("unit", "hours_off", "cost_usd"),
+    "co2_curves": ("unit", "output_mw", "co2_t"),
     "settings": ("setting", "value"),
 }
 
@@ -76,6 +77,7 @@ def _units(tables: dict[str, Table], buses: Sequence[str]) -> tuple[Unit, ...]:
     names = table.text("name|unit")
     curves = _points(tables.get("cost_curves"), "output_mw", names)
     tiers = _points(tables.get("startup_costs"), "hours_off", names)
+    emissions = _points(tables.get("co2_curves"), "output_mw", names, "co2_t")
     costs = table.numbers(_COST, blank=math.nan).tolist()
     for row, (name, startup) in enumerate(zip(names, table.numbers(_STARTUP, blank=0.0).tolist(), strict=True)):
         if startup and tiers[name]:
@@ -95,14 +97,17 @@ def _units(tables: dict[str, Table], buses: Sequence[str]) -> tuple[Unit, ...]:
         cost_usd_per_mwh=costs,
         cost_curve=[tuple(sorted(curves[name])) for name in names],
         startup_costs=[tuple(sorted(tiers[name])) for name in names],
+        co2_curve=[tuple(sorted(emissions[name])) for name in names],
     )
 
 
-def _points(table: Table | None, column: str, units: Sequence[str]) -> dict[str, list[tuple[Any, float]]]:
+def _points(
+    table: Table | None, column: str, units: Sequence[str], amount: str = "cost_usd"
+) -> dict[str, list[tuple[Any, float]]]:
     points = defaultdict(list)
     if table is not None:
         positions = table.whole_numbers(column) if column == "hours_off" else table.numbers(column).tolist()
-        rows = zip(references(table, "unit", units), positions, table.numbers("cost_usd").tolist(), strict=True)
+        rows = zip(references(table, "unit", units), positions, table.numbers(amount).tolist(), strict=True)
         known = set(units)
         for row, (unit, position, cost) in enumerate(rows):
             if unit and unit not in known:

@@ -8,10 +8,9 @@ import numpy as np
 
 from ...domain.arrays import Bools, Floats, Ints
 from ...domain.errors import InputError, some
-from ...domain.series import Series, column_order, time_zone
+from ...domain.series import MOST_VALUES, Series, column_order, time_zone
 from .context import Reading
 
-MOST_VALUES = 50_000_000
 Column = tuple[str, str]
 
 

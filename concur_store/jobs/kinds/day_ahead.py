@@ -1,22 +1,20 @@
 """`day-ahead`: unit commitment together with shifts between sites and hours, the paper's bilevel problem."""
 
 from dataclasses import replace
-from typing import TYPE_CHECKING
 
 from ...db import results
 from ...domain.arrays import Floats
 from ...domain.errors import InputError
 from ..kind import Plan, Request
 from ..options import FORMULATION
+from ..task import Task
 from .uc import UnitCommitment
-
-if TYPE_CHECKING:
-    from ..task import Task
 
 
 class DayAhead(UnitCommitment):
-    name = "day-ahead"
-    coordinated = True
+    """Commit units for each day, shifting load between sites and hours."""
+
+    name, method, coordinated = "day-ahead", "day-ahead", True
     options = UnitCommitment.options | FORMULATION
 
     def plan(self, request: Request) -> Plan:
@@ -27,7 +25,7 @@ class DayAhead(UnitCommitment):
         baseline = {name: value for name, value in request.parameters.items() if name != "formulation"}
         return replace(plan, needs={"uc": baseline}, baselines=("uc",))
 
-    def first_guess(self, task: "Task") -> Floats | None:
+    def first_guess(self, task: Task) -> Floats | None:
         """The uncoordinated commitment: not shifting is always allowed."""
         return task.result("uc").committed if results.headers(task.connection, task.needs["uc"], task.records) else None
 

@@ -1,32 +1,31 @@
 """`dispatch`: each record at least cost, with every user served from its nearest site."""
 
-from typing import TYPE_CHECKING
-
-from ..kind import Kind, Outcome, Plan, Request
-from ..options import REDISPATCH, SOLVING, blocks, real_time_case, settle_solver
-
-if TYPE_CHECKING:
-    from ..task import Task
+from ..kind import Plan, Request
+from ..options import REDISPATCH, SOLVING, blocks, price_cautions, real_time_case, settle_solver
+from ..solved import Solved, SolvedKind
+from ..task import Task
 
 
-class Dispatch(Kind):
-    name = "dispatch"
-    options = SOLVING | REDISPATCH
+class Dispatch(SolvedKind):
+    """Dispatch each hour with no coordination."""
+
+    name, version, method, inputs = "dispatch", 2, "uncoordinated", ("after",)
+    options = REDISPATCH | SOLVING
 
     def plan(self, request: Request) -> Plan:
         settle_solver(request.parameters)
         if "after" not in request.inputs:
             request.parameters["redispatch_limit"] = 1.0  # The limit is around this very dispatch.
-        return Plan(blocks(real_time_case(request)))
+        return Plan(blocks(real_time_case(request)), cautions=price_cautions(request.parameters))
 
-    def run(self, task: "Task") -> Outcome:
+    def run(self, task: Task) -> Solved:
         from ...models.check import check_hours
-        from ...models.dispatch import uncoordinated
+        from ...models.problems.dispatch import uncoordinated
 
         case = task.real_time_case()
         solution = uncoordinated(case, task.run)
         check_hours(case, solution)
-        return Outcome(case, solution)
+        return Solved(case, solution)
 
 
 KIND = Dispatch()

@@ -1,20 +1,22 @@
 """`evaluate`: a policy under a guard, on the records that did not train it."""
 
-from typing import TYPE_CHECKING, Any
+from collections.abc import Mapping
+from contextlib import suppress
+from typing import Any
 
 from sqlalchemy import Connection, select, text
 
 from ...db import catalogue, scenarios
 from ...db import tables as t
-from ...domain import settings
+from ...db.catalogue import Record
 from ...domain.errors import InputError, some
 from ...domain.features import feature_names
 from ...domain.policy import GUARDS, captured_share
-from ..kind import Kind, Option, Outcome, Plan, Request
-from ..options import REDISPATCH, SOLVING, blocks, inherited, real_time_case, settle_solver
-
-if TYPE_CHECKING:
-    from ..task import Task
+from ...models.policies.method import methods
+from ..kind import Asked, Option, Plan, Request
+from ..options import REDISPATCH, SOLVING, blocks, inherited, price_cautions, real_time_case, settle_solver
+from ..solved import Solved, SolvedKind
+from ..task import Task
 
 _MEANS = text("""
     SELECT n.role, avg(theirs.cost) AS their_cost, avg(own.cost) AS own_cost,
@@ -29,17 +31,39 @@ _MEANS = text("""
 """)
 
 
-class Evaluate(Kind):
-    name = "evaluate"
-    inputs = ("after", "policy")
+class Evaluate(SolvedKind):
+    """Try a policy on the records that did not train it."""
+
+    name, version, method, subject, inputs = "evaluate", 2, "evaluate", "policy", ("after", "policy")
     options = (
-        SOLVING
-        | REDISPATCH
-        | {
-            "guard": Option(lambda value: settings.choice(value, "guard", GUARDS), "project"),
-            "ac_check": Option(lambda value: settings.flag(value, "ac_check"), False),
+        {
+            "guard": Option.choice("guard", GUARDS, "How a raw shift becomes a decision."),
+            "ac_check": Option.flag("ac_check", "Also refuse a shift that worsens an AC voltage or rating violation."),
         }
+        | REDISPATCH
+        | SOLVING
     )
+
+    def resolve(
+        self,
+        connection: Connection,
+        subject: str,
+        scenario: str | None,
+        options: Mapping[str, Any],
+        inputs: Mapping[str, Record],
+    ) -> Asked:
+        """Unless told otherwise, a policy is evaluated under the conditions of its training."""
+        training = catalogue.job(connection, catalogue.policy(connection, subject).job_id)
+        origin = catalogue.scenario_by_id(connection, training.scenario_id)
+        target = catalogue.scenario(connection, scenario) if scenario else origin
+        if options.get("redispatch_limit") is None:
+            options = {**options, "redispatch_limit": training.parameters["redispatch_limit"]}
+        if "after" not in inputs and (after := catalogue.needs(connection, training.id).get("after")):
+            inherited_inputs = {"after": catalogue.job(connection, after)}
+            with suppress(InputError):  # Another scenario may lie outside that day-ahead job.
+                real_time_case(Request(connection, scenarios.load(connection, target), {}, inherited_inputs))
+                inputs = inherited_inputs
+        return Asked(target, options, {**inputs, "policy": training})
 
     def plan(self, request: Request) -> Plan:
         settle_solver(request.parameters)
@@ -52,7 +76,7 @@ class Evaluate(Kind):
             raise InputError(
                 f"The policy shifts between {some(trained_sites)}, but this scenario's sites are {some(sites)}."
             )
-        if training.parameters["method"] != "constant":
+        if "features" not in methods()[training.parameters["method"]].ignores:
             wanted = feature_names(origin.case, origin.observed, training.parameters.get("features"))
             try:
                 feature_names(case, request.loaded.observed, wanted)
@@ -69,11 +93,18 @@ class Evaluate(Kind):
                 "Every record of this scenario trained the policy, so none is left to evaluate it on. "
                 "Train on fewer, or give another --scenario."
             )
-        return Plan(blocks(case.take(held_out)), dict.fromkeys(("dispatch", "ideal"), inherited(request.parameters)))
+        cautions = price_cautions(request.parameters)
+        if "after" not in request.inputs and (after := catalogue.needs(connection, training.id).get("after")):
+            cautions += (
+                f"The policy was trained after job {after}, which does not cover this scenario. "
+                "It is evaluated with no commitments; give --after to fix some.",
+            )
+        needs = dict.fromkeys(("dispatch", "ideal"), inherited(request.parameters))
+        return Plan(blocks(case.take(held_out)), needs, cautions=cautions)
 
-    def run(self, task: "Task") -> Outcome:
+    def run(self, task: Task) -> Solved:
         from ...models.check import check_hours
-        from ...models.evaluation import evaluate
+        from ...models.policies.evaluation import evaluate
 
         case, policy = task.real_time_case(), task.policy()
         shift = policy.raw_shift(task.features(policy.used_names).values)
@@ -81,12 +112,12 @@ class Evaluate(Kind):
             case, shift, task.result("dispatch"), task.parameters["guard"], task.run, task.parameters["ac_check"]
         )
         check_hours(case, solution)
-        return Outcome(case, solution)
+        return Solved(case, solution)
 
-    def summarise(self, connection: Connection, job_id: int) -> dict[str, Any]:
-        means = {row.role: row for row in connection.execute(_MEANS, {"job": job_id})}
+    def summarise(self, connection: Connection, job: Record) -> dict[str, Any]:
+        means = {row.role: row for row in connection.execute(_MEANS, {"job": job.id})}
         share = captured_share(means["dispatch"].their_cost, means["ideal"].their_cost, means["ideal"].own_cost)
-        return {"captured_share": share, "fallbacks": means["ideal"].fallbacks}
+        return super().summarise(connection, job) | {"captured_share": share, "fallbacks": means["ideal"].fallbacks}
 
 
 KIND = Evaluate()

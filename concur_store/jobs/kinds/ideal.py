@@ -1,38 +1,37 @@
 """`ideal`: the best shift for each record, which bounds what any policy can save."""
 
-from typing import TYPE_CHECKING
-
-from ..kind import Kind, Outcome, Plan, Request
-from ..options import FORMULATION, REDISPATCH, SOLVING, blocks, inherited, real_time_case, settle_solver
-
-if TYPE_CHECKING:
-    from ..task import Task
+from ..kind import Plan, Request
+from ..options import FORMULATION, REDISPATCH, SOLVING, blocks, inherited, price_cautions, real_time_case, settle_solver
+from ..solved import Solved, SolvedKind
+from ..task import Task
 
 
-class Ideal(Kind):
-    name = "ideal"
-    options = SOLVING | REDISPATCH | FORMULATION
+class Ideal(SolvedKind):
+    """Find the best shift between sites for each hour."""
+
+    name, version, method, inputs = "ideal", 2, "ideal", ("after",)
+    options = FORMULATION | REDISPATCH | SOLVING
 
     def plan(self, request: Request) -> Plan:
-        settle_solver(request.parameters)
+        settle_solver(parameters := request.parameters)
         case = real_time_case(request)
         case.flexible_fleet()
-        return Plan(blocks(case), {"dispatch": inherited(request.parameters)})
+        return Plan(blocks(case), {"dispatch": inherited(parameters)}, cautions=price_cautions(parameters))
 
-    def run(self, task: "Task") -> Outcome:
+    def run(self, task: Task) -> Solved:
         from ...models.check import check_hours
-        from ...models.ideal import ideal, realise
+        from ...models.problems.ideal import apply_shifts, ideal
 
         case = task.real_time_case()
         if task.parameters["formulation"] == "kkt":
-            from ...models.algebraic.bilevel import ideal_shifts
+            from ...models.problems.bilevel import ideal_shifts
 
             found = ideal_shifts(case, task.run)
-            outcome = Outcome(case, realise(case, found.values, None, task.run), None, found.bound, found.optimal)
+            solved = Solved(case, apply_shifts(case, found.values, task.run), found.bound, found.optimal)
         else:
-            outcome = Outcome(case, ideal(case, task.run))
-        check_hours(case, outcome.solution)
-        return outcome
+            solved = Solved(case, ideal(case, task.run))
+        check_hours(case, solved.solution)
+        return solved
 
 
 KIND = Ideal()

@@ -1,27 +1,33 @@
 """`train`: a policy from some of a scenario's records. Its result is the dispatch on those records."""
 
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from datetime import date
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
-import numpy as np
+from sqlalchemy import Connection
 
+from ...db import policies
+from ...db import tables as t
+from ...db.catalogue import Record
+from ...db.content import rows_of
 from ...domain import settings
-from ...domain.arrays import Floats, Ints
+from ...domain.arrays import Ints
 from ...domain.case import Case
 from ...domain.errors import InputError
-from ...domain.features import FEW_FEATURES, Features, feature_names, random_split
+from ...domain.features import FEW_FEATURES, feature_names, random_split
 from ...domain.names import folded
-from ...domain.policy import METHODS, AffinePolicy, Feature
+from ...domain.policy import AffinePolicy
+from ...formats.container import Reader, Writer
+from ...models.policies.method import Training, methods
 from .. import memory
-from ..kind import Kind, Option, Outcome, Parameters, Plan, Request
-from ..options import FORMULATION, REDISPATCH, SOLVING, inherited, real_time_case, settle_solver
-
-if TYPE_CHECKING:
-    from ..task import Task
+from ..kind import Entry, Option, Plan, Request
+from ..options import FORMULATION, REDISPATCH, SOLVING, inherited, price_cautions, real_time_case, settle_solver
+from ..solved import Solved, SolvedKind
+from ..task import Parameters, Task
 
 _PAPERS_SIZE = 250
-_BYTES_PER_VARIABLE = 600
+_BYTES_PER_VALUE = 40
 
 
 def _names(value: Any) -> list[str]:
@@ -31,70 +37,111 @@ def _names(value: Any) -> list[str]:
     return names
 
 
-class Train(Kind):
-    name = "train"
+class Train(SolvedKind):
+    """Train a policy on some of the scenario's records."""
+
+    name, version, method, inputs = "train", 2, None, ("after",)
+    names_policy, followed_by = True, "evaluate"
     options = (
-        SOLVING
-        | REDISPATCH
-        | FORMULATION
-        | {
-            "method": Option(lambda value: settings.choice(value, "method", METHODS), "concur"),
-            "epsilon": Option(lambda value: settings.positive(value, "Epsilon"), 10.0),
-            "features": Option(_names),
-            "train_size": Option(lambda value: settings.whole(value, "The training size", 1)),
-            "seed": Option(lambda value: settings.whole(value, "The seed")),
-            "train_until": Option(lambda value: settings.day(value, "--train-until").isoformat()),
+        {
+            "method": replace(Option.choice("method", tuple(methods()), "How to train it."), default="concur"),
+            "epsilon": Option(
+                "The bound on the coefficients' L1 norm. Default: 10.",
+                lambda value: settings.positive(value, "Epsilon"),
+                10.0,
+                number=float,
+            ),
+            "features": Option(
+                "Groups or single features, such as load,price:West. Default: all.", _names, metavar="LIST"
+            ),
+            "train_size": Option(
+                "How many random records. Default: 250, or half if there are no more.",
+                lambda value: settings.whole(value, "The training size", 1),
+                number=int,
+            ),
+            "seed": Option(
+                "For the random split. Default: 0.", lambda value: settings.whole(value, "The seed"), number=int
+            ),
+            "train_until": Option(
+                "Train on the records up to this day instead.",
+                lambda value: settings.day(value, "--train-until").isoformat(),
+                metavar="DATE",
+            ),
         }
+        | FORMULATION
+        | REDISPATCH
+        | SOLVING
     )
 
     def plan(self, request: Request) -> Plan:
         case, parameters = real_time_case(request), request.parameters
         case.flexible_fleet()
+        method = methods()[parameters["method"]]
         features = feature_names(case, request.loaded.observed, parameters.get("features"))
-        settle_solver(parameters, selecting=len(features) > FEW_FEATURES and parameters["method"] != "constant")
-        if parameters["method"] == "base" and parameters["formulation"] == "kkt":
-            raise InputError("--formulation kkt does not apply to --method base, which is a least-squares fit.")
-        if parameters["method"] == "constant":
-            del parameters["epsilon"]
-            parameters.pop("features", None)
-        needed = ("dispatch", "ideal") if parameters["method"] == "base" else ("dispatch",)
-        return Plan([_split(case, parameters)], dict.fromkeys(needed, inherited(parameters)))
+        settle_solver(parameters, selecting=len(features) > FEW_FEATURES and "features" not in method.ignores)
+        if parameters["formulation"] == "kkt" and not method.has_kkt_form:
+            raise InputError(f"--formulation kkt does not apply to --method {method.name}, which has no follower.")
+        for name in method.ignores:
+            parameters.pop(name, None)
+        needs = dict.fromkeys(method.needs, inherited(parameters))
+        return Plan([_split(case, parameters)], needs, cautions=price_cautions(parameters))
 
-    def run(self, task: "Task") -> Outcome:
-        from ...models import training
+    def run(self, task: Task) -> Solved:
         from ...models.check import check_hours
-        from ...models.evaluation import evaluate
-        from ...models.ideal import realise
 
-        case, method, epsilon = (task.real_time_case(), task.parameters["method"], task.parameters.get("epsilon"))
-        fleet, grid = case.flexible_fleet(), case.grid
-        modelled = (len(grid.units) + fleet.distances.size) * (method != "base")
-        stored = len(grid.units) + 4 * len(grid.buses) + len(grid.lines)
-        memory.require(len(case) * (_BYTES_PER_VARIABLE * modelled + 40 * stored), "Train on fewer records.")
-        wanted = [] if method == "constant" else task.parameters.get("features")
+        case, parameters, imported, series = (
+            task.real_time_case(),
+            task.parameters,
+            task.loaded.fleet,
+            task.loaded.series,
+        )
+        assert imported is not None
+        method, grid = methods()[parameters["method"]], case.grid
+        values = len(grid.units) + 4 * len(grid.buses) + len(grid.lines) + imported.distances.size
+        memory.require(_BYTES_PER_VALUE * len(case) * values, "Train on fewer records.")
+        wanted = [] if "features" in method.ignores else parameters.get("features")
         features = task.features(list(feature_names(case, task.loaded.observed, wanted)))
-        task.log(f"Training {method} on {len(case)} records and {len(features.names)} features.")
-        promised, bound, optimal = None, None, True
-        if method == "base":
-            beta = training.least_squares(case, features.values, task.result("ideal").shift, epsilon, task.run)
-        elif task.parameters["formulation"] == "kkt":
-            from ...models.algebraic.bilevel import coefficients
+        hourly = set(map(folded, series.quantity("demand"))) if series else set()
+        task.log(f"Training {method.name} on {len(case)} records and {len(features.names)} features.")
+        training = Training(
+            case,
+            features,
+            fleet=replace(imported, users=case.flexible_fleet().users),
+            hourly_demand=tuple(user.name for user in imported.users if folded(user.name) in hourly),
+            result=task.result,
+            epsilon=parameters.get("epsilon"),
+            kkt=parameters["formulation"] == "kkt",
+            gap=parameters.get("gap"),
+        )
+        fitted = method.fit(training, task.run)
+        check_hours(case, fitted.solution)
+        return Solved(case, fitted.solution, fitted.bound, fitted.optimal, fitted.policy)
 
-            found = coefficients(case, features.values, epsilon, task.run)
-            beta, bound, optimal = found.values, found.bound, found.optimal
-        else:
-            beta, promised, mean = training.cost_aware(
-                case, features.values, epsilon, task.run, task.result("dispatch")
-            )
-            bound = None if mean is None else mean * len(case)
-        policy = _policy(task, features, beta)
-        shift = policy.raw_shift(features.values[:, policy.used])
-        if method == "base":
-            solution = evaluate(case, shift, task.result("dispatch"), "project", task.run.tidying())
-        else:
-            solution = realise(case, shift, promised, task.run)
-        check_hours(case, solution)
-        return Outcome(case, solution, policy, bound, optimal)
+    def save(self, connection: Connection, part: Record, result: Solved) -> None:
+        assert result.policy is not None
+        super().save(connection, part, result)
+        policies.save(connection, part.job_id, result.policy, part.records)
+
+    def verify(self, connection: Connection, job: Record, parts: Sequence[Record]) -> Iterator[str]:
+        yield from super().verify(connection, job, parts)
+        if job.status == "succeeded" and not rows_of(connection, t.policy, job.id):
+            yield "its policy was removed"
+
+    def export(
+        self, connection: Connection, job: Record, parts: Sequence[Record], writer: Writer, entry: Entry
+    ) -> None:
+        super().export(connection, job, parts, writer, entry)
+        policy = policies.load(connection, job.id)
+        entry["policy"] = {"sha256": policy.sha256, "object": writer.put_object(policy)}
+
+    def restore(
+        self, connection: Connection, job: Record, parts: Sequence[Record], reader: Reader, entry: Entry
+    ) -> None:
+        super().restore(connection, job, parts, reader, entry)
+        what = f"the {job.kind} job {job.uid}"
+        policies.save(connection, job.id, reader.get_object(AffinePolicy, entry["policy"], what), parts[0].records)
+        if policies.read(connection, job.id)[0].sha256 != entry["policy"]["sha256"]:
+            raise reader.altered(what)
 
 
 def _split(case: Case, parameters: Parameters) -> Ints:
@@ -110,25 +157,6 @@ def _split(case: Case, parameters: Parameters) -> Ints:
     if size > len(case):
         raise InputError(f"The training size is {size:,}, but the scenario has only {len(case):,} records.")
     return random_split(case, size, parameters.setdefault("seed", 0))
-
-
-def _policy(task: "Task", features: Features, beta: Floats) -> AffinePolicy:
-    case, imported, series = task.case, task.loaded.fleet, task.loaded.series
-    assert imported is not None
-    hourly = set(map(folded, series.quantity("demand"))) if series else set()
-    ranges = zip(features.names, np.min(features.values, axis=0), np.max(features.values, axis=0), strict=True)
-    return AffinePolicy(
-        method=task.parameters["method"],
-        scenario=case.scenario.sha256,
-        fleet=replace(imported, users=case.flexible_fleet().users),
-        latency_loss=case.scenario.latency_loss,
-        features=tuple(Feature(name, float(lowest), float(highest)) for name, lowest, highest in ranges),
-        intercept=beta[:, 0],
-        coefficients=beta[:, 1:],
-        training_times=case.times,
-        epsilon=task.parameters.get("epsilon"),
-        hourly_demand=tuple(user.name for user in imported.users if folded(user.name) in hourly),
-    )
 
 
 KIND = Train()

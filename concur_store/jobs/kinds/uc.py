@@ -1,37 +1,45 @@
 """`uc`: unit commitment for each day, with the fleet at its nominal allocation."""
 
+from collections.abc import Mapping
 from dataclasses import replace
-from typing import TYPE_CHECKING
 
 from ...db import results
-from ...domain import carrying, settings
+from ...db.catalogue import Record
+from ...domain import carrying
 from ...domain.arrays import Floats
 from ...domain.case import Case
 from ...domain.errors import InputError
 from .. import memory
-from ..kind import Kind, Option, Outcome, Plan, Request
+from ..kind import Option, Plan, Request
 from ..options import GAP, SOLVING, settle_solver
-
-if TYPE_CHECKING:
-    from ..task import Task
+from ..solved import Solved, SolvedKind
+from ..task import Task
 
 _BYTES_PER_ELEMENT_HOUR = 2000
 
 
-class UnitCommitment(Kind):
-    name = "uc"
-    inputs = ()
-    by_day = True
+class UnitCommitment(SolvedKind):
+    """Commit units for each day, with no coordination."""
+
+    name, version, method, by_day = "uc", 2, "uncoordinated", True
     coordinated = False
     options = (
-        SOLVING
-        | GAP
-        | {
-            "commitment": Option(lambda value: settings.choice(value, "commitment", ("full", "basic")), "full"),
-            "relax": Option(lambda value: settings.flag(value, "relax"), False),
-            "carry_state": Option(lambda value: settings.flag(value, "carry_state"), False),
+        {
+            "commitment": Option.choice(
+                "commitment", ("full", "basic"), "basic is the paper's: start-up costs, output limits and ramps."
+            ),
+            "relax": Option.flag("relax", "Let commitments be fractions, for a lower bound."),
+            "carry_state": Option.flag("carry_state", "Start each day from the end of the one before."),
         }
+        | GAP
+        | SOLVING
     )
+
+    def describe_sample(self, job: Record, needs: Mapping[str, int], records: int) -> str:
+        extras = [
+            word for word, name in (("relaxed", "relax"), ("state carried", "carry_state")) if job.parameters[name]
+        ]
+        return ", ".join([f"day-ahead, {job.parameters['commitment']} commitment", *extras])
 
     def plan(self, request: Request) -> Plan:
         parameters = request.parameters
@@ -40,9 +48,9 @@ class UnitCommitment(Kind):
             raise InputError("--carry-state needs whole commitments, so it cannot go with --relax.")
         return Plan(request.loaded.case.days(), chained=parameters["carry_state"])
 
-    def run(self, task: "Task") -> Outcome:
+    def run(self, task: Task) -> Solved:
         from ...models.check import check_day
-        from ...models.day_ahead import plan_day
+        from ...models.problems.day_ahead import solve_day
 
         case, parameters = _with_state(task), task.parameters
         full, relax, kkt = (
@@ -53,15 +61,15 @@ class UnitCommitment(Kind):
         elements = len(case.grid.units) + len(case.grid.buses) + len(case.grid.lines) / 2
         memory.require(_BYTES_PER_ELEMENT_HOUR * len(case) * elements, "Shorten the horizon, or reduce the grid.")
         start = self.first_guess(task)
-        day = plan_day(case, task.run, full, relax, self.coordinated, kkt, start)
+        day = solve_day(case, task.run, full, relax, self.coordinated, kkt, start)
         check_day(case, day.solution, full, relax)
-        return Outcome(case, day.solution, lower_bound=day.bound, optimal=day.optimal)
+        return Solved(case, day.solution, day.bound, day.optimal)
 
-    def first_guess(self, task: "Task") -> Floats | None:
+    def first_guess(self, task: Task) -> Floats | None:
         return None
 
 
-def _with_state(task: "Task") -> Case:
+def _with_state(task: Task) -> Case:
     whole = task.loaded.case
     earlier = whole.records[whole.records < task.records[0]][-carrying.memory_hours(whole.grid) :]
     if not task.parameters["carry_state"] or not len(earlier):

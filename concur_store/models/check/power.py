@@ -5,6 +5,7 @@ from itertools import pairwise
 import numpy as np
 
 from ...domain.arrays import Floats
+from ...domain.case import Case
 from ...domain.unit import Unit
 from .findings import Findings
 
@@ -13,7 +14,10 @@ def check_units(findings: Findings) -> None:
     case, solution, units = findings.case, findings.solution, findings.case.grid.units
     least, most = np.array([u.min_mw for u in units]), np.array([u.max_mw for u in units])
     if solution.committed is None:
-        on, least = (np.ones_like(solution.output), np.where([_idles(u) for u in units], least.clip(max=0), least))
+        on, least = (
+            np.ones_like(solution.output),
+            np.where([_idles(case, u) for u in units], least.clip(max=0), least),
+        )
     else:
         on = solution.committed
     findings.at_most(on * least, solution.output, findings.mw, "the minimum output", units)
@@ -82,12 +86,12 @@ def check_cost(findings: Findings, no_load: Floats | None = None, startup: Float
     case, solution, units = findings.case, findings.solution, findings.case.grid.units
     on = np.ones_like(solution.output) if solution.committed is None else solution.committed
     if no_load is None:
-        no_load = on @ np.array([0.0 if _idles(unit) else unit.no_load_usd for unit in units])
+        no_load = on @ np.array([0.0 if _idles(case, unit) else unit.no_load_usd for unit in units])
     startup = np.zeros(len(case)) if startup is None else startup
     shed = solution.shed.sum(axis=1) * (case.shed_cost if case.may_shed else 0)
     total = no_load + startup + shed
     for unit, share, output in zip(units, on.T, solution.output.T, strict=True):
-        free = solution.committed is None and _idles(unit)
+        free = solution.committed is None and _idles(case, unit)
         total += _idling_cost(unit, output) if free else _running_cost(unit, share, output)
     slack = 1e-3 + 1e-7 * abs(total)
     findings.equal(solution.shed_cost, shed, slack, "the cost of shedding")
@@ -96,8 +100,8 @@ def check_cost(findings: Findings, no_load: Floats | None = None, startup: Float
     findings.equal(solution.cost, total, slack, "the cost")
 
 
-def _idles(unit: Unit) -> bool:
-    return unit.may_idle and not unit.must_run
+def _idles(case: Case, unit: Unit) -> bool:
+    return case.scenario.units_may_idle or (unit.may_idle and not unit.must_run)
 
 
 def _cost_at(unit: Unit, output: Floats) -> Floats:

@@ -17,8 +17,11 @@ class Answer(NamedTuple):
 
 
 class Backend(Protocol):
-    """Takes the shared matrices of a program once, then solves any member."""
+    """Takes the shared matrices of a program once, then solves any member.
+
+    A solver that can warm-start does so from its last answer for the same `member`, if one is named.
+    """
 
     def __init__(self, program: Program, run: Run) -> None: ...
 
-    def solve(self, linear: Floats, lower: Floats, upper: Floats, rhs: Floats) -> Answer: ...
+    def solve(self, linear: Floats, lower: Floats, upper: Floats, rhs: Floats, member: int | None) -> Answer: ...

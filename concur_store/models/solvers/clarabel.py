@@ -14,7 +14,7 @@ class Convex:
     def __init__(self, program: Program, run: Run) -> None:
         self._program, self._run, self._unit = program, run, program.unit
 
-    def solve(self, linear: Floats, lower: Floats, upper: Floats, rhs: Floats) -> Answer:
+    def solve(self, linear: Floats, lower: Floats, upper: Floats, rhs: Floats, member: int | None) -> Answer:
         below, above = np.flatnonzero(np.isfinite(lower)), np.flatnonzero(np.isfinite(upper))
         each = identity(len(linear))
         settings = clarabel.DefaultSettings()

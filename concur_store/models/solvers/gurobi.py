@@ -14,7 +14,7 @@ from scipy import sparse
 from ...domain.arrays import Floats
 from ...domain.errors import SolveError
 from .backend import Answer
-from .mixed import Incumbent, MixedProgram, Start
+from .mixed import Incumbent, MixedProgram, Report, Start
 from .program import Program
 from .run import Run
 
@@ -50,10 +50,10 @@ def _model(run: Run) -> Any:
     return model
 
 
-def _optimise(model: Any, run: Run) -> str:
+def _optimise(model: Any, run: Run, *callback: Any) -> str:
     if math.isfinite(run.seconds_left):
         model.Params.TimeLimit = run.seconds_left
-    model.optimize()
+    model.optimize(*callback)
     return next(name for name in dir(GRB.Status) if getattr(GRB.Status, name) == model.Status)
 
 
@@ -68,7 +68,7 @@ class Convex:
             self._model.setMObjective(sparse.diags_array(program.quadratic, format="csr"), None, 0.0)
 
     @_explained()
-    def solve(self, linear: Floats, lower: Floats, upper: Floats, rhs: Floats) -> Answer:
+    def solve(self, linear: Floats, lower: Floats, upper: Floats, rhs: Floats, member: int | None) -> Answer:
         self._x.Obj, self._x.LB, self._x.UB, self._rows.RHS = linear, lower, upper, rhs
         status = _optimise(self._model, self._run)
         if self._model.Status not in (GRB.OPTIMAL, GRB.SUBOPTIMAL):
@@ -77,7 +77,8 @@ class Convex:
 
 
 @_explained()
-def search(program: MixedProgram, run: Run, gap: float, start: Start | None) -> Incumbent:
+def search(program: MixedProgram, run: Run, gap: float, start: Start | None, report: Report) -> Incumbent:
+    """Branch and bound until the relative `gap` is proven."""
     model = _model(run)
     model.Params.MIPGap = gap
     model.Params.IntFeasTol = 1e-9  # Commitments are rounded afterwards, and must still be feasible.
@@ -96,7 +97,13 @@ def search(program: MixedProgram, run: Run, gap: float, start: Start | None) -> 
     model.ObjCon = program.constant
     if start is not None:
         x[start[0]].Start = start[1]
-    status = _optimise(model, run)
+
+    def on_progress(model: Any, where: int) -> None:
+        if where == GRB.Callback.MIP:
+            cost, bound = (model.cbGet(what) for what in (GRB.Callback.MIP_OBJBST, GRB.Callback.MIP_OBJBND))
+            report(cost if cost < GRB.INFINITY else math.inf, bound if bound > -GRB.INFINITY else -math.inf)
+
+    status = _optimise(model, run, on_progress)
     bound = model.ObjBound if model.IsMIP else model.ObjVal if model.Status == GRB.OPTIMAL else -math.inf
     return Incumbent(
         x.X if model.SolCount else None, bound, status, model.Status == GRB.OPTIMAL, model.Status in _INFEASIBLE

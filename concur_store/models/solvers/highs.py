@@ -1,6 +1,6 @@
 """HiGHS: simplex, branch and bound, and an active-set method for small quadratic programs."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -9,7 +9,7 @@ import numpy as np
 
 from ...domain.arrays import Floats
 from .backend import Answer
-from .mixed import Incumbent, MixedProgram, Start
+from .mixed import Incumbent, MixedProgram, Report, Start
 from .program import Matrix, Program
 from .run import Run
 
@@ -31,7 +31,8 @@ _LEAN: dict[str, Any] = dict.fromkeys(
 _threads: int | None = None
 
 
-def _load(run: Run, matrix: Matrix, linear: Floats, bounds: tuple[Floats, Floats], rows: tuple[Floats, Floats]) -> Any:
+def load(run: Run, matrix: Matrix, linear: Floats, bounds: tuple[Floats, Floats], rows: tuple[Floats, Floats]) -> Any:
+    """A HiGHS model of this linear program."""
     global _threads
     if _threads not in (None, run.threads):
         highspy.Highs.resetGlobalScheduler(True)  # HiGHS fixes a process's thread count at its first solve.
@@ -39,6 +40,7 @@ def _load(run: Run, matrix: Matrix, linear: Floats, bounds: tuple[Floats, Floats
     solver = highspy.Highs()
     solver.setOptionValue("output_flag", False)
     solver.setOptionValue("threads", run.threads)
+    solver.setOptionValue("small_matrix_value", 1e-12)
     no_entries = np.zeros(matrix.shape[0], dtype=np.int32)
     solver.addRows(matrix.shape[0], *rows, 0, no_entries, no_entries[:0], np.zeros(0))
     solver.addCols(len(linear), linear, *bounds, matrix.nnz, matrix.indptr[:-1], matrix.indices, matrix.data)
@@ -46,67 +48,109 @@ def _load(run: Run, matrix: Matrix, linear: Floats, bounds: tuple[Floats, Floats
 
 
 class Convex:
+    """Keeps one model, and starts each member from the last one's basis."""
+
     def __init__(self, program: Program, run: Run) -> None:
         self._run = run
         self._rows, self._columns = (np.arange(size, dtype=np.int32) for size in program.matrix.shape)
-        rhs = program.rhs[0]
-        self._solver = _load(run, program.matrix, program.linear[0], (program.lower[0], program.upper[0]), (rhs, rhs))
-        if program.quadratic.any():
-            curved = np.flatnonzero(program.quadratic)
+        self._bases: dict[int | None, Any] = {}
+        curved = np.flatnonzero(program.quadratic)
+        self._tie_break = program.tie_break if program.tie_break.any() and not len(curved) else None
+        self._linear, rhs = program.linear[0].copy(), program.rhs[0]
+        bounds = program.lower[0], program.upper[0]
+        self._solver = load(run, program.matrix, self._costs(self._linear), bounds, (rhs, rhs))
+        if len(curved):
             starts = np.searchsorted(curved, np.arange(len(self._columns) + 1))
             self._solver.passHessian(len(self._columns), len(curved), 1, starts, curved, 2 * program.quadratic[curved])
             self._solver.setOptionValue("qp_regularization_value", 1e-12)
             self._solver.setOptionValue("qp_iteration_limit", 1000 + 20 * len(self._columns))
+        elif len(program) > 1:
+            self._solver.setOptionValue("simplex_dual_edge_weight_strategy", 1)  # Steepest edge is slow to restart.
+        if self._tie_break is not None:
+            self._solver.setOptionValue("presolve", "off")
+            self._solver.setOptionValue("dual_feasibility_tolerance", 1e-10)
 
-    def solve(self, linear: Floats, lower: Floats, upper: Floats, rhs: Floats) -> Answer:
+    def _costs(self, linear: Floats) -> Floats:
+        return linear if self._tie_break is None else linear + self._tie_break
+
+    def solve(self, linear: Floats, lower: Floats, upper: Floats, rhs: Floats, member: int | None) -> Answer:
         solver = self._solver
-        solver.changeColsCost(len(linear), self._columns, linear)
+        if (linear != self._linear).any():
+            self._linear = linear.copy()
+            solver.changeColsCost(len(linear), self._columns, self._costs(linear))
         solver.changeColsBounds(len(linear), self._columns, lower, upper)
         solver.changeRowsBounds(len(rhs), self._rows, rhs, rhs)
-        solver.setOptionValue("time_limit", solver.getRunTime() + self._run.seconds_left)
+        if member in self._bases:
+            solver.setBasis(self._bases[member])
+        status = run_warm(solver, self._run)
+        if member is not None and status == _Status.kOptimal:
+            self._bases[member] = solver.getBasis()
+        solution = solver.getSolution()
+        duals = solution.row_dual
+        if self._tie_break is not None and status == _Status.kOptimal and solver.getNumNz():
+            # The same basis at the true costs gives prices with no trace of the tie-breaking.
+            basic = solver.getBasicVariables()[1]
+            duals = solver.getBasisTransposeSolve(np.where(basic >= 0, linear[basic.clip(0)], 0.0))[1]
+        x = np.array(solution.col_value)
+        return Answer(x, np.asarray(duals), solver.modelStatusToString(status), status == _Status.kInfeasible)
+
+
+def run_warm(solver: Any, run: Run) -> Any:
+    """Solve from the last basis, and again from cold if that ends in doubt. Returns the status."""
+    solver.setOptionValue("time_limit", solver.getRunTime() + run.seconds_left)
+    solver.run()
+    if solver.getModelStatus() not in (_Status.kOptimal, _Status.kTimeLimit):
+        solver.clearSolver()
         solver.run()
-        status, solution = solver.getModelStatus(), solver.getSolution()
-        x, duals = np.array(solution.col_value), np.array(solution.row_dual)
-        return Answer(x, duals, solver.modelStatusToString(status), status == _Status.kInfeasible)
+    return solver.getModelStatus()
 
 
-def search(program: MixedProgram, run: Run, gap: float, start: Start | None) -> Incumbent:
-    """A tight model's relaxation is nearly whole. Searching only its fractional part often closes the gap at
-    once, and otherwise gives the full search a good point to begin from."""
-    relaxed = _branch(replace(program, integer=np.zeros_like(program.integer)), run, {})
-    if not program.integer.any():
-        return relaxed
-    if relaxed.x is None or not relaxed.finished:
-        return relaxed._replace(x=None)
-    settled = np.flatnonzero(program.integer & (abs(relaxed.x - relaxed.x.round()) < 1e-6))
-    guesses = [(settled, relaxed.x[settled].round()), *([start] if start else [])]
+def relax(program: MixedProgram, run: Run) -> Incumbent:
+    """Solve the linear relaxation."""
+    return _branch(replace(program, integer=np.zeros_like(program.integer)), run, {})
+
+
+def dive(
+    program: MixedProgram, run: Run, gap: float, fixings: Sequence[Start], report: Report | None = None
+) -> Floats | None:
+    """The best point that a short search finds with some columns fixed, trying each of `fixings`."""
     quick = _LEAN | {"mip_rel_gap": gap / 3, "mip_max_nodes": _QUICK_NODES}
-    points = (_branch(program.within(columns, values, values), run, quick).x for columns, values in guesses)
-    best = min((x for x in points if x is not None), key=program.objective, default=None)
-    if best is not None and program.objective(best) - relaxed.bound <= gap * abs(program.objective(best)):
-        return relaxed._replace(x=best)
+    points = (
+        _branch(program.within(columns, values, values), run, quick, None, report).x for columns, values in fixings
+    )
+    return min((x for x in points if x is not None), key=program.objective, default=None)
+
+
+def search(program: MixedProgram, run: Run, gap: float, start: Start | None, report: Report) -> Incumbent:
+    """Branch and bound until the relative `gap` is proven."""
     options = _LEAN if program.integer.sum() <= _SMALL_SEARCH else {}
-    found = _branch(program, run, options | {"mip_rel_gap": gap}, best, logged=True)
-    return found._replace(x=best if found.x is None else found.x, bound=max(found.bound, relaxed.bound))
+    return _branch(program, run, options | {"mip_rel_gap": gap}, start, report)
 
 
 def _branch(
-    program: MixedProgram, run: Run, options: Mapping[str, Any], start: Floats | None = None, logged: bool = False
+    program: MixedProgram,
+    run: Run,
+    options: Mapping[str, Any],
+    start: Start | None = None,
+    report: Report | None = None,
 ) -> Incumbent:
     bounds, rows = (program.lower, program.upper), (program.row_lower, program.row_upper)
-    solver = _load(run, program.matrix, program.linear, bounds, rows)
+    solver = load(run, program.matrix, program.linear, bounds, rows)
     whole = np.flatnonzero(program.integer).astype(np.int32)
     solver.changeColsIntegrality(len(whole), whole, np.ones(len(whole), dtype=np.uint8))
     solver.changeObjectiveOffset(program.constant)
     for option, value in {"time_limit": run.seconds_left, **options}.items():
         solver.setOptionValue(option, value)
     if start is not None:
-        solver.setSolution(len(start), np.arange(len(start), dtype=np.int32), start)
-    if logged:
-        solver.cbMipImprovingSolution.subscribe(
-            lambda event: run.log(f"Found {event.data_out.objective_function_value:,.2f}.")
-        )
+        solver.setSolution(len(start[0]), start[0].astype(np.int32), start[1])
+    if report is not None:
+        for callback in (solver.cbMipImprovingSolution, solver.cbMipInterrupt):
+            callback.subscribe(lambda event: report(event.data_out.mip_primal_bound, event.data_out.mip_dual_bound))
     solver.run()
+    if solver.getModelStatus() in (_Status.kUnknown, _Status.kSolveError, _Status.kPostsolveError):
+        solver.clearSolver()
+        solver.setOptionValue("presolve", "off")
+        solver.run()
     status, info = solver.getModelStatus(), solver.getInfo()
     finished = status == _Status.kOptimal
     return Incumbent(

@@ -1,5 +1,6 @@
 """Programs with integer variables or complementarity."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
@@ -7,7 +8,7 @@ import numpy as np
 from scipy import sparse
 
 from ...domain.arrays import Bools, Floats, Ints
-from .program import Builder, Matrix, Program, identity
+from .program import Builder, Matrix, Program, identity, selection
 
 
 @dataclass(frozen=True)
@@ -91,6 +92,45 @@ class MixedProgram:
         return builder.program()
 
 
+class MixedBuilder(Builder):
+    """Builds one program, into which mixed programs can be set whole."""
+
+    def __init__(self) -> None:
+        super().__init__()
+        self._included: list[tuple[slice, MixedProgram]] = []
+
+    def include(self, program: MixedProgram) -> slice:
+        """Add a program's columns, rows and costs. Returns its columns."""
+        block = self.variables(len(program.linear), program.lower, program.upper, program.linear, program.quadratic)
+        self.constant += program.constant
+        self._included.append((block, program))
+        return block
+
+    def mixed_program(self) -> MixedProgram:
+        own = self.program()
+        width = len(own.quadratic)
+        integer, exclusive = np.zeros(width, dtype=bool), [np.zeros((0, 2), dtype=np.int64)]
+        matrices, row_lower, row_upper = [own.matrix], [own.rhs[0]], [own.rhs[0]]
+        for block, program in self._included:
+            matrices.append(program.matrix @ selection(np.arange(width)[block], width).T)
+            row_lower.append(program.row_lower)
+            row_upper.append(program.row_upper)
+            integer[block] = program.integer
+            exclusive.append(program.exclusive + block.start)
+        return MixedProgram(
+            matrix=sparse.vstack(matrices, format="csc"),
+            row_lower=np.concatenate(row_lower),
+            row_upper=np.concatenate(row_upper),
+            linear=own.linear[0],
+            quadratic=own.quadratic,
+            lower=own.lower[0],
+            upper=own.upper[0],
+            constant=float(own.constant[0]),
+            integer=integer,
+            exclusive=np.concatenate(exclusive),
+        )
+
+
 class Incumbent(NamedTuple):
     """The best point that a search found, if any, and its proven lower bound."""
 
@@ -103,3 +143,5 @@ class Incumbent(NamedTuple):
 
 Start = tuple[Ints, Floats]
 """Some columns, and values for them from which a feasible point can probably be completed."""
+Report = Callable[[float, float], None]
+"""Told a search's best cost and its lower bound, as they change."""

@@ -43,7 +43,7 @@ class Convex:
             x_u=program.upper[0] / self._unit,
         )
 
-    def solve(self, linear: Floats, lower: Floats, upper: Floats, rhs: Floats) -> Answer:
+    def solve(self, linear: Floats, lower: Floats, upper: Floats, rhs: Floats, member: int | None) -> Answer:
         if not self._fits:
             return Answer(np.zeros(0), np.zeros(0), "that it cannot take so large a program")
         self._solver.update(c=linear, b=rhs / self._unit, x_l=lower / self._unit, x_u=upper / self._unit)

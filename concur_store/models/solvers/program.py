@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import sparse
 
-from ...domain.arrays import Bools, Floats
+from ...domain.arrays import Bools, Floats, Ints
 
 Matrix = Any
 """A SciPy sparse array or, where one is accepted, a dense one."""
@@ -18,11 +18,13 @@ Matrix = Any
 class Program:
     """Minimise constant + linear·x + quadratic·x² subject to matrix·x = rhs and lower ≤ x ≤ upper.
 
-    It is a family: `matrix` and `quadratic` are shared, and the other arrays have a row for each member.
+    It is a family: `matrix`, `quadratic` and `tie_break` are shared, and the other arrays have a row for each member.
+    `tie_break` is a cost too small to matter, on the columns whose values should not be left to the solver's whim.
     """
 
     matrix: Matrix
     quadratic: Floats
+    tie_break: Floats
     linear: Floats
     lower: Floats
     upper: Floats
@@ -56,6 +58,12 @@ class Program:
             constant=self.constant[rows],
         )
 
+    def minimising(self, columns: slice | Ints) -> "Program":
+        """The same constraints, with the sum of these columns as the whole cost."""
+        linear, nothing = np.zeros_like(self.linear), np.zeros_like(self.quadratic)
+        linear[:, columns] = 1
+        return replace(self, linear=linear, quadratic=nothing, tie_break=nothing, constant=np.zeros(len(self)))
+
     def only(self, free: Bools) -> "Program":
         """The program over the `free` columns, with the others held at their lower bound."""
         if free.all():
@@ -64,6 +72,7 @@ class Program:
         return Program(
             matrix=self.matrix[:, np.flatnonzero(free)],
             quadratic=self.quadratic[free],
+            tie_break=self.tie_break[free],
             linear=self.linear[:, free],
             lower=self.lower[:, free],
             upper=self.upper[:, free],
@@ -81,6 +90,25 @@ class Optimum:
     objective: Floats
     feasible: Bools
 
+    def take(self, members: Ints) -> "Optimum":
+        return Optimum(self.x[members], self.duals[members], self.objective[members], self.feasible[members])
+
+
+@dataclass(frozen=True)
+class Affine:
+    """The values matrix·x[block] + constant."""
+
+    block: slice
+    matrix: Matrix
+    constant: Floats
+
+    def rows(self, first: int, count: int) -> "Affine":
+        return Affine(self.block, self.matrix[first : first + count], self.constant[..., first : first + count])
+
+    def read(self, x: Floats) -> Floats:
+        values: Floats = (self.matrix @ x[..., self.block].T).T + self.constant
+        return values
+
 
 class Builder:
     """Blocks of variables and of equations are named by the slices that these methods return."""
@@ -88,7 +116,7 @@ class Builder:
     def __init__(self, members: int = 1) -> None:
         self.members = members
         self.constant = np.zeros(members)
-        self._columns: list[tuple[Floats, Floats, Floats, Floats]] = []
+        self._columns: list[tuple[Floats, ...]] = []
         self._entries: list[tuple[Any, Any, Any]] = []
         self._rhs: list[Floats] = []
         self._width = self._height = 0
@@ -100,9 +128,10 @@ class Builder:
         upper: ArrayLike = np.inf,
         linear: ArrayLike = 0.0,
         quadratic: ArrayLike = 0.0,
+        tie_break: ArrayLike = 0.0,
     ) -> slice:
         low, high, cost = (self._spread(values, count) for values in (lower, upper, linear))
-        self._columns.append((low, high, cost, np.zeros(count) + np.asarray(quadratic)))
+        self._columns.append((low, high, cost, *(np.zeros(count) + np.asarray(v) for v in (quadratic, tie_break))))
         self._width += count
         return slice(self._width - count, self._width)
 
@@ -134,12 +163,12 @@ class Builder:
         return block, self.equations(family.rhs.size, [(block, diagonal)], family.rhs.ravel())
 
     def program(self) -> Program:
-        lower, upper, linear, quadratic = (np.concatenate(part, axis=-1) for part in zip(*self._columns, strict=True))
+        lower, upper, linear, *shared = (np.concatenate(part, axis=-1) for part in zip(*self._columns, strict=True))
         rows, columns, values = (np.concatenate(part) for part in zip(*self._entries, strict=True))
         matrix = sparse.csc_array(
             (values.astype(float), (rows.astype(np.int32), columns.astype(np.int32))), (self._height, self._width)
         )
-        return Program(matrix, quadratic, linear, lower, upper, np.hstack(self._rhs), self.constant)
+        return Program(matrix, shared[0], shared[1], linear, lower, upper, np.hstack(self._rhs), self.constant)
 
     def _spread(self, values: ArrayLike, count: int) -> Floats:
         return np.broadcast_to(np.asarray(values, dtype=float), (self.members, count))
@@ -153,3 +182,12 @@ def selection(positions: ArrayLike, size: int) -> Matrix:
     """The matrix whose column j has a one in row positions[j]."""
     rows = np.asarray(positions, dtype=int)
     return sparse.csr_array((np.ones(len(rows)), (rows, np.arange(len(rows)))), (size, len(rows)))
+
+
+def kron(left: Matrix, right: Matrix) -> Matrix:
+    return sparse.kron(sparse.coo_array(left), sparse.coo_array(right), format="csr")
+
+
+def tie_breaks(count: int, seed: int) -> Floats:
+    """Costs of under a thousandth of a cent, all different, and the same for an element in every program."""
+    return np.random.default_rng(seed).uniform(1e-6, 1e-5, count)

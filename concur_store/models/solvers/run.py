@@ -2,15 +2,19 @@
 
 import math
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass, field
 
-from ...domain.errors import SolveError
+from ...domain.errors import OutOfTimeError
 
 
 @dataclass
 class Run:
-    """One attempt's solver settings and clock. `time_limit` covers all its solves together."""
+    """One attempt's solver settings and clock. `time_limit` covers all its solves together.
+
+    A search calls `report` with its best cost and its lower bound, each infinite until it has one.
+    """
 
     solver: str | None = None
     time_limit: float | None = None
@@ -19,6 +23,7 @@ class Run:
     seconds: float = 0.0
     used: list[str] = field(default_factory=list)
     log: Callable[[str], None] = lambda line: None
+    report: Callable[[float, float], None] = lambda cost, bound: None
     _started: float = field(default_factory=time.monotonic)
 
     @property
@@ -27,8 +32,8 @@ class Run:
             return math.inf
         return max(0.0, self.time_limit - (time.monotonic() - self._started))
 
-    def out_of_time(self) -> SolveError:
-        return SolveError(
+    def out_of_time(self) -> OutOfTimeError:
+        return OutOfTimeError(
             f"The time limit of {self.time_limit:g} s ran out before a solution was found. Raise --time-limit."
         )
 
@@ -36,6 +41,15 @@ class Run:
         if solver not in self.used:
             self.used.append(solver)
 
-    def tidying(self) -> "Run":
-        """For the short solves that finish a result, which the choice of solver and the limit do not bind."""
-        return Run(threads=self.threads, used=self.used, log=self.log)
+    def unrestricted(self) -> "Run":
+        """The settings for short solves beside the main one: the default solvers, and no time limit."""
+        return Run(threads=self.threads, gap=self.gap, used=self.used, log=self.log)
+
+    @contextmanager
+    def auxiliary(self) -> Iterator["Run"]:
+        """An unrestricted run, whose time is added to this one's."""
+        other = self.unrestricted()
+        try:
+            yield other
+        finally:
+            self.seconds += other.seconds

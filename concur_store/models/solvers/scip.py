@@ -6,14 +6,18 @@ import numpy as np
 import pyscipopt
 from scipy import sparse
 
-from .mixed import Incumbent, MixedProgram, Start
+from .mixed import Incumbent, MixedProgram, Report, Start
 from .run import Run
 
+_MOST_THREADS = 64
 
-def search(program: MixedProgram, run: Run, gap: float, start: Start | None) -> Incumbent:
+
+def search(program: MixedProgram, run: Run, gap: float, start: Start | None, report: Report) -> Incumbent:
+    """Branch and bound until the relative `gap` is proven."""
     model = pyscipopt.Model()
     model.hideOutput()
-    model.setParams({"limits/gap": gap, "lp/threads": run.threads, "parallel/maxnthreads": run.threads})
+    threads = min(run.threads, _MOST_THREADS)
+    model.setParams({"limits/gap": gap, "lp/threads": threads, "parallel/maxnthreads": threads})
 
     def finite(bound: float) -> float | None:
         return bound if math.isfinite(bound) else None
@@ -38,9 +42,16 @@ def search(program: MixedProgram, run: Run, gap: float, start: Start | None) -> 
         model.addSol(partial)
     if math.isfinite(run.seconds_left):
         model.setParam("limits/time", run.seconds_left)
+
+    def bounds() -> tuple[float, float]:
+        cost, bound = model.getPrimalbound(), model.getDualbound()
+        return math.inf if model.isInfinity(cost) else cost, -math.inf if model.isInfinity(-bound) else bound
+
+    events = pyscipopt.SCIP_EVENTTYPE
+    model.attachEventHandlerCallback(lambda *_: report(*bounds()), [events.BESTSOLFOUND, events.DUALBOUNDIMPROVED])
     model.optimizeNogil()
     status = model.getStatus()
     best = model.getBestSol() if model.getNSols() else None
     point = None if best is None else np.array([model.getSolVal(best, variable) for variable in x])
-    bound = -math.inf if model.isInfinity(-model.getDualbound()) else model.getDualbound()
-    return Incumbent(point, bound, status, status in ("optimal", "gaplimit"), status in ("infeasible", "inforunbd"))
+    finished, infeasible = status in ("optimal", "gaplimit"), status in ("infeasible", "inforunbd")
+    return Incumbent(point, bounds()[1], status, finished, infeasible)

@@ -1,0 +1,30 @@
+"""MATPOWER case files, and the change tables that go with them."""
+
+from datetime import date
+from pathlib import Path
+
+from ...domain.errors import InputError
+from ...domain.imported import DataSet, Imported
+from ...domain.settings import choice
+from ..reading.context import Reading
+from ..reading.files import open_file
+from ..reading.text import open_text
+from . import changes, syntax
+from .case import CaseFile
+
+
+def read(path: Path, dc_model: str, reading: Reading, loads: Path | None = None, start: date | None = None) -> Imported:
+    """A grid and, from a change table of `loads`, a series whose first hour is 00:00 UTC on `start`."""
+    choice(dc_model, "DC model", ("matpower", "powermodels"))
+    if (loads is None) != (start is None):
+        raise InputError("--loads and --start go together: a change table numbers its hours, and gives no date.")
+    file = open_file(path)
+    case = CaseFile(file.name, syntax.parse(open_text(file, reading).read(), file.name), reading)
+    grid = case.grid(dc_model)
+    data_sets = [DataSet(grid, (file,), f"DC model: {dc_model}.")]
+    if loads and start:
+        table = open_file(loads)
+        series = changes.hourly_loads(changes.read(table, reading), grid, case.bus_rows, start, reading)
+        note = f"Each label is an hour, from {start} 00:00 UTC. An area's load is shared as the case's own loads are."
+        data_sets.append(DataSet(series, (file, table), note))
+    return Imported("matpower", data_sets, reading.warnings)

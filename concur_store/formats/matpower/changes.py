@@ -1,0 +1,100 @@
+"""MATPOWER's change tables, as its function apply_changes takes them."""
+
+import math
+from collections import defaultdict
+from collections.abc import Sequence
+from datetime import UTC, date, datetime
+from typing import NamedTuple
+
+import numpy as np
+
+from ...domain.errors import InputError
+from ...domain.grid import Grid
+from ...domain.series import MOST_VALUES, Series
+from ...domain.source import SourceFile
+from ..reading.context import Reading
+from ..reading.text import open_text
+from . import syntax
+
+
+def _numbered(*names: str) -> dict[str, float]:
+    return {name: float(number) for number, name in enumerate(names, start=1)}
+
+
+_TABLES = ("BUS", "GEN", "BRCH", "AREABUS", "AREAGEN", "AREABRCH", "LOAD", "AREALOAD", "GENCOST", "AREAGENCOST")
+CONSTANTS = (
+    _numbered(*(f"CT_T{table}" for table in _TABLES))
+    | _numbered("CT_REP", "CT_REL", "CT_ADD")
+    | _numbered(*(f"CT_LOAD_{which}_{power}" for power in ("PQ", "P") for which in ("ALL", "FIX", "DIS")))
+    | {"PD": 3.0, "QD": 4.0, "GEN_STATUS": 8.0, "PMAX": 9.0, "PMIN": 10.0}
+    | {"RATE_A": 6.0, "RATE_B": 7.0, "RATE_C": 8.0, "BR_STATUS": 11.0}
+)
+_FIXED_LOADS = [CONSTANTS[f"CT_LOAD_{which}_{power}"] for which in ("ALL", "FIX") for power in ("PQ", "P")]
+
+
+class Change(NamedTuple):
+    """One row of a change table. `place` is its file and line, for messages."""
+
+    place: str
+    label: float
+    table: float
+    row: float
+    column: float
+    kind: float
+    value: float
+
+
+def read(file: SourceFile, reading: Reading) -> list[Change]:
+    matrix, changes = syntax.parse_table(open_text(file, reading).read(), file.name, CONSTANTS), []
+    for line, row in zip(matrix.lines, matrix.rows, strict=True):
+        numbers = [cell for cell in row if isinstance(cell, float) and math.isfinite(cell)]
+        if len(numbers) == len(row) == 7:
+            changes.append(Change(f"{file.name}, line {line}", numbers[0], *numbers[2:]))
+        else:
+            reading.problem(f"{file.name}, line {line}: a row of a change table needs 7 finite numbers.")
+    reading.stop_on_problems()
+    if not changes:
+        raise InputError(f"{file.name} has an empty change table.")
+    return changes
+
+
+def hourly_loads(
+    changes: Sequence[Change], grid: Grid, bus_rows: Sequence[tuple[str, float]], start: date, reading: Reading
+) -> Series:
+    """Apply each label's changes to the case's own loads, as one hour. Labels must count up one by one."""
+    labels = sorted({change.label for change in changes})
+    if skipped := [label for label, before in zip(labels[1:], labels, strict=False) if label != before + 1]:
+        place = next(change.place for change in changes if change.label == skipped[0])
+        raise InputError(f"{place}: label {skipped[0]:g} does not follow the one before it, so an hour is missing.")
+    if len(labels) * len(grid.buses) > MOST_VALUES:
+        raise InputError(f"{len(labels):,} hours of {len(grid.buses):,} buses are over {MOST_VALUES:,} values.")
+    members: dict[tuple[float, float], list[int]] = defaultdict(list)
+    for row, (name, area) in enumerate(bus_rows, start=1):
+        for group in ((CONSTANTS["CT_TAREALOAD"], area), (CONSTANTS["CT_TLOAD"], row), (CONSTANTS["CT_TLOAD"], 0)):
+            members[group] += [grid.bus_index[name]] if name in grid.bus_index else []
+    groups = {group: np.array(buses, dtype=int) for group, buses in members.items()}
+    loads = np.tile([bus.load_mw for bus in grid.buses], (len(labels), 1)).astype(float)
+    for change in changes:
+        buses, hour = groups.get((change.table, change.row)), loads[int(change.label - labels[0])]
+        if fault := _fault(change, buses is not None):
+            reading.problem(f"{change.place}: {fault}.")
+            continue
+        total = hour[buses].sum()
+        if change.kind == CONSTANTS["CT_REL"]:
+            hour[buses] *= change.value
+        elif total:
+            hour[buses] *= (change.value + total * (change.kind == CONSTANTS["CT_ADD"])) / total
+        elif change.value:
+            reading.problem(f"{change.place}: there is no load there to scale to {change.value:g} MW.")
+    reading.stop_on_problems()
+    columns = {("load", bus.name): loads[:, index] for index, bus in enumerate(grid.buses) if bus.load_mw}
+    return Series.of("UTC", datetime(start.year, start.month, start.day, tzinfo=UTC), columns)
+
+
+def _fault(change: Change, known: bool) -> str:
+    if change.table not in (CONSTANTS["CT_TLOAD"], CONSTANTS["CT_TAREALOAD"]) or abs(change.column) not in _FIXED_LOADS:
+        return "--loads takes only changes to fixed loads, by CT_TAREALOAD or CT_TLOAD"
+    if change.kind not in (1, 2, 3):
+        return "the kind of change must be CT_REP, CT_REL or CT_ADD"
+    noun = "area" if change.table == CONSTANTS["CT_TAREALOAD"] else "row of buses numbered"
+    return "" if known else f"the case has no {noun} {change.row:g}"

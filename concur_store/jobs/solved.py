@@ -1,0 +1,120 @@
+"""The kinds of job whose result is a `Solution`: how it is saved, summed up, verified, archived and compared."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any, ClassVar
+
+import numpy as np
+from sqlalchemy import Connection, text
+
+from ..db import catalogue, results, scenarios
+from ..db import tables as t
+from ..db.catalogue import Record
+from ..db.content import rows_of
+from ..domain.case import Case
+from ..domain.policy import AffinePolicy
+from ..domain.solution import Solution
+from ..formats.container import Reader, Writer
+from .kind import Entry, Kind
+
+_ARCHIVED = ("optimal", "lower_bound_usd")
+_TOTALS = text("""
+    SELECT sum(h.cost ORDER BY h.record) AS cost, sum(h.shed_mw ORDER BY h.record) AS shed, count(*) AS records,
+           count(DISTINCT r.id) AS parts, bool_and(r.optimal) AS optimal
+    FROM concur_data.result r JOIN concur_data.result_hour h ON h.result_id = r.id WHERE r.job_id = :job
+""")
+
+
+@dataclass(frozen=True)
+class Solved:
+    """A part's checked solution, and any policy behind it. `lower_bound` is on its total cost."""
+
+    case: Case
+    solution: Solution
+    lower_bound: float | None = None
+    optimal: bool = True
+    policy: AffinePolicy | None = None
+
+    @property
+    def bound(self) -> float | None:
+        return None if self.lower_bound is None else min(self.lower_bound, float(self.solution.cost.sum()))
+
+    @property
+    def gap(self) -> float | None:
+        cost = float(self.solution.cost.sum())
+        return None if self.bound is None else (cost - self.bound) / max(abs(cost), 1)
+
+
+class SolvedKind(Kind[Solved]):
+    """A kind whose parts each dispatch some records.
+
+    Attributes:
+        method: What comparisons call its results, or None if they leave them out.
+        by_day: Whether each part is a day, and means are per day.
+    """
+
+    method: ClassVar[str | None]
+    by_day: ClassVar[bool] = False
+
+    def describe_sample(self, job: Record, needs: Mapping[str, int], records: int) -> str:
+        """The records and settings within which its results can be compared with others."""
+        words = [f"{records:,} {'held-out ' * ('policy' in needs)}hour{'s' * (records != 1)}"]
+        limit = job.parameters.get("redispatch_limit", 1)
+        words += [f"re-dispatch limit {limit * 100:g}%"] * (limit < 1)
+        return ", ".join(words + ([f"after job {needs['after']}"] if "after" in needs else []))
+
+    def save(self, connection: Connection, part: Record, result: Solved) -> None:
+        columns = {"optimal": result.optimal, "lower_bound_usd": result.bound}
+        results.save(connection, part.job_id, part.id, result.case, result.solution, **columns)
+
+    def summarise(self, connection: Connection, job: Record) -> dict[str, Any]:
+        totals = connection.execute(_TOTALS, {"job": job.id}).one()
+        count = totals.parts if self.by_day else totals.records
+        means = {"cost_usd": totals.cost / count, "shed_mwh": totals.shed / count}
+        return means | {"records": totals.records, "optimal": totals.optimal}
+
+    def verify(self, connection: Connection, job: Record, parts: Sequence[Record]) -> Iterator[str]:
+        headers = {header.part_id: header for header in results.headers(connection, job.id)}
+        case = _case_of(connection, job) if headers else None
+        for part in parts:
+            if case is None or part.id not in headers:
+                yield f"the result of part {part.number} was removed"
+            elif not _is_intact(connection, headers[part.id], case.at(part.records)):
+                yield f"the result of part {part.number} was changed"
+
+    def export(
+        self, connection: Connection, job: Record, parts: Sequence[Record], writer: Writer, entry: Entry
+    ) -> None:
+        case = _case_of(connection, job)
+        for header, listed in zip(results.headers(connection, job.id), entry["parts"], strict=True):
+            solution = results.read(connection, header, case)
+            if solution.sha256 != header.sha256:
+                raise scenarios.altered(f"The result of job {job.id}")
+            listed["result"] = {name: getattr(header, name) for name in (*_ARCHIVED, "sha256")}
+            listed["result"]["object"] = writer.put_object(solution)
+
+    def restore(
+        self, connection: Connection, job: Record, parts: Sequence[Record], reader: Reader, entry: Entry
+    ) -> None:
+        case = _case_of(connection, job)
+        for part, listed in zip(parts, entry["parts"], strict=True):
+            solution = reader.get_object(Solution, listed["result"], f"the {job.kind} job {job.uid}")
+            results.save(connection, job.id, part.id, case, solution, **{n: listed["result"][n] for n in _ARCHIVED})
+
+
+def _case_of(connection: Connection, job: Record) -> Case:
+    return scenarios.load(connection, catalogue.scenario_by_id(connection, job.scenario_id)).case
+
+
+def _is_intact(connection: Connection, header: Record, case: Case) -> bool:
+    """Whether the solution has its hash, and the times and sums that are stored beside it still follow from it."""
+    solution, hours = results.read(connection, header, case), rows_of(connection, t.result_hour, header.id)
+    stored, true = ([time and time.timestamp() for time in side] for side in ((h.starts_at for h in hours), case.times))
+    return (
+        solution.sha256 == header.sha256
+        and stored == true
+        and all(
+            np.allclose([getattr(hour, name) for hour in hours], values, 1e-9, 1e-6)
+            for name, values in results.derived(case, solution).items()
+        )
+    )

@@ -1,1 +1,0 @@
-"""The models that need integers or complementarity, written in Pyomo."""

@@ -1,0 +1,55 @@
+"""The follower's own problem over several hours, the paper's (6): its allocation for given site loads."""
+
+import numpy as np
+
+from ...domain.arrays import Floats
+from ...domain.case import Case
+from ...domain.errors import SolveError
+from ..solvers import convex
+from ..solvers.program import Builder, identity
+from ..solvers.run import Run
+from .allocation import shaped, totals
+from .latency import latency_scale
+from .virtual_links import deferrable
+
+SCHEDULE_WEIGHT = 1e-5
+"""ϱ: how little the fleet minds moving work to another hour, beside a rise in latency."""
+
+
+def reallocate(case: Case, feasible: Floats, nominal_latency: Floats, run: Run) -> Floats:
+    """The W that the fleet would choose over one span, among those with the same site loads as `feasible`.
+
+    Site loads at the latency bound can leave a single feasible point, and then the solvers need more room.
+    """
+    try:
+        return _closest(case, feasible, nominal_latency, run, give=1e-9)
+    except SolveError:
+        return _closest(case, feasible, nominal_latency, run, give=4e-8)
+
+
+def _closest(case: Case, feasible: Floats, nominal_latency: Floats, run: Run, give: float) -> Floats:
+    fleet, builder = case.fleet, Builder()
+    assert fleet is not None
+    by_user, by_site = totals(fleet)
+    scale, users = latency_scale(fleet), len(fleet.users)
+    distances = fleet.distances.reshape(1, -1) / scale
+    may_move = deferrable(case)
+    # The limits give way to the leader's rounding, so that its allocation is always a feasible one.
+    slack = give * (1 + case.demand.sum(axis=1).max())
+    allocations, changes = [], []
+    for t, nominal in enumerate(nominal_latency / scale):
+        allocation = builder.variables(fleet.distances.size)
+        allowed = max(case.scenario.latency_loss * nominal, (distances @ feasible[t].ravel()).item() - nominal)
+        loss = builder.variables(1, -np.inf, allowed + slack, quadratic=0.5)
+        least = np.minimum(-may_move[t], feasible[t].sum(axis=0) - case.demand[t]) - slack
+        change = builder.variables(users, least, quadratic=SCHEDULE_WEIGHT / scale**2 / 2)
+        builder.equations(1, [(allocation, distances), (loss, -identity(1))], nominal)
+        builder.equations(users, [(allocation, by_user), (change, -identity(users))], case.demand[t])
+        builder.equations(len(fleet.sites), [(allocation, by_site)], feasible[t].sum(axis=1))
+        allocations.append(allocation)
+        changes.append((change, identity(users)))
+    builder.equations(users, changes, feasible.sum(axis=(0, 1)) - case.demand.sum(axis=0))
+    optimum = convex.solve(builder.program(), run.unrestricted())
+    if not optimum.feasible[0]:
+        raise SolveError("The fleet found no allocation for the site loads that were chosen.")
+    return shaped(np.array([optimum.x[0, block] for block in allocations]), fleet)

@@ -1,0 +1,91 @@
+"""Virtual links: shifting computing between sites, and between the hours of a span."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ...domain.arrays import Floats
+from ...domain.case import Case
+from ...domain.errors import SolveError
+from ...domain.fleet import Fleet
+from ..solvers import convex
+from ..solvers.program import Builder, identity
+from ..solvers.run import Run
+from .allocation import AllocationBlocks, Placement, add_allocation
+from .latency import add_latency_bound, latency_budget
+
+
+@dataclass(frozen=True)
+class FleetBlocks(AllocationBlocks):
+    """One hour of the fleet in a program. The last two blocks are empty unless computing may change hour."""
+
+    spare_latency: slice
+    latency_row: slice
+    shift: slice  # φ between sites
+    link_rows: slice
+    deferral: slice  # φ to the next hour
+    movable: slice  # δ̃ less the share of δ that must stay in its hour
+
+
+def add_fleet(
+    builder: Builder,
+    fleet: Fleet,
+    demand: Floats,
+    budget: Floats,
+    nominal_load: Floats,
+    largest_shift: float = np.inf,
+    every_site: bool = False,
+) -> FleetBlocks:
+    """All that the fleet can serve in an hour: θ̃ = θ̇ + Aφ within its latency `budget`, capacities and link limits.
+
+    The last site's equation follows from the rest, and is left out unless `every_site`.
+    """
+    blocks = add_allocation(builder, fleet, demand)
+    spare, latency_row = add_latency_bound(builder, fleet, blocks, budget)
+    most = np.minimum(fleet.link_limit, largest_shift)
+    shift, sites = builder.variables(len(most), -most, most), len(fleet.sites) - (not every_site)
+    terms = [(blocks.site_load, identity(len(fleet.sites))[:sites]), (shift, -fleet.incidence[:sites])]
+    link_rows = builder.equations(sites, terms, nominal_load[:, :sites])
+    own = spare, latency_row, shift, link_rows, slice(0, 0), slice(0, 0)
+    return FleetBlocks(blocks.allocation, blocks.site_load, blocks.demand_rows, *own)
+
+
+def add_span(builder: Builder, case: Case, unshifted: Placement) -> list[FleetBlocks]:
+    """Consecutive hours between which each user's deferrable share may move, its total conserved."""
+    fleet = case.fleet
+    assert fleet is not None
+    sites, users, budget = identity(len(fleet.sites)), identity(len(fleet.users)), latency_budget(case, unshifted)
+    may_move = deferrable(case)
+    hours: list[FleetBlocks] = []
+    for t in range(len(case)):
+        staying, nominal_load = (case.demand - may_move)[[t]], unshifted.site_load[[t]]
+        blocks = add_fleet(builder, fleet, staying, budget[[t]], nominal_load, case.demand.sum(), every_site=True)
+        blocks = replace(blocks, movable=builder.variables(len(fleet.users)))
+        builder.add_term(blocks.demand_rows, blocks.movable, -users)
+        if t + 1 < len(case):
+            blocks = replace(blocks, deferral=builder.variables(len(fleet.sites), lower=-np.inf))
+            builder.add_term(blocks.link_rows, blocks.deferral, sites)
+        if hours:
+            builder.add_term(blocks.link_rows, hours[-1].deferral, -sites)
+        hours.append(blocks)
+    builder.equations(len(fleet.users), [(blocks.movable, users) for blocks in hours], may_move.sum(axis=0))
+    return hours
+
+
+def deferrable(case: Case) -> Floats:
+    """The demand that may change hour, (records, users)."""
+    assert case.fleet is not None
+    return case.demand * [user.deferrable_share for user in case.fleet.users]
+
+
+def without_loops(fleet: Fleet, shift: Floats, run: Run) -> Floats:
+    """The least φ, within the link limits, that changes the site loads as `shift` does."""
+    builder = Builder()
+    limit = np.maximum(fleet.link_limit, abs(shift))  # A served shift may lie a rounding error beyond its limit.
+    least = builder.variables(len(fleet.links), -limit, limit, quadratic=1 / (1 + abs(shift).max()))
+    builder.equations(len(fleet.sites) - 1, [(least, fleet.incidence[:-1])], fleet.incidence[:-1] @ shift)
+    optimum = convex.solve(builder.program(), run.unrestricted())
+    if not optimum.feasible[0]:
+        raise SolveError("The loops could not be taken out of the shift.")
+    unlooped: Floats = optimum.x[0]
+    return unlooped

@@ -1,0 +1,78 @@
+"""Unit commitment: the three-binary formulation in Pyomo, with one family of constraints in each module."""
+
+from typing import Any
+
+import numpy as np
+
+from ....domain.arrays import Floats, Ints
+from ....domain.case import Case
+from ...solvers.algebraic import Model, terms, total
+from ...solvers.mixed import MixedBuilder, Start
+from ...solvers.program import Affine
+from ..units import supply
+from .limits import add_output_limits
+from .production import add_production
+from .ramping import add_ramping
+from .rules import rules_for
+from .startup import add_startup_costs
+from .status import add_status
+from .uptime import add_minimum_times
+
+
+class Commitment:
+    """Every unit's status, output and spinning reserve in every hour, with their costs.
+
+    Its columns must be the first of any program that it is added to.
+    """
+
+    def __init__(self, case: Case, full: bool, relax: bool) -> None:
+        model, hours, needed = Model(), len(case), case.reserve * full
+        self._costs, self._rules = supply(case.grid, True), [rules_for(unit, full) for unit in case.grid.units]
+        on, output, reserve, startup_cost = np.empty((4, hours, len(self._rules)), dtype=object)
+        for index, unit in enumerate(self._rules):
+            status = add_status(model, unit, hours, relax)
+            above_minimum = add_production(model, unit, status, self._costs, index)
+            spare = model.variables(hours, 0, np.where(needed > 0, unit.span_mw, 0))
+            add_minimum_times(model, unit, status)
+            add_output_limits(model, unit, status, above_minimum, spare)
+            add_ramping(model, unit, status, above_minimum, spare)
+            startup_cost[:, index] = terms(add_startup_costs(model, unit, status))
+            on[:, index], reserve[:, index] = terms(status.on), spare
+            output[:, index] = terms(unit.min_mw * u + extra for u, extra in zip(status.on, above_minimum, strict=True))
+        reserved = np.flatnonzero(needed > 0)
+        shortfall = terms(model.variable(0, 0) for _ in reserved)
+        for t, short in zip(reserved, shortfall, strict=True):
+            model.require(total(reserve[t]) + short == float(needed[t]))
+
+        compiled = model.compile()
+        self._program, self._shape, self._on_columns = compiled.program, on.shape, compiled.columns(on)
+        block = slice(0, len(self._program.linear))
+        self._on, self._output, self._startup_cost = (compiled.affine(a, block) for a in (on, output, startup_cost))
+        self._reserve = compiled.affine(reserve, block) if len(reserved) else None
+        self.reserve_shortfall: tuple[Ints, Ints] = reserved, compiled.columns(shortfall)
+        """The hours with a reserve requirement, and for each a column, fixed at zero, that would relax it."""
+
+    def add_to(self, builder: MixedBuilder) -> list[Affine]:
+        """Add the units to a program. Returns each hour's output."""
+        builder.include(self._program)
+        hours, units = self._shape
+        return [self._output.rows(t * units, units) for t in range(hours)]
+
+    def as_start(self, committed: Floats) -> Start:
+        """Commitments, (hours, units), as values of the program's columns."""
+        undecided = self._on_columns >= 0
+        return self._on_columns[undecided], committed.ravel()[undecided]
+
+    def read(self, x: Floats) -> dict[str, Any]:
+        """The units' fields of a `Solution`. The cost is theirs alone, without shedding."""
+        on, output, startup = (a.read(x).reshape(self._shape) for a in (self._on, self._output, self._startup_cost))
+        costs = self._costs
+        filled = on[:, costs.unit] * costs.fill(np.divide(output, on, out=np.zeros_like(output), where=on > 0))
+        no_load = on @ np.array([unit.no_load_usd for unit in self._rules])
+        return {
+            "cost": costs.cost(on, filled) + no_load + startup.sum(axis=1),
+            "startup_cost": startup.sum(axis=1),
+            "no_load_cost": no_load,
+            "committed": on,
+            "reserve": self._reserve and self._reserve.read(x).reshape(self._shape),
+        }

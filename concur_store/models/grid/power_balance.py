@@ -1,0 +1,125 @@
+"""One hour of the network in a program: renewables, shedding, line flows, and the equations that balance them."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ...domain.arrays import Bools, Floats, Ints
+from ...domain.case import Case
+from ..solvers.program import Affine, Builder, identity, selection, tie_breaks
+from .flow_limits import FlowLimits, Power
+from .network import FlowEquations, Network
+from .units import at_bus
+
+
+@dataclass(frozen=True)
+class BalanceBlocks:
+    """Where one hour of the network lies in a program. The duals of `rows` give the prices."""
+
+    case: Case
+    network: Network
+    equations: FlowEquations
+    output: Affine
+    renewable: Affine
+    shed: Affine
+    flow: Affine
+    imbalance: Affine
+    site_load: slice | Floats
+    rows: slice
+
+    def read(self, x: Floats, duals: Floats, feasible: Bools) -> Power:
+        """The state of the whole grid, with flows on the lines that are not monitored too."""
+        case, lines = self.case, self.equations.lines
+        output, renewable, shed, flow = (part.read(x) for part in (self.output, self.renewable, self.shed, self.flow))
+        site_load = np.array(x[:, self.site_load] if isinstance(self.site_load, slice) else self.site_load)
+        if self.equations is not self.network.kirchhoff:
+            injection = (at_bus(case.grid) @ output.T).T + renewable + shed - case.load - site_load @ case.coupling.T
+            injection += self.imbalance.read(x)
+            monitored, flow = flow, self.network.power_flow(injection, flow[:, self.network.direct[lines]])
+            flow[:, lines] = monitored
+        price = _prices(case, (self.equations.by_injection.T @ duals[:, self.rows].T).T)
+        return Power(feasible.copy(), output, renewable, shed, flow, price, site_load)
+
+
+def add_power_balance(
+    builder: Builder,
+    case: Case,
+    limits: FlowLimits,
+    output: Affine,
+    site_load: slice | Floats,
+    hour: int = 0,
+    sheddable: Bools | bool = True,
+    elastic: bool = False,
+) -> BalanceBlocks:
+    """Balance the units' `output` against the loads, within the monitored flow limits.
+
+    `site_load` is θ̃: a block of variables, or fixed values of shape (records, sites). Only the `sheddable` buses may
+    shed load. If `elastic`, each bus may be out of balance, for a diagnosis.
+    """
+    buses, equations = len(case.grid.buses), limits.equations(hour)
+    sunny = np.flatnonzero(case.renewable_max.any(axis=0))
+    renewable = _by_bus(builder, buses, sunny, case.renewable_min, case.renewable_max, 0.0, seed=1)
+    fleet_mw = 0.0 if isinstance(site_load, slice) else site_load @ case.coupling.T
+    shed = _add_shedding(builder, case, site_load, sheddable)
+    flow = _add_flows(builder, limits.network, equations.lines)
+    either_way = selection(np.tile(np.arange(buses * elastic), 2), buses).multiply(np.repeat([1, -1], buses * elastic))
+    imbalance = Affine(builder.variables(either_way.shape[1]), either_way.tocsr(), np.zeros(buses))
+
+    gather, units = equations.by_injection, at_bus(case.grid)
+    net_load = case.load + fleet_mw - (units @ np.atleast_2d(output.constant).T).T
+    terms = [
+        (output.block, gather @ (units @ output.matrix)),
+        (flow.block, equations.by_flow @ flow.matrix),
+        *((part.block, gather @ part.matrix) for part in (renewable, shed, imbalance) if part.matrix.nnz),
+    ]
+    if isinstance(site_load, slice):
+        terms.append((site_load, -gather @ case.coupling))
+    rows = builder.equations(len(equations.rhs), terms, equations.rhs + (gather @ net_load.T).T)
+    return BalanceBlocks(case, limits.network, equations, output, renewable, shed, flow, imbalance, site_load, rows)
+
+
+def _by_bus(builder: Builder, buses: int, at: Ints, lower: Floats, upper: Floats, cost: float, seed: int) -> Affine:
+    block = builder.variables(len(at), lower[:, at], upper[:, at], cost, tie_break=tie_breaks(buses, seed)[at])
+    return Affine(block, selection(at, buses), np.zeros(buses))
+
+
+def _add_shedding(builder: Builder, case: Case, site_load: slice | Floats, sheddable: Bools | bool) -> Affine:
+    """A bus can shed its own load and that of its sites."""
+    own, hosts = case.load.clip(0), np.asarray(case.coupling.any(axis=1))
+    most = np.where(hosts, np.inf, own) if isinstance(site_load, slice) else own + site_load @ case.coupling.T
+    allowed = case.may_shed
+    at = np.flatnonzero(most.any(axis=0) & sheddable & allowed)
+    shed = _by_bus(builder, len(hosts), at, np.zeros_like(most), most, case.shed_cost if allowed else 0.0, seed=2)
+    if allowed and isinstance(site_load, slice):
+        count = int(hosts.sum())
+        terms = [(shed.block, shed.matrix[np.flatnonzero(hosts)]), (site_load, -case.coupling[hosts])]
+        builder.equations(count, [*terms, (builder.variables(count), identity(count))], own[:, hosts])
+    return shed
+
+
+def _add_flows(builder: Builder, network: Network, lines: Ints) -> Affine:
+    """A DC line gets a column for each direction, so that it carries nothing where nothing is gained by it."""
+    lower, upper, direct = network.lower[lines], network.upper[lines], network.direct[lines]
+    two_way = direct & (lower < 0) & (upper > 0) & np.isfinite(upper - lower)
+    reluctance = tie_breaks(len(network.direct), seed=3)[lines] * (direct & np.isfinite(lower))
+    backward = np.flatnonzero(two_way)
+    block = builder.variables(
+        len(lines) + len(backward),
+        np.r_[np.where(two_way, 0, lower), np.zeros(len(backward))],
+        np.r_[upper, -lower[backward]],
+        tie_break=np.r_[reluctance, reluctance[backward]],
+    )
+    signs = np.r_[np.ones(len(lines)), -np.ones(len(backward))]
+    columns = selection(np.r_[np.arange(len(lines)), backward], len(lines))
+    return Affine(block, columns.multiply(signs).tocsr(), np.zeros(len(lines)))
+
+
+def _prices(case: Case, duals: Floats) -> Floats:
+    """The locational marginal prices. On an island with no supply any would do; more load would be shed."""
+    price = duals.round(6) + 0.0
+    if case.may_shed:
+        supplied = (np.diff(at_bus(case.grid).indptr) > 0) | case.renewable_max.any(axis=0)
+        for island in map(list, case.grid.islands):
+            if not supplied[island].any():
+                price[:, island] = case.shed_cost
+    return price

@@ -1,0 +1,132 @@
+"""Units as segments of output above their minimum, so that every kind of cost has one form."""
+
+from bisect import bisect_right
+from dataclasses import dataclass
+from functools import cached_property, lru_cache
+from itertools import pairwise
+
+import numpy as np
+
+from ...domain.arrays import Bools, Floats, Ints
+from ...domain.case import Case
+from ...domain.grid import Grid
+from ...domain.unit import Unit
+from ..solvers.program import Affine, Builder, Matrix, selection, tie_breaks
+
+
+@dataclass(frozen=True)
+class Supply:
+    """A running unit makes `floor_mw` at `floor_usd`, and s more in a segment at slope·s + curvature·s²."""
+
+    floor_mw: Floats  # by unit
+    floor_usd: Floats
+    max_mw: Floats
+    no_load_usd: Floats
+    unit: Ints  # by segment
+    start: Floats
+    width: Floats
+    slope: Floats
+    curvature: Floats
+
+    @cached_property
+    def total(self) -> Matrix:
+        """(units, segments): adds up each unit's segments."""
+        return selection(self.unit, len(self.floor_mw))
+
+    def fill(self, output: Floats) -> Floats:
+        """How far each segment is used when running units make `output`, of shape (records, units)."""
+        return (output[:, self.unit] - self.start).clip(0, self.width)
+
+    def cost(self, running: Floats, segments: Floats) -> Floats:
+        cost: Floats = running @ self.floor_usd + segments @ self.slope + segments**2 @ self.curvature
+        return cost
+
+
+def add_units(builder: Builder, case: Case) -> Affine:
+    """One hour of the units, with any commitments given. Returns their output, p."""
+    units, running = _running(case)
+    lowest, highest = units.floor_mw[None, :], units.max_mw[None, :]
+    if case.planned is not None:
+        room = case.redispatch_limit * abs(units.max_mw)
+        lowest, highest = case.planned - room, case.planned + room
+    on, count = running[:, units.unit], len(units.unit)
+    segments = builder.variables(
+        count,
+        on * units.fill(lowest),
+        on * units.fill(highest),
+        units.slope,
+        units.curvature,
+        tie_breaks(count, seed=0),
+    )
+    builder.constant += running @ units.floor_usd + no_load_cost(case)
+    return Affine(segments, units.total, running * units.floor_mw)
+
+
+def production_cost(case: Case, output: Floats) -> Floats:
+    """What it costs to make `output` in each record of a one-hour job, without the no-load cost."""
+    units, running = _running(case)
+    return units.cost(running, running[:, units.unit] * units.fill(output))
+
+
+def no_load_cost(case: Case) -> Floats:
+    """What the units that are held on cost for being on. For one that may idle, that is a day-ahead matter."""
+    units, running = _running(case)
+    return running @ np.where(_idles(case.grid, case.scenario.units_may_idle), 0, units.no_load_usd)
+
+
+def _running(case: Case) -> tuple[Supply, Floats]:
+    running = np.ones((len(case), len(case.grid.units))) if case.committed is None else case.committed
+    return supply(case.grid, case.committed is not None, case.scenario.units_may_idle), running
+
+
+@lru_cache(maxsize=8)
+def at_bus(grid: Grid) -> Matrix:
+    """(buses, units): adds up the output at each bus."""
+    return selection([grid.bus_index[unit.bus] for unit in grid.units], len(grid.buses))
+
+
+def _idles(grid: Grid, every_unit: bool) -> Bools:
+    """The units that one-hour jobs need not hold on."""
+    return np.array([every_unit or (unit.may_idle and not unit.must_run) for unit in grid.units], dtype=bool)
+
+
+@lru_cache(maxsize=8)
+def supply(grid: Grid, committed: bool, all_may_idle: bool = False) -> Supply:
+    """The units' segments. Without commitments, one that may idle runs from zero on the convex envelope of its cost."""
+    floors, segments = [], []
+    for index, (unit, idle) in enumerate(zip(grid.units, _idles(grid, all_may_idle) & (not committed), strict=True)):
+        if unit.cost_curve:
+            points = _envelope(_curve(unit)) if idle else _curve(unit)
+            pieces = [(a[0], b[0] - a[0], (b[1] - a[1]) / (b[0] - a[0]), 0.0) for a, b in pairwise(points)]
+            floor = points[0]
+        else:
+            least = min(unit.min_mw, 0) if idle else unit.min_mw
+            linear, curvature = unit.cost_usd_per_mwh, unit.quadratic_usd_per_mw2h
+            pieces = [(least, unit.max_mw - least, linear + 2 * curvature * least, curvature)]
+            floor = (least, linear * least + curvature * least**2)
+        floors.append((*floor, unit.max_mw, unit.no_load_usd))
+        segments += [(index, *piece) for piece in pieces]
+    floor_mw, floor_usd, max_mw, no_load = np.array(floors, dtype=float).reshape(-1, 4).T
+    owner, start, width, slope, curvatures = np.array(segments, dtype=float).reshape(-1, 5).T
+    return Supply(floor_mw, floor_usd, max_mw, no_load, owner.astype(np.int64), start, width, slope, curvatures)
+
+
+def _curve(unit: Unit) -> list[tuple[float, float]]:
+    """The cost curve cut, or extended along its end segments, to the unit's limits."""
+    outputs = [mw for mw, _ in unit.cost_curve]
+
+    def point(mw: float) -> tuple[float, float]:
+        after = min(max(bisect_right(outputs, mw), 1), len(outputs) - 1)
+        (x0, y0), (x1, y1) = unit.cost_curve[after - 1 : after + 1]
+        return mw, y0 + (y1 - y0) * (mw - x0) / (x1 - x0)
+
+    inner = [mw for mw in outputs if unit.min_mw < mw < unit.max_mw]
+    return [point(mw) for mw in sorted({unit.min_mw, *inner, unit.max_mw})]
+
+
+def _envelope(points: list[tuple[float, float]]) -> list[tuple[float, float]]:
+    """From the origin straight to the point of least average cost, then along the curve."""
+    if points[0][0] < 0 or points[-1][0] <= 0:
+        return points
+    best = min((point for point in points if point[0] > 0), key=lambda point: point[1] / point[0])
+    return [(0.0, 0.0), *points[points.index(best) :]]

@@ -1,0 +1,1 @@
+"""Policies: training them, guarding their shifts, and evaluating them."""

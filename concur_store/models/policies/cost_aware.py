@@ -1,0 +1,22 @@
+"""The paper's training problem (9): the β of least mean dispatch cost that is feasible on every record."""
+
+from ...domain.arrays import Floats
+from ...domain.case import Case
+from ..fleet import rescaling
+from ..grid.flow_limits import FlowLimits
+from ..solvers.run import Run
+from . import cutting_planes, extensive
+from .selection import Trained
+
+
+def train(case: Case, features: Floats, epsilon: float | None, run: Run, gap: float | None = None) -> Trained:
+    """Solve it to within `gap` of the best or, with none, exactly.
+
+    On a grid so small that all its limits are stated from the start, one program is several times quicker than cuts.
+    """
+    if (factor := rescaling.factor_for(case)) != 1:
+        trained = train(rescaling.case_times(case, factor), features, epsilon and epsilon * factor, run, gap)
+        return trained._replace(beta=trained.beta / factor)
+    if FlowLimits(case).is_lazy:
+        return cutting_planes.train(case, features, epsilon, run, gap or 0.0)
+    return extensive.train(case, features, epsilon, run)

@@ -1,0 +1,93 @@
+"""What a method of training must say about itself. Each is one module in `methods/` that defines `METHOD`."""
+
+import importlib
+import pkgutil
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cache
+from typing import ClassVar
+
+from ...domain.arrays import Floats
+from ...domain.case import Case
+from ...domain.features import Features
+from ...domain.fleet import Fleet
+from ...domain.policy import AffinePolicy, Feature
+from ...domain.solution import Solution
+from ..solvers.run import Run
+
+
+@dataclass(frozen=True)
+class Training:
+    """What a method learns from.
+
+    Attributes:
+        case: The training records.
+        fleet: The fleet that must serve the policy, and `hourly_demand` the users whose demand varies.
+        result: Gives the solution on those records of a job that the method `needs`.
+        gap: How close to the best is close enough, or None for the very best.
+    """
+
+    case: Case
+    features: Features
+    fleet: Fleet
+    hourly_demand: tuple[str, ...]
+    result: Callable[[str], Solution]
+    epsilon: float | None = None
+    kkt: bool = False
+    gap: float | None = None
+
+    def affine(self, method: str, beta: Floats) -> AffinePolicy:
+        """The policy with these coefficients, of shape (links, 1 + features), the intercept first."""
+        values = self.features.values
+        ranges = zip(self.features.names, values.min(axis=0).tolist(), values.max(axis=0).tolist(), strict=True)
+        return AffinePolicy(
+            method=method,
+            scenario=self.case.scenario.sha256,
+            fleet=self.fleet,
+            latency_loss=self.case.scenario.latency_loss,
+            features=tuple(Feature(*each) for each in ranges),
+            intercept=beta[:, 0],
+            coefficients=beta[:, 1:],
+            training_times=self.case.times,
+            epsilon=self.epsilon,
+            hourly_demand=self.hourly_demand,
+        )
+
+
+@dataclass(frozen=True)
+class Fitted:
+    """A policy, and the dispatch under it on its training records. `bound` is on their total cost."""
+
+    policy: AffinePolicy
+    solution: Solution
+    bound: float | None = None
+    optimal: bool = True
+
+
+class Method(ABC):
+    """Import solvers inside `fit`, so that submitting a job stays quick.
+
+    Attributes:
+        rank: Its place in comparisons, simplest first.
+        needs: The kinds of job whose results it learns from.
+        ignores: The options of `train` that make no difference to it.
+        has_kkt_form: Whether `--formulation kkt` applies.
+    """
+
+    name: ClassVar[str]
+    rank: ClassVar[int]
+    needs: ClassVar[tuple[str, ...]] = ("dispatch",)
+    ignores: ClassVar[tuple[str, ...]] = ()
+    has_kkt_form: ClassVar[bool] = False
+
+    @abstractmethod
+    def fit(self, training: Training, run: Run) -> Fitted:
+        """Train a policy."""
+
+
+@cache
+def methods() -> dict[str, Method]:
+    package = importlib.import_module(".methods", __package__)
+    modules = (importlib.import_module(f".{m.name}", package.__name__) for m in pkgutil.iter_modules(package.__path__))
+    return {method.name: method for method in sorted((m.METHOD for m in modules), key=lambda method: method.rank)}

@@ -1,0 +1,43 @@
+"""The grid in hours that a caller describes by their loads and renewables."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from ...domain.arrays import Floats
+from ...domain.case import Case
+
+GROUPS = ("load:", "renewable:", "renewable_min:")
+
+
+class StatedHours:
+    """`case` is a scenario on the grid. It says which buses have a load or renewables, and which are must-take."""
+
+    def __init__(self, case: Case) -> None:
+        buses, self._first = case.grid.buses, case.take([0])
+        self._shunts = [bus.shunt_mw for bus in buses]
+        self._names = {group: [group + bus.name for bus in buses] for group in GROUPS}
+        loaded, renewable = (case.load != self._shunts).any(axis=0), case.renewable_max.any(axis=0)
+        self._must_take = (case.renewable_min == case.renewable_max).all(axis=0) & renewable
+        self.known = [name for names in self._names.values() for name in names]
+        self.needed = [self._names["load:"][bus] for bus in np.flatnonzero(loaded)]
+        self.needed += [self._names["renewable:"][bus] for bus in np.flatnonzero(renewable)]
+
+    def case(self, rows: Sequence[Mapping[str, float]], demand: Floats) -> Case:
+        """A record for each row."""
+
+        def table(group: str, default: Any = 0.0) -> Floats:
+            given = np.array([[row.get(name, np.nan) for name in self._names[group]] for row in rows])
+            return np.where(np.isnan(given), default, given)
+
+        available = table("renewable:")
+        return replace(
+            self._first.take([0] * len(rows)),
+            times=(None,) * len(rows),
+            load=table("load:") + self._shunts,
+            renewable_max=available,
+            renewable_min=np.minimum(table("renewable_min:", available * self._must_take), available),
+            demand=demand,
+        )

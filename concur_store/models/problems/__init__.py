@@ -1,0 +1,1 @@
+"""The optimisation problems. Each assembles parts of the grid and the fleet, and solves them."""

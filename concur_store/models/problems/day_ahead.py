@@ -1,0 +1,137 @@
+"""Unit commitment with the network (SCUC) for one day, with or without shifting load between sites and hours."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ...domain.arrays import Floats, Ints
+from ...domain.case import Case
+from ...domain.errors import InfeasibleError, OutOfTimeError, SolveError
+from ...domain.solution import Solution
+from ..fleet import rescaling
+from ..fleet.allocation import nominal
+from ..fleet.rescheduling import reallocate
+from ..grid.commitment import Commitment
+from ..grid.flow_limits import Power
+from ..solvers import highs
+from ..solvers.outer_approximation import Found, linearised
+from ..solvers.run import Run
+from .dispatch import as_solution, shedding_cost
+from .horizon import Horizon, Schedule
+from .infeasibility import describe_imbalance
+
+DIAGNOSIS_SECONDS = 60.0
+
+
+@dataclass(frozen=True)
+class Day:
+    """`bound` is a proven lower bound on the best total cost."""
+
+    solution: Solution
+    bound: float
+    optimal: bool
+
+
+def solve_day(
+    case: Case,
+    run: Run,
+    full: bool = True,
+    relax: bool = False,
+    coordinated: bool = False,
+    kkt: bool = False,
+    start: Floats | None = None,
+) -> Day:
+    """Solve one day's unit commitment, to the run's gap.
+
+    Args:
+        full: Include all of the units' rules, and not only the paper's.
+        relax: Let commitments be fractions.
+        coordinated: Shift load between sites and hours, within the scenario's window.
+        kkt: State the fleet's optimality conditions, as the paper does.
+        start: Commitments to try first, (hours, units), such as the uncoordinated ones.
+    """
+    if (factor := rescaling.factor_for(case)) != 1:
+        day = solve_day(rescaling.case_times(case, factor), run, full, relax, coordinated, kkt, start)
+        return replace(day, solution=rescaling.solution_times(day.solution, 1 / factor))
+    unshifted, spans = nominal(case, run), _spans(case) if coordinated else []
+    try:
+        units = Commitment(case, full, relax)
+    except InfeasibleError as error:
+        raise _infeasible(case, str(error)) from None
+    horizon = Horizon(case, unshifted, spans, units.add_to, run, kkt)
+    try:
+        found = horizon.solve(None if start is None or relax else units.as_start(start))
+    except InfeasibleError:
+        raise _infeasible(case, _diagnose(case, horizon, units, run)) from None
+    schedule = _without_needless_shedding(case, horizon, units, found, run)
+
+    placement, deferral = horizon.fleet_values(schedule.x)
+    for span in spans:
+        nominal_latency = unshifted.latency(case.fleet)[span]
+        placement.allocation[span] = reallocate(case.take(span), placement.allocation[span], nominal_latency, run)
+    fields = units.read(schedule.x)
+    fields["cost"] += shedding_cost(case, schedule.power)
+    solution = as_solution(case, schedule.power, placement, unshifted, deferral=deferral, **fields)
+    cost = float(solution.cost.sum())
+    return Day(solution, cost if found.bound >= schedule.cost else min(found.bound, cost), found.optimal)
+
+
+def _spans(case: Case) -> list[Ints]:
+    """The runs of consecutive hours inside the window."""
+    hours = np.flatnonzero(case.in_window)
+    return np.split(hours, np.flatnonzero(np.diff(hours) > 1) + 1) if len(hours) else []
+
+
+def _without_needless_shedding(
+    case: Case, horizon: Horizon, units: Commitment, found: Found[Schedule], run: Run
+) -> Schedule:
+    """Start more units in place of shedding whose cost is lost in the gap, since it would set the hour's prices."""
+    best = found.best
+    tolerance = max(run.gap * abs(best.cost), best.cost - found.bound)
+    if not 0 < shedding_cost(case, best.power).sum() <= tolerance or horizon.program().is_convex:
+        return best
+    program = linearised(horizon.formulate(kkt=False, sheddable=False).program, run.gap)
+    columns, values = units.as_start(units.read(best.x)["committed"])
+    x = highs.dive(program, run.unrestricted(), run.gap, [(columns[values > 0.5], values[values > 0.5])])
+    served = None if x is None else horizon.polish(x)
+    dearest = found.bound + tolerance if found.optimal else best.cost + tolerance
+    return served if served and served.cost <= dearest and not served.power.shed.any() else best
+
+
+def _infeasible(case: Case, cause: str) -> InfeasibleError:
+    day = f"{case.times[0]:%Y-%m-%d}" if case.times[0] else "The grid's own hour"
+    return InfeasibleError(f"{day} has no feasible schedule: {cause}.")
+
+
+def _diagnose(case: Case, horizon: Horizon, units: Commitment, run: Run) -> str:
+    """Let the balances and the reserve give way, and name the first hour in which they must."""
+    search = Run(time_limit=DIAGNOSIS_SECONDS, threads=run.threads)
+    imbalance, short = np.zeros(case.load.shape), np.zeros(len(case))
+
+    def solve(rows: Ints) -> Power:
+        formulation = horizon.formulate(kkt=False, elastic=True)
+        program, weights = formulation.program, np.zeros(len(formulation.program.linear))
+        for blocks in formulation.balances:
+            weights[blocks.imbalance.block] = 1
+        hours, shortfall = units.reserve_shortfall
+        weights[shortfall], program.upper[shortfall] = 0.5, np.inf  # Reserve gives way before load does.
+        elastic = replace(program, linear=weights, quadratic=np.zeros_like(weights), constant=0.0)
+        found = highs.search(elastic, search, 0.01, None, lambda cost, bound: None)
+        if found.x is None or not found.finished:
+            raise InfeasibleError if found.infeasible else OutOfTimeError
+        imbalance[:] = [blocks.imbalance.read(found.x) for blocks in formulation.balances]
+        short[hours] = found.x[shortfall]
+        return formulation.read(found.x)
+
+    try:
+        horizon.limits.enforce(solve, np.arange(len(case)), together=True)
+    except InfeasibleError:
+        return "the limits of the units and lines cannot all hold, whatever the load"
+    except SolveError:
+        return f"the cause is undiagnosed, since the search for it did not end in {DIAGNOSIS_SECONDS:g} s"
+    for t in range(len(case)):
+        if abs(imbalance[t]).sum() > 1e-6:
+            return f"at {case.when(t)}, {describe_imbalance(case, imbalance[t])}"
+        if short[t] > 1e-6:
+            return f"at {case.when(t)}, spinning reserve falls {short[t]:,.6g} MW short of {case.reserve[t]:,.6g} MW"
+    return "it misses by less than the solver's tolerance"

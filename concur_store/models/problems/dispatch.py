@@ -1,0 +1,113 @@
+"""Economic dispatch: the DC optimal power flow of each record, for site loads that are already decided."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from ...domain.arrays import Bools, Floats, Ints
+from ...domain.case import Case
+from ...domain.solution import Solution
+from ..fleet.allocation import Placement, nominal
+from ..grid.flow_limits import FlowLimits, Power
+from ..grid.power_balance import add_power_balance
+from ..grid.units import add_units, no_load_cost, production_cost
+from ..solvers import convex
+from ..solvers.program import Builder
+from ..solvers.run import Run
+from .infeasibility import explain_hour
+
+
+def uncoordinated(case: Case, run: Run) -> Solution:
+    """Dispatch with every user served from its nearest site."""
+    placement = nominal(case, run)
+    return dispatch(case, placement, placement, run)
+
+
+def dispatch(
+    case: Case, placement: Placement, unshifted: Placement, run: Run, limits: FlowLimits | None = None
+) -> Solution:
+    """Dispatch with the fleet at `placement`. If a record has no dispatch, the error says why."""
+    solution, feasible = try_dispatch(case, placement, unshifted, run, limits)
+    if not feasible.all():
+        row = int(np.argmin(feasible))
+        raise explain_hour(case.take([row]), placement.site_load[[row]], run)
+    return solution
+
+
+def try_dispatch(
+    case: Case, placement: Placement, unshifted: Placement, run: Run, limits: FlowLimits | None = None
+) -> tuple[Solution, Bools]:
+    """The dispatch, and the records for which there is one."""
+    power = optimal_power_flow(case, placement.site_load, run, limits or FlowLimits(case))
+    costs = {"cost": hourly_cost(case, power), "startup_cost": np.zeros(len(case)), "no_load_cost": no_load_cost(case)}
+    return as_solution(case, power, placement, unshifted, committed=case.committed, **costs), power.feasible
+
+
+def optimal_power_flow(case: Case, site_load: Floats, run: Run, limits: FlowLimits, repeatable: bool = True) -> Power:
+    """Minimise c·p + C·p² + s·ℓ in each record. If not `repeatable`, any of several optima may be returned."""
+
+    def solve(rows: Ints, sheddable: Bools) -> Power:
+        builder, hours = Builder(len(rows)), case.take(rows)
+        blocks = add_power_balance(
+            builder, hours, limits, add_units(builder, hours), site_load[rows], sheddable=sheddable
+        )
+        program = builder.program()
+        if repeatable:
+            optimum = convex.solve_repeatably(program, run)
+        else:
+            optimum = convex.solve(program, run, vertex=not program.quadratic.any())
+        return blocks.read(convex.snapped(optimum.x, program), optimum.duals, optimum.feasible)
+
+    return solve_records(case, limits, solve)
+
+
+def solve_records(case: Case, limits: FlowLimits, solve: Callable[[Ints, Bools], Power]) -> Power:
+    """Solve each record within all flow limits. `solve` takes some rows, and the buses that may shed load.
+
+    On a large grid shedding would be most of the columns. So beyond the sites' buses it is allowed only once it is
+    needed: where the price is above its cost, or everywhere in a record that has no other dispatch.
+    """
+    sheddable = np.asarray(case.coupling.any(axis=1) | (not limits.is_lazy or not case.may_shed))
+
+    def with_shedding_so_far(rows: Ints) -> Power:
+        return solve(rows, sheddable)
+
+    power = limits.enforce(with_shedding_so_far, np.arange(len(case)))
+    while (wanted := ((power.price > case.shed_cost) | ~power.feasible[:, None]) & ~sheddable).any():
+        short = np.flatnonzero(wanted.any(axis=1))
+        sheddable |= wanted.any(axis=0)
+        power.overwrite(short, limits.enforce(with_shedding_so_far, short))
+    return power
+
+
+def hourly_cost(case: Case, power: Power) -> Floats:
+    """The cost of each record of a one-hour job."""
+    return production_cost(case, power.output) + no_load_cost(case) + shedding_cost(case, power)
+
+
+def shedding_cost(case: Case, power: Power) -> Floats:
+    cost: Floats = power.shed.sum(axis=1) * (case.shed_cost if case.may_shed else 0.0)
+    return cost
+
+
+def as_solution(case: Case, power: Power, placement: Placement, unshifted: Placement, **own: Any) -> Solution:
+    """Put the states of grid and fleet together. `own` has the costs, and any fields that only a day has."""
+    own.setdefault("deferral", np.zeros_like(placement.site_load))
+    return Solution(
+        records=case.records,
+        shed_cost=shedding_cost(case, power),
+        output=power.output,
+        load=case.load,
+        renewable=power.renewable,
+        shed=power.shed,
+        price=power.price,
+        flow=power.flow,
+        site_load=placement.site_load,
+        nominal_site_load=unshifted.site_load,
+        allocation=placement.allocation,
+        shift=placement.shift,
+        latency=placement.latency(case.fleet),
+        nominal_latency=unshifted.latency(case.fleet),
+        **own,
+    )

@@ -1,0 +1,159 @@
+"""Several hours of grid and fleet in one program, for the problems that need a search: commitment and the KKT form."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, fields, replace
+
+import numpy as np
+
+from ...domain.arrays import Floats, Ints
+from ...domain.case import Case
+from ...domain.errors import InfeasibleError
+from ..fleet.allocation import Placement
+from ..fleet.virtual_links import FleetBlocks, add_span
+from ..grid.flow_limits import FlowLimits, Power
+from ..grid.power_balance import BalanceBlocks, add_power_balance
+from ..solvers import convex, outer_approximation
+from ..solvers.mixed import MixedBuilder, MixedProgram, Start
+from ..solvers.program import Affine
+from ..solvers.run import Run
+from .kkt import add_follower_optimality
+
+_SEARCH_TOLERANCE = 1e-5
+
+
+@dataclass(frozen=True)
+class Schedule:
+    """An exact solution within all flow limits. `x` has the program's columns."""
+
+    x: Floats
+    cost: float
+    power: Power
+
+
+@dataclass(frozen=True)
+class Formulation:
+    """The program for the limits that are monitored so far, and where each hour's network lies in it."""
+
+    program: MixedProgram
+    balances: list[BalanceBlocks]
+
+    def read(self, x: Floats, duals: Floats | None = None) -> Power:
+        duals = np.zeros(self.program.matrix.shape[0]) if duals is None else duals
+        hours = [blocks.read(x[None], duals[None], np.ones(1, dtype=bool)) for blocks in self.balances]
+        return Power(*(np.concatenate([getattr(hour, field.name) for hour in hours]) for field in fields(Power)))
+
+
+class Horizon:
+    """The hours of a case, side by side.
+
+    `add_units` adds the units' side of the program and returns each hour's output. Within each of the `spans` the
+    fleet may shift between sites and hours; elsewhere it stays at `unshifted`. `add_policy` may tie its shifts down.
+    """
+
+    def __init__(
+        self,
+        case: Case,
+        unshifted: Placement,
+        spans: Sequence[Ints],
+        add_units: Callable[[MixedBuilder], Sequence[Affine]],
+        run: Run,
+        kkt: bool = False,
+        add_policy: Callable[[MixedBuilder, Sequence[FleetBlocks]], None] | None = None,
+    ) -> None:
+        self._case, self._unshifted, self._spans, self._run, self._kkt = case, unshifted, spans, run, kkt
+        self._add_units, self._add_policy = add_units, add_policy
+        self.limits = FlowLimits(case, by_hour=True)
+        self.fleet_hours: dict[int, FleetBlocks] = {}
+        self._latest: dict[bool, tuple[int, Formulation]] = {}
+
+    def formulate(self, kkt: bool, elastic: bool = False, sheddable: bool = True) -> Formulation:
+        """Units and fleet come first, so their columns keep their places as limits are added."""
+        case, builder = self._case, MixedBuilder()
+        outputs = self._add_units(builder)
+        for span in self._spans:
+            blocks = add_span(builder, case.take(span), self._unshifted.take(span))
+            self.fleet_hours |= dict(zip(span.tolist(), blocks, strict=True))
+        if self._add_policy:
+            self._add_policy(builder, list(self.fleet_hours.values()))
+        balances = []
+        for t, output in enumerate(outputs):
+            site_load = self.fleet_hours[t].site_load if t in self.fleet_hours else self._unshifted.site_load[[t]]
+            balances.append(
+                add_power_balance(builder, case.take([t]), self.limits, output, site_load, t, sheddable, elastic)
+            )
+        if kkt:
+            add_follower_optimality(builder, case, self._unshifted.latency(case.fleet), self._spans, self.fleet_hours)
+        return Formulation(builder.mixed_program(), balances)
+
+    def _current(self, kkt: bool) -> Formulation:
+        if kkt not in self._latest or self._latest[kkt][0] != self.limits.count:
+            self._latest[kkt] = self.limits.count, self.formulate(kkt)
+        return self._latest[kkt][1]
+
+    def solve(self, start: Start | None = None) -> outer_approximation.Found[Schedule]:
+        """Search to the run's gap or, where there is nothing to search, solve exactly."""
+        if not self.program().is_convex or self._run.solver in outer_approximation.SOLVERS:
+            return outer_approximation.solve(self, self._run, start)
+        if (schedule := self._solve_fixed(lambda program: program, self._run)) is None:
+            raise InfeasibleError("No dispatch is feasible.")
+        return outer_approximation.Found(schedule, schedule.cost, True)
+
+    @property
+    def is_lazy(self) -> bool:
+        return self.limits.is_lazy
+
+    def program(self) -> MixedProgram:
+        return self._current(self._kkt).program
+
+    def add_violated(self, x: Floats) -> bool:
+        return self.is_lazy and bool(self.limits.add_violated(self._current(self._kkt).read(x)).any())
+
+    def polish(self, x: Floats) -> Schedule | None:
+        """Solve exactly with the commitments of `x` fixed, which also gives the prices."""
+        loads = self.columns("site_load")
+
+        def fix(program: MixedProgram) -> MixedProgram:
+            integer = np.flatnonzero(program.integer)
+            fixed = program.within(integer, x[integer].round(), x[integer].round())
+            # The site loads stay where the KKT search put them, give or take its own tolerance.
+            room = _SEARCH_TOLERANCE * (1 + abs(x[loads]).max(initial=0))
+            return fixed.within(loads, x[loads] - room, x[loads] + room) if self._kkt else fixed
+
+        with self._run.auxiliary() as auxiliary:
+            return self._solve_fixed(fix, auxiliary)
+
+    def columns(self, *names: str) -> Ints:
+        """The columns of some of the fleet's blocks, in all flexible hours."""
+        blocks = [getattr(hour, name) for name in names for hour in self.fleet_hours.values()]
+        return np.array([column for block in blocks for column in range(block.start, block.stop)], dtype=np.int64)
+
+    def _solve_fixed(self, fix: Callable[[MixedProgram], MixedProgram], run: Run) -> Schedule | None:
+        """Solve the convex program that `fix` leaves, within all flow limits and with the smallest shifts."""
+        latest: list[tuple[Floats, float]] = []
+
+        def solve(rows: Ints) -> Power:
+            formulation = self._current(kkt=False)
+            priced = np.concatenate([np.arange(each.rows.start, each.rows.stop) for each in formulation.balances])
+            program = fix(formulation.program).continuous(priced)
+            optimum = convex.solve(program, run, vertex=not program.quadratic.any())
+            shifts = self.columns("shift", "deferral")
+            x = convex.smallest(program, optimum, shifts, run) if len(shifts) and optimum.feasible[0] else optimum.x
+            # A fleet may be tiny beside its grid, and is checked against its own size.
+            noise, fleet_size = np.full(x.shape[1], 1e-7), x[0, self.columns("site_load")].max(initial=0)
+            noise[self.columns("allocation", "site_load", "shift", "movable")] = min(1e-7, 1e-10 * fleet_size)
+            point, duals = convex.snapped(x, program, noise)[0], np.zeros(formulation.program.matrix.shape[0])
+            duals[priced] = optimum.duals[0, : len(priced)]
+            latest[:] = [(point, float(optimum.objective[0]))]
+            return replace(formulation.read(point, duals), feasible=optimum.feasible.repeat(len(rows)))
+
+        power = self.limits.enforce(solve, np.arange(len(self._case)), together=True)
+        return Schedule(*latest[0], power) if power.feasible.all() else None
+
+    def fleet_values(self, x: Floats) -> tuple[Placement, Floats]:
+        """Where computing runs in every hour, and what each site defers to the next."""
+        allocation, shift = self._unshifted.allocation.copy(), self._unshifted.shift.copy()
+        deferral = np.zeros(allocation.shape[:2])
+        for t, blocks in self.fleet_hours.items():
+            allocation[t], shift[t] = x[blocks.allocation].reshape(allocation.shape[1:]), x[blocks.shift]
+            deferral[t, : len(x[blocks.deferral])] = x[blocks.deferral]
+        return Placement(allocation, shift), deferral

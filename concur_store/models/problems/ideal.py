@@ -1,0 +1,100 @@
+"""Ideal coordination: the cheapest shift for each record, with full knowledge of grid and fleet.
+
+The follower's objective is left out of the program, since it only chooses among allocations with the same site loads.
+"""
+
+import numpy as np
+
+from ...domain.arrays import Bools, Floats, Ints
+from ...domain.case import Case
+from ...domain.errors import SolveError
+from ...domain.solution import Solution
+from ..fleet import rescaling
+from ..fleet.allocation import Placement, nominal
+from ..fleet.latency import latency_budget
+from ..fleet.projection import FleetGuard
+from ..fleet.virtual_links import add_fleet
+from ..grid.flow_limits import FlowLimits, Power
+from ..grid.power_balance import add_power_balance
+from ..grid.units import add_units
+from ..solvers import convex
+from ..solvers.program import Builder
+from ..solvers.run import Run
+from .dispatch import dispatch, hourly_cost, optimal_power_flow, solve_records, try_dispatch
+from .infeasibility import explain_hour
+
+_NO_SHIFT = 1e-8
+_SAME_COST = 5e-6
+_SAME_PRICE = 1e-5
+
+
+def ideal(case: Case, run: Run) -> Solution:
+    """Minimise each record's dispatch cost over the shifts that the fleet can serve. Of equals, the smallest wins."""
+    if (factor := rescaling.factor_for(case)) != 1:
+        return rescaling.solution_times(ideal(rescaling.case_times(case, factor), run), 1 / factor)
+    fleet, unshifted, limits = case.flexible_fleet(), nominal(case, run), FlowLimits(case)
+    power = optimal_power_flow(case, unshifted.site_load, run, limits, repeatable=False)
+    # Where computing costs the same at every site, no shift can save anything.
+    rows = np.flatnonzero(~power.feasible | (np.ptp(marginal_site_cost(case, power), axis=1) > _SAME_PRICE))
+    shift = np.zeros((len(case), len(fleet.links)))
+    if len(rows):
+        shift[rows], coordinated = _best_shifts(case.take(rows), unshifted.take(rows), run, limits)
+        power.overwrite(rows, coordinated)
+    if not power.feasible.all():
+        row = int(np.argmin(power.feasible))
+        raise explain_hour(case.take([row]), unshifted.site_load[[row]], run)
+    solution = apply_shifts(case, shift, run, float(hourly_cost(case, power).mean()), limits)
+    # The best shift leaves the grid on a kink of its cost, where a range of prices is valid. These are the ones at
+    # which the shift itself is optimal.
+    solution.price[rows] = power.price[rows]
+    return solution
+
+
+def marginal_site_cost(case: Case, power: Power) -> Floats:
+    """What one more unit of computing at each site would cost, (records, sites). At worst its load is shed."""
+    return np.asarray(power.price.clip(max=case.shed_cost) @ case.coupling)
+
+
+def _best_shifts(case: Case, unshifted: Placement, run: Run, limits: FlowLimits) -> tuple[Floats, Power]:
+    fleet, budget = case.flexible_fleet(), latency_budget(case, unshifted)
+    shift = np.zeros((len(case), len(fleet.links)))
+
+    def solve(rows: Ints, sheddable: Bools, smallest: bool = True) -> Power:
+        builder, hours = Builder(len(rows)), case.take(rows)
+        sites = add_fleet(builder, fleet, hours.demand, budget[rows], unshifted.site_load[rows])
+        grid = add_power_balance(
+            builder, hours, limits, add_units(builder, hours), sites.site_load, sheddable=sheddable
+        )
+        program = builder.program()
+        optimum = convex.solve(program, run, vertex=not program.quadratic.any())
+        if smallest and len(solved := np.flatnonzero(optimum.feasible)):
+            optimum.x[solved] = convex.smallest(program.take(solved), optimum.take(solved), sites.shift, run)
+        shift[rows] = optimum.x[:, sites.shift]
+        return grid.read(optimum.x, optimum.duals, optimum.feasible)
+
+    if limits.is_lazy:
+        # Finding the smallest shift is most of the work, so it waits until the limits that matter are known.
+        solve_records(case, limits, lambda rows, sheddable: solve(rows, sheddable, smallest=False))
+    return shift, solve_records(case, limits, solve)
+
+
+def apply_shifts(
+    case: Case, shift: Floats, run: Run, expected_cost: float | None = None, limits: FlowLimits | None = None
+) -> Solution:
+    """Dispatch at the shifts that an optimisation chose, and confirm that their mean cost is the one that it found."""
+    with run.auxiliary() as auxiliary:
+        unshifted = nominal(case, auxiliary)
+        guard = FleetGuard(case.flexible_fleet(), case.scenario.latency_loss, auxiliary)
+        shift = np.where(abs(shift) > _NO_SHIFT * case.demand.sum(axis=1, keepdims=True), shift, 0.0)
+        solution, feasible = try_dispatch(case, guard.serve(shift, unshifted).placement, unshifted, auxiliary, limits)
+        if not feasible.all():
+            # An optimum on the very edge of what the grid can do may lie a rounding error beyond it.
+            shift[~feasible] *= 1 - 1e-6
+            solution = dispatch(case, guard.serve(shift, unshifted).placement, unshifted, auxiliary, limits)
+    cost = float(solution.cost.mean())
+    if expected_cost is not None and cost - expected_cost > _SAME_COST * (abs(cost) + case.load.sum(axis=1).mean()):
+        raise SolveError(
+            f"The shifts that were found cost {cost:,.2f} $/h, not the {expected_cost:,.2f} "
+            "that the solver reported. Try another --solver."
+        )
+    return solution

@@ -1,0 +1,59 @@
+"""What a record's dispatch costs as a function of the site loads alone. It is convex, so each dispatch gives a cut."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ...domain.arrays import Bools, Floats, Ints
+from ...domain.case import Case
+from ...domain.errors import InfeasibleError
+from ..grid.flow_limits import FlowLimits, Power
+from ..grid.power_balance import add_power_balance
+from ..grid.units import add_units
+from ..solvers import convex
+from ..solvers.program import Builder, identity
+from ..solvers.run import Run
+from .dispatch import hourly_cost, optimal_power_flow
+from .ideal import marginal_site_cost
+
+
+@dataclass(frozen=True)
+class Cuts:
+    """For each record, value + slope·(θ − the site loads that were tried).
+
+    Where they were `feasible`, that is at most the cost at any θ. Elsewhere it is at most zero at any feasible θ.
+    """
+
+    value: Floats
+    slope: Floats
+    feasible: Bools
+
+
+def cuts_at(case: Case, site_load: Floats, run: Run, limits: FlowLimits) -> Cuts:
+    """Dispatch each record at these site loads (Benders' subproblem)."""
+    power = optimal_power_flow(case, site_load, run, limits, repeatable=False)
+    limits.keep_binding(power)
+    cuts = Cuts(hourly_cost(case, power), marginal_site_cost(case, power), power.feasible)
+    if len(rows := np.flatnonzero(~power.feasible)):
+        cuts.value[rows], cuts.slope[rows] = _distance_to_feasible(case.take(rows), site_load[rows], run, limits)
+    return cuts
+
+
+def _distance_to_feasible(case: Case, site_load: Floats, run: Run, limits: FlowLimits) -> tuple[Floats, Floats]:
+    """How far the site loads are from any that the grid can serve, and the slope of that distance."""
+    distance, slope, sites = np.zeros(len(case)), np.zeros_like(site_load), site_load.shape[1]
+
+    def solve(rows: Ints) -> Power:
+        builder, hours, each = Builder(len(rows)), case.take(rows), identity(sites)
+        served = builder.variables(sites)
+        grid = add_power_balance(builder, hours, limits, add_units(builder, hours), served)
+        more, less = builder.variables(sites), builder.variables(sites)
+        asked = builder.equations(sites, [(served, each), (more, -each), (less, each)], site_load[rows])
+        program = builder.program().minimising(np.r_[more, less])
+        optimum = convex.solve(program, run.unrestricted(), vertex=True)
+        distance[rows], slope[rows] = optimum.objective, optimum.duals[:, asked]
+        return grid.read(optimum.x, optimum.duals, optimum.feasible)
+
+    if not limits.enforce(solve, np.arange(len(case))).feasible.all():
+        raise InfeasibleError("Some record has no dispatch, wherever the computing runs.")
+    return distance, slope

@@ -1,0 +1,74 @@
+"""A job as callers see it."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from datetime import datetime
+from typing import Any
+
+from sqlalchemy import Connection, text
+
+from ..domain.errors import JobError
+from ..jobs import queue
+
+_SUMMARY = ("cost_usd", "shed_mwh", "records", "captured_share", "fallbacks", "optimal", "gap", "solve_seconds")
+_SEARCH = """
+    SELECT part, best_cost_usd, lower_bound_usd,
+           (best_cost_usd - lower_bound_usd) / greatest(abs(best_cost_usd), 1) AS gap
+    FROM concur.attempts
+    WHERE job_id = j.id AND j.status = 'running' AND status = 'running'
+        AND coalesce(best_cost_usd, lower_bound_usd) IS NOT NULL
+    ORDER BY 4 DESC NULLS FIRST, part LIMIT 1
+"""
+"""Of the searches that job j is running, the one furthest from its end."""
+
+
+@dataclass(frozen=True, kw_only=True)
+class Job:
+    """A job as it was when asked for. `summary` is None until it ends; if it did not succeed, it has no numbers.
+
+    While a commitment or other search runs, `search` has its `part`, `best_cost_usd`, `lower_bound_usd` and `gap`.
+    """
+
+    id: int
+    status: str
+    kind: str
+    scenario: str
+    policy: str | None
+    parameters: dict[str, Any]
+    needs: dict[str, int]
+    parts: int
+    parts_done: int
+    synthetic: bool
+    submitted_at: datetime
+    submitted_by: str
+    finished_at: datetime | None
+    summary: dict[str, Any] | None
+    error: str | None
+    reused: bool | None = None
+    search: dict[str, Any] | None = None
+
+    def raise_for_status(self) -> None:
+        """Raise JobError if the job failed or was cancelled."""
+        if self.error is not None:
+            raise JobError(f"Job {self.id} ({self.kind}) {queue.ENDED[self.status]}: {self.error}")
+
+
+def snapshots(connection: Connection, job_ids: Sequence[int]) -> list[Job]:
+    query = text(f"""
+        SELECT *, (SELECT jsonb_object_agg(role, needed_job_id) FROM concur.job_needs WHERE job_id = id) AS needs,
+               (SELECT to_json(widest) FROM ({_SEARCH}) widest) AS search
+        FROM concur.jobs j WHERE id = ANY(:ids) ORDER BY id
+    """)
+    jobs = []
+    for row in connection.execute(query, {"ids": list(job_ids)}).mappings():
+        summary = {name: row[name] for name in (*_SUMMARY, "error") if row[name] is not None}
+        if row["fallbacks"] is not None:
+            summary.setdefault("captured_share", None)
+        own: dict[str, Any] = {
+            "scenario": f"{row['scenario']}@{row['scenario_version']}",
+            "policy": row["policy"] and f"{row['policy']}@{row['policy_version']}",
+            "needs": row["needs"] or {},
+            "summary": summary if row["finished_at"] else None,
+        }
+        jobs.append(Job(**{name: row[name] for name in Job.__annotations__ if name in row} | own))
+    return jobs
