@@ -10,7 +10,8 @@ BENCHMARKS = {
     "large_training": "solving", "days": "commitment", "peers_days": "commitment", "pglib_uc": "commitment",
     "demo": "workflows", "sweep": "workflows", "decisions": "workflows", "large_import": "storage",
     "storing": "storage", "full_store": "storage", "start_up": "storage", "overhead": "queueing",
-    "kills": "queueing", "scaling": "queueing",
+    "kills": "queueing", "scaling": "queueing", "rts_year": "nodal", "rts_training": "nodal", "rts_pypsa": "nodal",
+    "rts_egret": "nodal", "texas_year": "nodal", "texas_egret": "nodal",
 }  # fmt: skip
 
 

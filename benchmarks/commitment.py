@@ -1,7 +1,7 @@
 """Unit commitment, in process and on one thread."""
 
 import statistics
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import replace
 from datetime import date, timedelta
 from functools import partial
@@ -38,41 +38,45 @@ def days() -> Iterator[Row]:
         yield Row(work, measured, f"{target:g} s, 1 GB", max(seconds) <= target and peak.gb < 1)
 
 
-def _with_initial_state(day: date) -> Case:
+def with_initial_state(case: Case) -> Case:
     """The peers need one. It is the first hour of a rough schedule for the same day, held for a long time."""
-    case = with_linear_costs(nyiso(first_day=day, last_day=day))
-    return replace(case, grid=carrying.after(case.grid, solve_day(case, Run(gap=0.01)).solution.take([0])))
+    return replace(case, grid=carrying.after(case.grid, solve_day(case, Run(gap=0.05)).solution.take([0])))
 
 
-def _cost(case: Case, gap: float) -> float:
+def day_cost(case: Case, gap: float) -> float:
     return float(solve_day(case, Run(gap=gap)).solution.cost.sum())
 
 
 def peers_days() -> Iterator[Row]:
-    from .peers import day_in_egret, in_pypsa
+    from .egret_peer import NETWORK_FORMS, day_in_egret
+    from .peers import in_pypsa
 
+    solvers: list[Callable[[Case, float], float]] = [day_cost, in_pypsa]
+    solvers += [partial(day_in_egret, form=form) for form in NETWORK_FORMS]
     times = []
-    for case in map(_with_initial_state, DAYS):
-        runs = [timed(partial(solve, case, 1e-4)) for solve in (_cost, in_pypsa, day_in_egret)]
+    for day in DAYS:
+        case = with_initial_state(with_linear_costs(nyiso(first_day=day, last_day=day)))
+        runs = [timed(partial(solve, case, 1e-4)) for solve in solvers]
         print(case.times[0], runs, flush=True)
         for _, theirs in runs[1:]:
             agree(runs[0][1], theirs, 1e-4)
         times.append([seconds for seconds, _ in runs])
-    ours, pypsa, egret = map(statistics.geometric_mean, zip(*times, strict=True))
+    ours, pypsa, lazy, angles = map(statistics.geometric_mean, zip(*times, strict=True))
     ratio = statistics.geometric_mean(min(peers) / own for own, *peers in times)
-    measured = f"{ours:.2f} s; PyPSA {pypsa:.1f} s, Egret {egret:.1f} s: {ratio:.1f}× each day's faster"
-    yield Row("`full` commitment, linear costs, geometric mean of 10 days", measured, "2× the faster", ratio >= 2)
+    measured = f"{ours:.2f} s; PyPSA {pypsa:.1f} s, Egret {lazy:.1f} s lazy and {angles:.1f} s on angles: "
+    measured += f"{ratio:.1f}× each day's fastest"
+    yield Row("`full` commitment, linear costs, geometric mean of 10 days", measured, "2× the fastest", ratio >= 2)
 
 
 def _pglib_cost(path: Path) -> float:
     grid, series = (data.content for data in pglib_format.read(path, Reading()).data_sets)
     assert isinstance(grid, Grid)
     assert isinstance(series, Series)
-    return _cost(build_case(Scenario("grid", "series"), grid, series, None), 0.01)
+    return day_cost(build_case(Scenario("grid", "series"), grid, series, None), 0.01)
 
 
 def pglib_uc() -> Iterator[Row]:
-    from .peers import pglib_in_egret
+    from .egret_peer import pglib_in_egret
 
     for path in sorted((DATA / "pglib-uc" / "rts_gmlc").glob("*.json")):
         (ours, cost), (theirs, their_cost) = (

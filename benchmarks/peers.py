@@ -1,32 +1,33 @@
-"""The same problems in PyPSA and Egret, on the same HiGHS with one thread. Each builds, solves and returns its cost."""
+"""The same problems in PyPSA, on HiGHS with one thread. Each builds, solves and returns its cost."""
 
 import logging
 import warnings
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pandas as pd
-import pyomo.environ as pyomo
 import pypsa
-from egret.data.model_data import ModelData
-from egret.models.unit_commitment import create_tight_unit_commitment_model
-from egret.parsers.pglib_uc_parser import create_ModelData
 
 from concur_store.domain.arrays import Floats
 from concur_store.domain.case import Case
+from concur_store.models.grid.units import at_bus, supply
 
 logging.disable(logging.WARNING)
 warnings.simplefilter("ignore")
+PYPSA_OPTIONS: dict[str, Any] = {
+    "solver_name": "highs",
+    "io_api": "direct",
+    "solver_options": {"threads": 1, "output_flag": False},
+}
 
 
-def _net_load(case: Case) -> Floats:
-    """Loads with the fleet at its nearest sites. Renewables here are all must-take."""
+def net_load(case: Case) -> Floats:
+    """Loads with the fleet at its nearest sites, less must-take renewables."""
     sites = case.demand @ case.fleet.nearest.T @ case.coupling.T if case.fleet else 0
     return np.asarray(case.load + sites - case.renewable_min)
 
 
-def _reactances(case: Case) -> Floats:
+def reactances(case: Case) -> Floats:
     values = np.array([case.grid.dc_law(line)[0] for line in case.grid.lines])
     return np.asarray(0.01 * values / np.median(values))
 
@@ -36,14 +37,14 @@ def in_pypsa(case: Case, gap: float | None = None) -> float:
     grid, network, buses = case.grid, pypsa.Network(), [bus.name for bus in case.grid.buses]
     network.set_snapshots(range(len(case)))
     network.add("Bus", buses)
-    network.add("Load", buses, bus=buses, p_set=pd.DataFrame(_net_load(case), columns=buses))
+    network.add("Load", buses, bus=buses, p_set=pd.DataFrame(net_load(case), columns=buses))
 
     def of(elements: Any, name: str) -> Any:
         return np.array([getattr(element, name) for element in elements])
 
     lines, units = grid.lines, grid.units
     ends = {"bus0": of(lines, "from_bus"), "bus1": of(lines, "to_bus")}
-    network.add("Line", of(lines, "name"), x=_reactances(case), s_nom=of(lines, "limit_mw"), **ends)
+    network.add("Line", of(lines, "name"), x=reactances(case), s_nom=of(lines, "limit_mw"), **ends)
     size = of(units, "max_mw").clip(1e-9)
     columns = {"bus": of(units, "bus"), "p_nom": size, "p_min_pu": of(units, "min_mw") / size}
     columns |= {
@@ -66,7 +67,7 @@ def in_pypsa(case: Case, gap: float | None = None) -> float:
         }
     network.add("Generator", of(units, "name"), **columns)
     if case.may_shed:
-        most = pd.DataFrame(_net_load(case) + case.renewable_min, columns=[f"shed {bus}" for bus in buses])
+        most = pd.DataFrame(net_load(case) + case.renewable_min, columns=[f"shed {bus}" for bus in buses])
         network.add("Generator", most.columns, bus=buses, p_nom=1, p_max_pu=most, marginal_cost=case.shed_cost)
     options = {"threads": 1, "output_flag": False} | ({} if gap is None else {"mip_rel_gap": gap})
     status, condition = network.optimize(
@@ -76,55 +77,37 @@ def in_pypsa(case: Case, gap: float | None = None) -> float:
     return float(network.objective)
 
 
-def _solve_egret(data: Any, network: str, gap: float) -> float:
-    model = create_tight_unit_commitment_model(data, network_constraints=network)
-    result = pyomo.SolverFactory("highs").solve(model, options={"mip_rel_gap": gap, "threads": 1})
-    assert pyomo.check_optimal_termination(result)
-    return float(pyomo.value(model.TotalCostObjective))
+def pypsa_network(case: Case) -> Any:
+    """A dispatch on any grid: each segment of a unit's cost, and each bus's renewables and shedding, is a generator."""
+    grid, network, units = case.grid, pypsa.Network(), supply(case.grid, False)
+    buses, load = np.array([bus.name for bus in grid.buses]), net_load(case) + case.renewable_min
+    network.set_snapshots(range(len(case)))
+    network.add("Bus", buses)
+    network.add("Load", buses, bus=buses, p_set=pd.DataFrame(load - at_bus(grid) @ units.floor_mw, columns=buses))
+    ac = [(line, x) for line, x in zip(grid.lines, reactances(case), strict=True) if not line.dc]
+    names, sources, sinks, limits, x = zip(*((a.name, a.from_bus, a.to_bus, a.limit_mw, x) for a, x in ac), strict=True)
+    network.add("Line", list(names), bus0=sources, bus1=sinks, s_nom=limits, x=x)
+    for line in (line for line in grid.lines if line.dc):
+        network.add("Link", line.name, bus0=line.from_bus, bus1=line.to_bus, p_nom=line.limit_mw, p_min_pu=-1)
+    segments = [f"segment {number}" for number in range(len(units.unit))]
+    network.add(
+        "Generator", segments, bus=[grid.units[i].bus for i in units.unit], p_nom=units.width, marginal_cost=units.slope
+    )
+    for kind, least, most, cost in (
+        ("renewable", case.renewable_min, case.renewable_max, 0),
+        ("shed", 0 * load, load, case.shed_cost),
+    ):
+        used = most.any(axis=0)
+        low, high = (
+            pd.DataFrame(side[:, used], columns=[f"{kind} {bus}" for bus in buses[used]]) for side in (least, most)
+        )
+        network.add(
+            "Generator", high.columns, bus=buses[used], p_nom=1, p_min_pu=low, p_max_pu=high, marginal_cost=cost
+        )
+    return network
 
 
-def pglib_in_egret(path: Path, gap: float) -> float:
-    return _solve_egret(create_ModelData(str(path)), "copperplate_power_flow", gap)
-
-
-def day_in_egret(case: Case, gap: float) -> float:
-    grid = case.grid
-
-    def hourly(values: Floats) -> dict[str, Any]:
-        return {"data_type": "time_series", "values": values.tolist()}
-
-    generators = {
-        unit.name: {
-            "generator_type": "thermal", "in_service": True, "bus": unit.bus,
-            "p_min": unit.min_mw, "p_max": unit.max_mw,
-            "initial_status": unit.initial_hours, "initial_p_output": unit.initial_mw or 0.0,
-            "min_up_time": max(unit.min_up_hours, 1), "min_down_time": max(unit.min_down_hours, 1),
-            "startup_cost": [(max(unit.min_down_hours, 1), unit.startup_costs[0][1] if unit.startup_costs else 0)],
-            "p_cost": {
-                "data_type": "cost_curve", "cost_curve_type": "piecewise",
-                "values": [(mw, unit.no_load_usd + unit.cost_usd_per_mwh * mw) for mw in (unit.min_mw, unit.max_mw)],
-            },
-            **dict.fromkeys(
-                ("ramp_up_60min", "ramp_down_60min", "startup_capacity", "shutdown_capacity"),
-                min(unit.ramp_up_mw or np.inf, unit.max_mw),
-            ),
-        }
-        for unit in grid.units
-    }  # fmt: skip
-    branches = {
-        line.name: {
-            "from_bus": line.from_bus, "to_bus": line.to_bus, "reactance": x / 10, "resistance": 0.0,
-            "in_service": True,
-            "branch_type": "line", "rating_long_term": line.limit_mw, "rating_short_term": line.limit_mw,
-            "rating_emergency": line.limit_mw, "charging_susceptance": 0.0, "angle_diff_min": -90, "angle_diff_max": 90,
-        }
-        for line, x in zip(grid.lines, _reactances(case).tolist(), strict=True)
-    }  # fmt: skip
-    loads = {
-        bus.name: {"bus": bus.name, "in_service": True, "p_load": hourly(load)}
-        for bus, load in zip(grid.buses, _net_load(case).T, strict=True)
-    }
-    system = {"time_keys": list(map(str, range(len(case)))), "time_period_length_minutes": 60, "baseMVA": 100.0}
-    system |= {"reference_bus": grid.buses[0].name, "reference_bus_angle": 0.0, "load_mismatch_cost": case.shed_cost}
-    elements = {"bus": {bus.name: {} for bus in grid.buses}, "load": loads, "generator": generators, "branch": branches}
-    return _solve_egret(ModelData({"system": system, "elements": elements}), "btheta_power_flow", gap)
+def nodal_in_pypsa(case: Case) -> float:
+    network = pypsa_network(case)
+    assert network.optimize(**PYPSA_OPTIONS) == ("ok", "optimal")
+    return float(network.objective + len(case) * supply(case.grid, False).floor_usd.sum())

@@ -33,7 +33,7 @@ def with_linear_costs(case: Case) -> Case:
     return replace(case, grid=replace(case.grid, units=units))
 
 
-def _cold_dispatch(case: Case) -> float:
+def cold_dispatch(case: Case) -> float:
     network.network.cache_clear()
     units.supply.cache_clear()
     solution = uncoordinated(case, Run())
@@ -43,7 +43,7 @@ def _cold_dispatch(case: Case) -> float:
 def _against_pypsa(case: Case) -> tuple[float, float]:
     from .peers import in_pypsa
 
-    ours, cost = timed(partial(_cold_dispatch, case), 5)
+    ours, cost = timed(partial(cold_dispatch, case), 5)
     theirs, their_cost = timed(partial(in_pypsa, case), 3)
     agree(cost, their_cost, 1e-6)
     return ours, theirs
@@ -54,7 +54,7 @@ def dispatch() -> Iterator[Row]:
     ours, theirs = _against_pypsa(with_linear_costs(case))
     measured = f"{ours:.3f} s; PyPSA {theirs:.2f} s: {theirs / ours:.1f}×"
     yield Row("Dispatch of the 546 peak hours, linear costs", measured, "10× PyPSA", theirs / ours >= 10)
-    curved, _ = timed(partial(_cold_dispatch, case), 5)
+    curved, _ = timed(partial(cold_dispatch, case), 5)
     measured = f"{curved:.3f} s: {curved / ours:.2f}× our linear time"
     yield Row("The same with quadratic costs", measured, "At most 2×", curved <= 2 * ours)
 

@@ -105,7 +105,7 @@ def storing() -> Iterator[Row]:
 
         bare, _ = timed(bare_copy, 9)
     measured = f"{1000 * ours:.0f} ms; bare `COPY` {1000 * bare:.0f} ms: {ours / bare:.2f}×"
-    yield Row(f"Storing a result of {count:,} rows", measured, "At most 2×", ours <= 2 * bare)
+    yield Row(f"Storing a result of 546 hours, in {count:,} rows", measured, "At most 2×", ours <= 2 * bare)
 
 
 def full_store() -> Iterator[Row]:
@@ -121,7 +121,8 @@ def full_store() -> Iterator[Row]:
         store.scenarios.create("filler", grid="nyiso", series="nyiso", fleet="nyiso", hour=17, latency_loss=1)
         for _ in range(205):
             _save(store, case, solution)
-        counts = " + ".join(f"(SELECT count(*) FROM concur_data.{name})" for name in _RESULT_TABLES)
+        views = ("costs", "dispatch", "prices", "flows", "site_loads", "shifts", "allocations")
+        counts = " + ".join(f"(SELECT count(*) FROM {view})" for view in views)
         count = int(store.sql(f"SELECT {counts}").iloc[0, 0])
         assert count >= 10_000_000
         for name, before, after in zip(("compare", "audit"), fresh, queries(), strict=True):

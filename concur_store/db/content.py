@@ -88,7 +88,7 @@ def _save_grid(connection: Connection, dataset_id: int, grid: Grid) -> None:
 
 def _load_grid(connection: Connection, dataset_id: int) -> Grid:
     (settings,) = rows_of(connection, t.grid, dataset_id)
-    points = defaultdict(list)
+    points: dict[tuple[str, str], list[tuple[Any, ...]]] = defaultdict(list)
     for name, table in _CURVES.items():
         for row in rows_of(connection, table, dataset_id):
             points[name, row.unit].append(tuple(row[3:]))

@@ -303,7 +303,7 @@ def test_pruning_removes_only_unused_results_and_then_their_data_can_go(studied,
     def sizes():
         return execute(
             studied,
-            "SELECT " + ", ".join(f"(SELECT count(*) FROM {t})" for t in ("result_bus", "series_value", "unit")),
+            "SELECT " + ", ".join(f"(SELECT count(*) FROM {t})" for t in ("result_bus", "series_block", "unit")),
         )
 
     before = sizes()

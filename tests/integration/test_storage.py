@@ -53,9 +53,9 @@ def test_the_database_itself_refuses_changes(studied):
 @pytest.mark.parametrize(
     "statement",
     [
-        "INSERT INTO series_value SELECT dataset_id, 0, 9000, 1 FROM series",
-        "INSERT INTO result_line VALUES (1, 99999, 0, 1)",
-        "INSERT INTO result_line VALUES (999, 0, 0, 1)",
+        "INSERT INTO series_column SELECT dataset_id, 99, 'load', 'x', repeat('0', 64) FROM series",
+        "INSERT INTO result_line VALUES (1, 99999, '{1}')",
+        "INSERT INTO result_line VALUES (999, 0, '{1}')",
         "INSERT INTO training_record SELECT job_id, 1, now() FROM policy",
         "UPDATE job SET cost_usd = 1",
         "UPDATE job SET parameters = '{}'",
@@ -69,7 +69,7 @@ def test_stored_things_cannot_be_added_to_or_rewritten(studied, statement):
 
 def test_constraints_refuse_numbers_that_are_not_finite(studied):
     with pytest.raises(psycopg.errors.CheckViolation):
-        execute(studied, "UPDATE result_line SET flow = 'NaN'", triggers=False)
+        execute(studied, "UPDATE result_line SET flow[2] = 'NaN'", triggers=False)
 
 
 def test_every_view_runs_and_explains_every_column(studied):

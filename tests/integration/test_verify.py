@@ -2,7 +2,7 @@ import pytest
 
 from ..support.stores import execute, features_of
 
-CITY = "position = (SELECT position FROM series_column WHERE quantity = 'load' AND location = 'City') AND hour = 41"
+SECOND_DAY = "id = (SELECT blocks[2] FROM series)"
 FIRST = "job_id = (SELECT job_id FROM policy_name WHERE name = 'smart') AND link = 0 AND term = 0"
 
 
@@ -10,10 +10,13 @@ FIRST = "job_id = (SELECT job_id FROM policy_name WHERE name = 'smart') AND link
     ("statement", "named"),
     [
         (
-            f"UPDATE series_value SET value = value + 1e-9 WHERE {CITY}",
+            f"UPDATE series_block SET hourly[18][1] = hourly[18][1] + 1e-9 WHERE {SECOND_DAY}",
             "series toy@1: a value of load at City was changed",
         ),
-        (f"DELETE FROM series_value WHERE {CITY}", "series toy@1: load at City for 2025-01-02 17:00 CST was removed"),
+        (
+            f"DELETE FROM series_block WHERE {SECOND_DAY}",
+            "series toy@1: load at City for 2025-01-02 00:00 CST was removed",
+        ),
         (f"UPDATE policy_coefficient SET value = value + 1 WHERE {FIRST}", "policy smart@1: a coefficient"),
         (f"DELETE FROM policy_coefficient WHERE {FIRST}", "policy smart@1: a coefficient was removed"),
         ("UPDATE deployment SET actor = 'other' WHERE id = 1", 'deployment 1 to "east": it was changed'),
@@ -30,10 +33,9 @@ FIRST = "job_id = (SELECT job_id FROM policy_name WHERE name = 'smart') AND link
         ("UPDATE line SET limit_mw = 1 WHERE position = 0", "grid toy@1: its content was changed"),
         ("DELETE FROM bus WHERE position = 0", "grid toy@1: it cannot be read"),
         ("UPDATE scenario SET hour = 3", "scenario summer@1: its settings"),
-        (
-            "UPDATE result_bus SET price = 0 WHERE result_id = 1 AND position = 2",
-            "job 1 (dispatch): the result of part 1",
-        ),
+        ("UPDATE result_bus SET price[3] = 0 WHERE result_id = 1", "job 1 (dispatch): the result of part 1"),
+        ("UPDATE result_line SET flow = flow[2:] WHERE result_id = 1", "job 1 (dispatch): the result of part 1"),
+        ("DELETE FROM result_unit WHERE result_id = 1", "job 1 (dispatch): the result of part 1"),
         ("UPDATE result_hour SET starts_at = now() WHERE result_id = 1", "job 1 (dispatch): the result of part 1"),
         ("DELETE FROM result WHERE id = 1", "job 1 (dispatch): the result of part 1 was removed"),
         ("UPDATE job SET captured_share = 1 WHERE kind = 'evaluate'", "captured_share does not match"),

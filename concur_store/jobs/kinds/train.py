@@ -27,7 +27,7 @@ from ..solved import Solved, SolvedKind
 from ..task import Parameters, Task
 
 _PAPERS_SIZE = 250
-_BYTES_PER_VALUE = 40
+_BYTES_PER_VALUE = 200
 
 
 def _names(value: Any) -> list[str]:

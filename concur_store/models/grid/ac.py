@@ -44,7 +44,8 @@ def ac_fault(case: Case, row: int, shifted: Solution, unshifted: Solution) -> st
     voltage, rating = after.voltage_excess - before.voltage_excess, after.overload - before.overload
     if voltage.max() > _VOLTAGE_NOISE_PU:
         bus = int(voltage.argmax())
-        return f"it takes the voltage at bus {case.grid.buses[bus].name} {after.voltage_excess[bus]:.4f} pu beyond its limit"
+        excess = after.voltage_excess[bus]
+        return f"it takes the voltage at bus {case.grid.buses[bus].name} {excess:.4f} pu beyond its limit"
     if rating.max(initial=0) > _RATING_NOISE:
         worst = int(rating.argmax())
         return f"it loads line {case.grid.lines[worst].name} to {1 + after.overload[worst]:.1%} of its rating in AC"

@@ -71,7 +71,7 @@ class FlowLimits:
         self._equations.clear()
         if self._by_hour:
             # Each round is a search, so it pays to take in the lines that the next one may well overload.
-            self._monitored |= (excess > (1 - 1 / _NEARLY_FULL) * abs(power.flow)) & violated.any(axis=0)
+            self._monitored |= excess > (1 - 1 / _NEARLY_FULL) * abs(power.flow)
         else:
             worst = np.argsort(-excess[again], axis=1, kind="stable")[:, :_MOST_ADDED]
             self._monitored[0, worst[np.take_along_axis(violated[again], worst, axis=1)]] = True

@@ -78,6 +78,20 @@ def add_power_balance(
     return BalanceBlocks(case, limits.network, equations, output, renewable, shed, flow, imbalance, site_load, rows)
 
 
+def add_adequacy(builder: Builder, balance: BalanceBlocks, capacity: Affine) -> None:
+    """Require the committed `capacity` and the shedding to cover the load that renewables cannot.
+
+    The balance implies this. Stated alone it is a knapsack, from which a search derives strong cuts: RTS-GMLC's days
+    then close their gap two to ten times sooner.
+    """
+    case, shed = balance.case, balance.shed
+    fleet_mw = 0.0 if isinstance(balance.site_load, slice) else (balance.site_load @ case.coupling.T).sum()
+    needed = case.load.sum() + fleet_mw - case.renewable_max.sum() - capacity.constant
+    total_shed, one = builder.variables(1), identity(1)
+    builder.equations(1, [(shed.block, np.ones((1, shed.matrix.shape[1]))), (total_shed, -one)])
+    builder.equations(1, [(capacity.block, capacity.matrix), (total_shed, one), (builder.variables(1), -one)], needed)
+
+
 def _by_bus(builder: Builder, buses: int, at: Ints, lower: Floats, upper: Floats, cost: float, seed: int) -> Affine:
     block = builder.variables(len(at), lower[:, at], upper[:, at], cost, tie_break=tie_breaks(buses, seed)[at])
     return Affine(block, selection(at, buses), np.zeros(buses))

@@ -58,7 +58,7 @@ def solve_day(
         units = Commitment(case, full, relax)
     except InfeasibleError as error:
         raise _infeasible(case, str(error)) from None
-    horizon = Horizon(case, unshifted, spans, units.add_to, run, kkt)
+    horizon = Horizon(case, unshifted, spans, units.add_to, run, kkt, capacity=units.capacity())
     try:
         found = horizon.solve(None if start is None or relax else units.as_start(start))
     except InfeasibleError:

@@ -11,7 +11,7 @@ from ...domain.errors import InfeasibleError
 from ..fleet.allocation import Placement
 from ..fleet.virtual_links import FleetBlocks, add_span
 from ..grid.flow_limits import FlowLimits, Power
-from ..grid.power_balance import BalanceBlocks, add_power_balance
+from ..grid.power_balance import BalanceBlocks, add_adequacy, add_power_balance
 from ..solvers import convex, outer_approximation
 from ..solvers.mixed import MixedBuilder, MixedProgram, Start
 from ..solvers.program import Affine
@@ -48,6 +48,7 @@ class Horizon:
 
     `add_units` adds the units' side of the program and returns each hour's output. Within each of the `spans` the
     fleet may shift between sites and hours; elsewhere it stays at `unshifted`. `add_policy` may tie its shifts down.
+    `capacity` is the most that the committed units can give in each hour.
     """
 
     def __init__(
@@ -59,9 +60,10 @@ class Horizon:
         run: Run,
         kkt: bool = False,
         add_policy: Callable[[MixedBuilder, Sequence[FleetBlocks]], None] | None = None,
+        capacity: Sequence[Affine] = (),
     ) -> None:
         self._case, self._unshifted, self._spans, self._run, self._kkt = case, unshifted, spans, run, kkt
-        self._add_units, self._add_policy = add_units, add_policy
+        self._add_units, self._add_policy, self._capacity = add_units, add_policy, capacity
         self.limits = FlowLimits(case, by_hour=True)
         self.fleet_hours: dict[int, FleetBlocks] = {}
         self._latest: dict[bool, tuple[int, Formulation]] = {}
@@ -81,6 +83,8 @@ class Horizon:
             balances.append(
                 add_power_balance(builder, case.take([t]), self.limits, output, site_load, t, sheddable, elastic)
             )
+        for t, committed in enumerate(() if elastic else self._capacity):
+            add_adequacy(builder, balances[t], committed)
         if kkt:
             add_follower_optimality(builder, case, self._unshifted.latency(case.fleet), self._spans, self.fleet_hours)
         return Formulation(builder.mixed_program(), balances)
@@ -101,6 +105,11 @@ class Horizon:
     @property
     def is_lazy(self) -> bool:
         return self.limits.is_lazy
+
+    @property
+    def last_resorts(self) -> Ints:
+        """The columns of shedding."""
+        return np.array(np.r_[tuple(each.shed.block for each in self._current(self._kkt).balances)], dtype=np.int64)
 
     def program(self) -> MixedProgram:
         return self._current(self._kkt).program

@@ -47,6 +47,10 @@ class Problem(Protocol[_Exact_co]):
     def is_lazy(self) -> bool:
         """Whether `program` may lack some constraints."""
 
+    @property
+    def last_resorts(self) -> Ints:
+        """Columns of `program` that good solutions seldom use, and that heuristics may hold at zero."""
+
     def program(self) -> MixedProgram:
         """The program with the constraints known so far. It is the same object until they change."""
 
@@ -84,7 +88,7 @@ class _Search(Generic[Exact]):
         self._gap = max(run.gap, _SMALLEST_GAP)
         self._solver_gap = self._gap * (0.8 if len(self._curved) else 1)
         self._best: Exact | None = None
-        self._bound = _trivial_bound(program)
+        self._bound, self._logged = _trivial_bound(program), math.inf
 
     @property
     def _cost(self) -> float:
@@ -131,6 +135,9 @@ class _Search(Generic[Exact]):
             self._run.seconds += time.perf_counter() - started
 
     def _report(self, cost: float, bound: float) -> None:
+        if cost < self._logged - 0.01:
+            self._run.log(f"Found {cost:,.2f}.")
+            self._logged = cost
         self._run.report(min(cost, self._cost), max(bound, self._bound))
 
     def _learn(self, found: Incumbent) -> None:
@@ -158,6 +165,7 @@ class _Search(Generic[Exact]):
         the gap at once, and otherwise gives the full search a good point to begin from."""
         if relaxed is None or self._name != "highs":
             return
+        lean = not relaxed[self._problem.last_resorts].any()
         settled = self._integer[abs(relaxed[self._integer] - relaxed[self._integer].round()) < 1e-6]
         fixings = [(settled, relaxed[settled].round()), *([self._start] if self._start else [])]
 
@@ -166,11 +174,15 @@ class _Search(Generic[Exact]):
 
         while not self._closed and self._run.seconds_left:
             program = self._problem.program()
-            x = self._timed(highs.dive, self._linear(), self._run, self._solver_gap, fixings, report_cost)
+            unused = self._problem.last_resorts if lean else np.zeros(0, dtype=np.int64)
+            restricted = self._linear().within(unused, np.zeros(len(unused)), np.zeros(len(unused)))
+            x = self._timed(highs.dive, restricted, self._run, self._solver_gap, fixings, report_cost)
             if x is not None:
                 self._try(x)
             if self._problem.program() is program:
-                return
+                if x is not None or not lean:
+                    return
+                lean = False
 
     def _try(self, rough: Floats) -> None:
         """Polish a solver's point, keep it if it is the best, and tighten the approximation around it."""
@@ -181,7 +193,6 @@ class _Search(Generic[Exact]):
         self._points = [np.r_[known, first, second] for known, first, second in touching]
         if exact.cost < self._cost:
             self._best, self._start = exact, (self._integer, exact.x[self._integer].round())
-            self._run.log(f"Found {exact.cost:,.2f}.")
             self._report(self._cost, self._bound)
 
 

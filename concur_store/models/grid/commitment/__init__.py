@@ -8,7 +8,7 @@ from ....domain.arrays import Floats, Ints
 from ....domain.case import Case
 from ...solvers.algebraic import Model, terms, total
 from ...solvers.mixed import MixedBuilder, Start
-from ...solvers.program import Affine
+from ...solvers.program import Affine, identity, kron
 from ..units import supply
 from .limits import add_output_limits
 from .production import add_production
@@ -44,13 +44,20 @@ class Commitment:
         for t, short in zip(reserved, shortfall, strict=True):
             model.require(total(reserve[t]) + short == float(needed[t]))
 
-        compiled = model.compile()
+        compiled, self._needed = model.compile(), needed
         self._program, self._shape, self._on_columns = compiled.program, on.shape, compiled.columns(on)
         block = slice(0, len(self._program.linear))
         self._on, self._output, self._startup_cost = (compiled.affine(a, block) for a in (on, output, startup_cost))
         self._reserve = compiled.affine(reserve, block) if len(reserved) else None
         self.reserve_shortfall: tuple[Ints, Ints] = reserved, compiled.columns(shortfall)
         """The hours with a reserve requirement, and for each a column, fixed at zero, that would relax it."""
+
+    def capacity(self) -> list[Affine]:
+        """The capacity that is committed in each hour, less the reserve that it must hold."""
+        hours = self._shape[0]
+        by_hour = kron(identity(hours), np.array([[unit.min_mw + unit.span_mw for unit in self._rules]]))
+        total = Affine(self._on.block, by_hour @ self._on.matrix, by_hour @ self._on.constant - self._needed)
+        return [total.rows(t, 1) for t in range(hours)]
 
     def add_to(self, builder: MixedBuilder) -> list[Affine]:
         """Add the units to a program. Returns each hour's output."""

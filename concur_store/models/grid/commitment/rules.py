@@ -25,6 +25,13 @@ class Rules:
     initial_hours: int | None
     initial_above: float | None
 
+    @property
+    def is_memoryless(self) -> bool:
+        """Whether nothing ties its hours together, so that its starts and stops need no variables."""
+        unhindered = min(self.ramp_up, self.ramp_down, self.at_start, self.at_stop) >= self.span_mw
+        free = not self.shutdown_usd and not any(usd for _, usd in self.startup_costs)
+        return unhindered and free and self.up_hours == self.down_hours == 1
+
 
 def rules_for(unit: Unit, full: bool) -> Rules:
     span = float(unit.max_mw - unit.min_mw)

@@ -33,7 +33,7 @@ def add_status(model: Model, unit: Rules, hours: int, relax: bool) -> Status:
     start: list[Term] = []
     stop: list[Term] = []
     for before, now in zip([on[0] if initial is None else int(initial > 0), *on], on, strict=False):
-        if before is now:
+        if before is now or unit.is_memoryless:
             start.append(0)
             stop.append(0)
         elif isinstance(before, int):

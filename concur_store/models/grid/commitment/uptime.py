@@ -7,6 +7,6 @@ from .status import Status
 
 def add_minimum_times(model: Model, unit: Rules, status: Status) -> None:
     """A unit that started within its minimum up time is on, and likewise for stopping."""
-    for t in range(1, len(status.on)):
+    for t in () if unit.is_memoryless else range(1, len(status.on)):
         model.require(total(status.start[max(0, t + 1 - unit.up_hours) : t + 1]) <= status.on[t])
         model.require(total(status.stop[max(0, t + 1 - unit.down_hours) : t + 1]) <= 1 - status.on[t])
