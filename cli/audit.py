@@ -39,7 +39,8 @@ def audit(subject: str, at: str | None, replay: bool, everything: bool, form: st
 def impact(form: str, **given: Any) -> None:
     """List what depends on a data set or source file.
 
-    A FILE is one on disk, or the name or hash of one that was imported.
+    Every version of the data set counts, unless you name one, as in loads@2. A FILE is one on disk,
+    or the name or hash of one that was imported.
     """
     show(store().impact(**given), form)
 

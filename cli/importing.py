@@ -1,11 +1,14 @@
 """`concur import`"""
 
+import shlex
 from typing import Any
 
 import click
 
+from concur_store.domain.errors import InputError, UnsettledError
+
 from .common import format_option, options, store
-from .output import show
+from .output import Rows, note, show
 
 named = options(
     click.option("--name", required=True, help="What to call it. Changed content becomes NAME@2."), format_option()
@@ -18,7 +21,35 @@ series_options = options(
     table_options,
     click.option("--date-order", type=click.Choice(("dmy", "mdy")), help="Settles dates such as 01/02/2018."),
     click.option("--fill-gaps", is_flag=True, help="Interpolate missing hours, and record that it was done."),
+    click.option("--longest-gap", type=int, default=168, show_default=True, metavar="HOURS", help="For --fill-gaps."),
+    click.option(
+        "--on-conflict",
+        type=click.Choice(("first", "last")),
+        help="Which of two values for one hour to keep. With --append, what is stored comes first.",
+    ),
 )
+ignore_columns = click.option(
+    "--ignore-column", "ignore_columns", multiple=True, metavar="COLUMN", help="Leave out one that looks like a limit."
+)
+
+
+def _show(imported: Rows, form: str) -> None:
+    """The notes say how the files were read. In a table they would not fit."""
+    for text in dict.fromkeys(row[-1] for row in imported.rows if row[-1]):
+        note(text)
+    show(Rows(imported.columns[:-1], [row[:-1] for row in imported.rows]) if form == "table" else imported, form)
+
+
+def _command_with(answer: list[str]) -> str:
+    """The command that is running, with one more option or with another value for one."""
+    context, words = click.get_current_context(), []
+    for parameter in context.command.params:
+        value = context.params[str(parameter.name)]
+        if context.get_parameter_source(str(parameter.name)) is click.core.ParameterSource.COMMANDLINE:
+            flag = parameter.opts[:1] * isinstance(parameter, click.Option)
+            for each in () if flag == answer[:1] else value if isinstance(value, tuple) else [value]:
+                words += flag if each is True else [*flag, str(each)]
+    return f"{context.command_path} {shlex.join([*words, *answer])}"
 
 
 @click.group("import")
@@ -39,7 +70,7 @@ def import_() -> None:
 @named
 def nyiso_study(form: str, **given: Any) -> None:
     """The paper's data: a grid, a series and a fleet."""
-    show(store().data.import_nyiso_study(**given), form)
+    _show(store().data.import_nyiso_study(**given), form)
 
 
 @import_.command()
@@ -47,34 +78,55 @@ def nyiso_study(form: str, **given: Any) -> None:
 @named
 def synthetic(form: str, **given: Any) -> None:
     """A generated example: a grid, a year of hours and a fleet."""
-    show(store().data.import_synthetic(**given), form)
+    _show(store().data.import_synthetic(**given), form)
 
 
 @import_.command()
 @click.argument("paths", metavar="PATH...", nargs=-1, required=True)
 @table_options
+@ignore_columns
 @named
 def grid(form: str, **given: Any) -> None:
     """Tables of buses, lines and units, as CSV or xlsx.
 
     `concur data export` writes any stored grid in this layout.
     """
-    show(store().data.import_grid(**given), form)
+    _show(store().data.import_grid(**given), form)
 
 
 @import_.command()
 @click.argument("paths", metavar="PATH...", nargs=-1, required=True)
 @click.option("--timezone", help="The series' own clock, such as America/New_York.")
 @click.option("--quantity", help="What columns hold when they do not say, such as load.")
+@click.option("--time-column", metavar="COLUMN", help="The column of times.")
+@click.option("--stamps", type=click.Choice(("start", "end")), help="Whether a time starts or ends its period.")
+@click.option("--location-column", metavar="COLUMN", help="With a row for each location: the column that names it.")
+@click.option(
+    "--value-column",
+    multiple=True,
+    metavar="COLUMN",
+    help='A column to store. It may say what it holds: "Ontario Demand=load:Toronto". Repeatable.',
+)
+@click.option("--where", multiple=True, metavar="COLUMN=VALUE", help="Keep only such rows. Repeatable.")
+@click.option("--from", "first_day", metavar="DATE", help="The first day to keep.")
+@click.option("--to", "last_day", metavar="DATE", help="The last day to keep.")
+@click.option("--append", is_flag=True, help="Add the hours to the newest version of --name.")
+@click.option("--dry-run", is_flag=True, help="Store nothing, and show the first and last rows.")
 @series_options
 @named
 def series(form: str, **given: Any) -> None:
-    """Hourly values, wide or long, as CSV, xlsx or Parquet.
+    """Hourly values from CSV, xlsx or Parquet: your own tables, or an operator's as downloaded.
 
     A wide table has the columns starts_at, load:West, renewable:West and so on. A long one has
-    starts_at, quantity, location and value.
+    starts_at, quantity, location and value. Other layouts are recognised by their headers, and
+    steps of 1 to 30 minutes become hourly means. The command prints how it read each file.
     """
-    show(store().data.import_series(**given), form)
+    try:
+        imported = store().data.import_series(**given)
+    except UnsettledError as error:
+        examples = "".join(f"\n  {_command_with(answer)}" for answer in error.answers)
+        raise InputError(f"{error}\nFor example:{examples}" if examples else str(error)) from None
+    (show if given["dry_run"] else _show)(imported, form)
 
 
 @import_.command()
@@ -82,13 +134,14 @@ def series(form: str, **given: Any) -> None:
 @click.option("--grid", help="With --buses and no PATH: the grid to place a fleet on.")
 @click.option("--buses", metavar="A,B,C", help="The buses that get a site.")
 @table_options
+@ignore_columns
 @named
 def fleet(paths: tuple[str, ...], grid: str | None, buses: str | None, name: str, form: str, **given: Any) -> None:
     """Tables of sites and users, or a quick fleet at --buses."""
     if paths and not (grid or buses):
-        show(store().data.import_fleet(paths, name, **given), form)
+        _show(store().data.import_fleet(paths, name, **given), form)
     elif grid and buses and not paths:
-        show(store().data.place_fleet(grid, [bus.strip() for bus in buses.split(",")], name), form)
+        _show(store().data.place_fleet(grid, [bus.strip() for bus in buses.split(",")], name), form)
     else:
         raise click.UsageError("Give either the PATH of the tables, or both --grid and --buses.")
 
@@ -108,7 +161,7 @@ def fleet(paths: tuple[str, ...], grid: str | None, buses: str | None, name: str
 @named
 def matpower(form: str, **given: Any) -> None:
     """A MATPOWER .m case."""
-    show(store().data.import_matpower(**given), form)
+    _show(store().data.import_matpower(**given), form)
 
 
 @import_.command("rts-gmlc")
@@ -117,7 +170,7 @@ def matpower(form: str, **given: Any) -> None:
 @named
 def rts_gmlc(form: str, **given: Any) -> None:
     """The folder RTS_Data: a grid and its day-ahead series."""
-    show(store().data.import_rts_gmlc(**given), form)
+    _show(store().data.import_rts_gmlc(**given), form)
 
 
 @import_.command("pglib-uc")
@@ -126,7 +179,7 @@ def rts_gmlc(form: str, **given: Any) -> None:
 @named
 def pglib_uc(form: str, **given: Any) -> None:
     """A PGLib-UC instance: a one-bus grid and its series."""
-    show(store().data.import_pglib_uc(**given), form)
+    _show(store().data.import_pglib_uc(**given), form)
 
 
 @import_.command()
@@ -144,14 +197,14 @@ def nyiso(
 ) -> None:
     """NYISO's public reports, from files, folders or zips, or downloaded.
 
-    The reports are pal, palIntegrated, isolf, damlbmp, realtime, rtfuelmix and ExternalLimitsFlows.
+    The reports are pal, palIntegrated, isolf, damlbmp, rtlbmp, realtime, rtfuelmix and ExternalLimitsFlows.
     With no PATH, those from --from to --to are downloaded.
     """
     if paths and not (reports or site or cache):
-        show(store().data.import_nyiso(paths, **given), form)
+        _show(store().data.import_nyiso(paths, **given), form)
     elif not paths and given["first_day"] and given["last_day"]:
         given |= {"reports": [report.strip() for report in reports.split(",")]} if reports else {}
-        show(store().data.download_nyiso(site=site, cache=cache, **given), form)
+        _show(store().data.download_nyiso(site=site, cache=cache, **given), form)
     else:
         raise click.UsageError(
             "Give a PATH, or --from and --to for a download. --reports, --site and --cache go with those."

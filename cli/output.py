@@ -62,12 +62,30 @@ def show(data: Rows | Mapping[str, Any], form: str, exact: bool = False) -> None
         _show_object(data)
 
 
-def table_lines(data: Rows, exact: bool = False) -> list[str]:
+def stream(batches: Iterator[Rows], form: str) -> None:
+    """A table of any length, unrounded, batch by batch. Columns widen when a later value needs it."""
+    widths: dict[int, int] = {}
+    for number, batch in enumerate(batches):
+        if form == "json":
+            text = json.dumps(_plain(batch.records()), indent=2, ensure_ascii=False)
+            click.echo(("," if number else "[") + text[1:-1].rstrip(), nl=False)
+        elif form == "csv":
+            rows = (*[batch.columns] * (number == 0), *batch.rows)
+            csv.writer(sys.stdout, lineterminator="\n").writerows([_csv_cell(value) for value in row] for row in rows)
+        else:
+            click.echo("\n".join(table_lines(batch, True, widths)[2 * bool(number) :]))
+    if form == "json":
+        click.echo("\n]")
+
+
+def table_lines(data: Rows, exact: bool = False, widths: dict[int, int] | None = None) -> list[str]:
+    """`widths` are the least for each column, and are kept up to date."""
+    widths = {} if widths is None else widths
     columns = []
     for index, name in enumerate(data.columns):
         values = [row[index] for row in data.rows]
         texts = [printable(name), *(cell("" if exact else name, value, exact) for value in values)]
-        width = max(map(len, texts))
+        width = widths[index] = max(widths.get(index, 0), *map(len, texts))
         numeric = any(isinstance(v, int | float | Decimal | Figure) and not isinstance(v, bool) for v in values)
         padded = [text.rjust(width) if numeric else text.ljust(width) for text in texts]
         columns.append([padded[0], "-" * width, *padded[1:]])

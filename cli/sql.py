@@ -5,7 +5,7 @@ import sys
 import click
 
 from .common import format_option, store
-from .output import show
+from .output import show, stream
 
 
 @click.command()
@@ -19,4 +19,4 @@ def sql(query: str | None, views: bool, form: str) -> None:
     if query is None:
         show(store().views(), form)
     else:
-        show(store().sql(sys.stdin.read().removeprefix("\ufeff") if query == "-" else query), form, exact=True)
+        stream(store().sql_batches(sys.stdin.read().removeprefix("\ufeff") if query == "-" else query), form)

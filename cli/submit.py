@@ -75,5 +75,5 @@ def _flag(name: str, option: "Option") -> Any:
         return click.option(flag, is_flag=True, default=None, help=option.help)
     if option.choices:
         default = f" Default: {option.default}." if option.default else ""
-        return click.option(flag, type=click.Choice(option.choices), help=option.help + default)
+        return click.option(flag, type=click.Choice(option.choices, case_sensitive=False), help=option.help + default)
     return click.option(flag, type=option.number, metavar=option.metavar, help=option.help)

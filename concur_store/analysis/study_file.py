@@ -31,6 +31,7 @@ def _text(value: Any) -> str:
     return value
 
 
+_MOST_CHARACTERS, _MOST_KEY_PARTS = 1_000_000, 50
 _DATA: dict[str, Callable[[Any], Any]] = dict.fromkeys(
     ("grid", "series", "fleet", "observed", "nyiso_study"), _text
 ) | {
@@ -80,6 +81,11 @@ def _plain(value: Any) -> Any:
 def read(path: Path) -> StudyFile:
     file = open_file(path)
     text = open_text(file, Reading()).read()
+    # tomllib needs memory for the square of a key's parts.
+    bare = re.sub(r"""["](?:[^"\\\n]|\\.)*+"|'[^'\n]*+'|#.*""", "x", text[:_MOST_CHARACTERS])
+    if len(text) > _MOST_CHARACTERS or max(part.count(".") for part in re.split(r"[=,\n]", bare)) > _MOST_KEY_PARTS:
+        limits = f"{_MOST_CHARACTERS:,} characters, and {_MOST_KEY_PARTS} dots in a key"
+        raise InputError(f"{file.name} is over the limits of a study file: {limits}.")
     try:
         document = tomllib.loads(text)
     except (ValueError, RecursionError) as error:

@@ -10,15 +10,18 @@ from itertools import islice
 from pathlib import Path
 from typing import IO
 
+from psycopg.conninfo import conninfo_to_dict, make_conninfo
 from sqlalchemy import text
 
 from ..domain.errors import DatabaseError, InputError, RefusedError
 from . import schema
+from .bulk import driver
 from .database import Database
 from .embedded import binaries
 
 _SCHEMAS = ("concur", "concur_data", "concur_broker")
 _TRANSIENT = ("concur_broker.kombu_message", "concur_data.worker")
+_FIRST_WITH_RESTRICT = {13: (13, 22), 14: (14, 19), 15: (15, 14), 16: (16, 10), 17: (17, 6)}
 _BEGIN = f"BEGIN; SET client_min_messages = error; DROP SCHEMA IF EXISTS {', '.join(_SCHEMAS)} CASCADE;\n"
 _COMMIT = f"""
 DO $$ BEGIN
@@ -34,19 +37,39 @@ ANALYZE;
 
 
 def _client(database: Database, program: str) -> tuple[list[str], dict[str, str]]:
-    """The command that connects, and an environment that holds the password.
+    """The command that connects, as securely as our own connection does, and an environment that holds the password.
 
-    The system's own client is used where it is new enough, since the embedded one cannot speak TLS.
+    The embedded client cannot speak TLS. The system's own is used where it can do the work.
     """
     with database.connect(check_schema=False) as connection:
         server = int((connection.dialect.server_version_info or (0,))[0])
+        encrypted = driver(connection).pgconn.ssl_in_use
     path = None if database.embedded else shutil.which(program)
-    if path:
-        stated = subprocess.run([path, "--version"], capture_output=True, text=True, check=False).stdout
-        path = path if (major := re.search(r"\d+", stated)) and int(major[0]) >= server else None
+    # pg_dump refuses a newer server. psql only passes text along.
+    if path and (_version(path) < (server,) if program == "pg_dump" else not (encrypted or _can_restrict(path))):
+        path = None
+    if encrypted and not path:
+        raise DatabaseError(
+            f"The connection to {database.address} is encrypted, and the {program} that comes with concur-store "
+            f"cannot speak TLS. Install the client programs of PostgreSQL {server} or newer, and put them on the PATH."
+        )
+    settings = conninfo_to_dict(database.address)
+    if encrypted and settings.get("sslmode", os.environ.get("PGSSLMODE", "prefer")) in ("allow", "prefer"):
+        settings["sslmode"] = "verify-full" if settings.get("sslrootcert") == "system" else "require"
     password = database.url.password or database.url.query.get("password")
-    command = [path or str(binaries() / program), "--no-password", f"--dbname={database.address}"]
+    command = [path or str(binaries() / program), "--no-password", f"--dbname={make_conninfo('', **settings)}"]
     return command, os.environ | ({"PGPASSWORD": str(password)} if password else {})
+
+
+def _version(program: str) -> tuple[int, ...]:
+    stated = subprocess.run([program, "--version"], capture_output=True, text=True, check=False).stdout
+    return tuple(map(int, re.findall(r"\d+", stated)[:2]))
+
+
+def _can_restrict(psql: str) -> bool:
+    """Whether it knows \\restrict, with which a script turns off psql's own commands."""
+    version = _version(psql)
+    return bool(version) and version >= _FIRST_WITH_RESTRICT.get(version[0], (18,))
 
 
 def dump(database: Database, path: Path) -> None:
@@ -80,7 +103,7 @@ def restore(database: Database, path: Path) -> None:
         assert source.stdout is not None
         assert sink.stdin is not None
         with suppress(BrokenPipeError):
-            _relay(source.stdout, sink.stdin)
+            _relay(source.stdout, sink.stdin, _can_restrict(command[0]))
             if source.wait() == 0:
                 sink.stdin.write(_COMMIT.encode())
         with suppress(BrokenPipeError):
@@ -91,11 +114,16 @@ def restore(database: Database, path: Path) -> None:
             raise InputError(f"{path} cannot be restored, and nothing was changed: {_first_line(errors.read())}")
 
 
-def _relay(script: IO[bytes], server: IO[bytes]) -> None:
+def _relay(script: IO[bytes], server: IO[bytes], can_restrict: bool) -> None:
     server.write(_BEGIN.encode())
+    closing_line = None
     for line in islice(script, 30):
-        if not line.startswith(b"SET transaction_timeout"):  # Servers before 17 do not know it.
+        if line.startswith(b"\\restrict ") and not can_restrict:
+            closing_line = line.replace(b"\\restrict", b"\\unrestrict", 1)
+        elif not line.startswith(b"SET transaction_timeout"):  # Servers before 17 do not know it.
             server.write(line)
+    if closing_line:
+        server.writelines(line for line in script if line != closing_line)
     shutil.copyfileobj(script, server)
 
 

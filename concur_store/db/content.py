@@ -9,6 +9,7 @@ import numpy as np
 from sqlalchemy import Connection, Row, Table, insert, select
 
 from ..domain.arrays import Floats
+from ..domain.battery import Battery
 from ..domain.fleet import Fleet, LinkLimit, Site, User
 from ..domain.grid import Bus, Grid, Line
 from ..domain.hashing import sha256
@@ -19,7 +20,7 @@ from .bulk import copy_arrays, copy_rows, read_arrays
 from .series import read_values, save_values
 
 Data = Grid | Series | Fleet
-Element = TypeVar("Element", Bus, Line, Unit, Site, User, LinkLimit)
+Element = TypeVar("Element", Bus, Line, Unit, Battery, Site, User, LinkLimit)
 _CURVES = {"cost_curve": t.unit_cost_point, "startup_costs": t.unit_startup_cost, "co2_curve": t.unit_co2_point}
 
 
@@ -80,6 +81,7 @@ def _save_grid(connection: Connection, dataset_id: int, grid: Grid) -> None:
     _save_elements(connection, t.bus, dataset_id, grid.buses)
     _save_elements(connection, t.line, dataset_id, grid.lines)
     _save_elements(connection, t.unit, dataset_id, grid.units)
+    _save_elements(connection, t.battery, dataset_id, grid.batteries)
     for name, table in _CURVES.items():
         columns = [column.name for column in table.c[2:]]
         points = [(unit.name, *point) for unit in grid.units for point in getattr(unit, name)]
@@ -99,6 +101,7 @@ def _load_grid(connection: Connection, dataset_id: int) -> Grid:
             replace(unit, **{name: tuple(points[name, unit.name]) for name in _CURVES})  # type: ignore[arg-type]
             for unit in _load_elements(connection, t.unit, dataset_id, Unit)
         ),
+        batteries=_load_elements(connection, t.battery, dataset_id, Battery),
         **{name: getattr(settings, name) for name in _stored_fields(t.grid, Grid)},
     )
 

@@ -30,10 +30,11 @@ class Database:
             pool_pre_ping=True,
             max_overflow=40,
             hide_parameters=True,
-            connect_args={} if "connect_timeout" in self.url.query else {"connect_timeout": 10},
+            connect_args={"client_encoding": "utf8"}
+            | ({} if "connect_timeout" in self.url.query else {"connect_timeout": "10"}),
         )
         # First, since SQLAlchemy notes the level that it finds, and goes back to it after autocommit.
-        event.listen(self.engine, "connect", _read_committed, insert=True)
+        event.listen(self.engine, "connect", pin_settings, insert=True)
         if server := self.embedded:
             # Only for a new connection: each look at the server makes it fork a process.
             event.listen(self.engine, "do_connect", lambda *_: server.start())
@@ -107,9 +108,16 @@ class Database:
         return f"The database refused: {lines[0]}"
 
 
-def _read_committed(connection: psycopg.Connection[Any], record: object) -> None:
-    """Whatever the server's default: a statement that follows a lock must see what its last holder committed."""
-    connection.execute("SET default_transaction_isolation = 'read committed'")
+def pin_settings(connection: psycopg.Connection[Any], record: object = None) -> None:
+    """Set all that the code relies on, whatever the defaults of the server, the database and the role."""
+    connection.execute("""
+        SET default_transaction_isolation = 'read committed';  -- After a lock, see what its last holder committed.
+        SET extra_float_digits = 3;  -- Hashes need every bit of a number.
+        SET DateStyle = 'ISO, MDY'; SET IntervalStyle = postgres; SET TimeZone = 'UTC';
+        SET standard_conforming_strings = on; SET array_nulls = on; SET bytea_output = hex;
+        SET search_path = public;
+        SET jit = off  -- Compiling a view over arrays takes longer than running it.
+    """)
     connection.commit()
 
 

@@ -7,6 +7,7 @@ from sqlalchemy import Connection, func, insert, select
 
 from ..domain.hashing import sha256
 from ..domain.imported import Imported
+from ..domain.series import Series
 from ..domain.source import SourceFile
 from . import catalogue, content
 from . import tables as t
@@ -20,13 +21,16 @@ def sources_hash(content_sha256: str, files: Iterable[Sequence[str]], format: st
 
 
 def files_of(connection: Connection, version_id: int) -> list[Record]:
-    """Rows of (path, sha256, size_bytes)."""
+    """Rows of (path, sha256, size_bytes), beginning with those of any version that this one was appended to."""
+    versions = t.dataset_version.c
+    own = select(versions.id, versions.appended_to).where(versions.id == version_id).cte(recursive=True)
+    chain = own.union(select(versions.id, versions.appended_to).join(own, versions.id == own.c.appended_to))
     query = (
         select(t.dataset_file.c.path, t.dataset_file.c.file_sha256.label("sha256"))
         .add_columns(func.octet_length(t.file.c.content).label("size_bytes"))
         .select_from(t.dataset_file.outerjoin(t.file))
-        .where(t.dataset_file.c.version_id == version_id)
-        .order_by(t.dataset_file.c.position)
+        .where(t.dataset_file.c.version_id.in_(select(chain.c.id)))
+        .order_by(t.dataset_file.c.version_id, t.dataset_file.c.position)
     )
     return list(connection.execute(query))
 
@@ -45,7 +49,7 @@ def read_file(connection: Connection, file_sha256: str) -> bytes:
     return bytes(row[0]) if row else b""
 
 
-def _newest(connection: Connection, kind: str, name: str) -> Record | None:
+def newest(connection: Connection, kind: str, name: str) -> Record | None:
     versions = t.dataset_version.c
     query = catalogue.DATA.where(versions.kind == kind, versions.name == name).order_by(versions.version.desc())
     return connection.execute(query).first()
@@ -62,7 +66,14 @@ def add_version(connection: Connection, data: content.Data, files: Sequence[Sequ
     kind = content.kind_of(data)
     of_kind = t.dataset_version.c.kind == kind
     columns.setdefault("version", catalogue.next_version(connection, t.dataset_version, columns["name"], of_kind))
-    sources = sources_hash(data.sha256, files, columns["format"], columns["note"], columns["synthetic"])
+    previous = newest(connection, kind, columns["name"])
+    columns["keeps_previous"] = False
+    if previous and isinstance(data, Series) and previous.version < columns["version"]:
+        earlier = content.load(connection, kind, previous.dataset_id)
+        columns["keeps_previous"] = isinstance(earlier, Series) and data.extends(earlier)
+    inherited = files_of(connection, columns["appended_to"]) if columns.get("appended_to") else []
+    every = [*((file.path, file.sha256) for file in inherited), *files]
+    sources = sources_hash(data.sha256, every, columns["format"], columns["note"], columns["synthetic"])
     version_id = connection.execute(
         insert(t.dataset_version)
         .values(kind=kind, dataset_id=content.save(connection, data), sources_sha256=sources, **columns)
@@ -80,13 +91,15 @@ def add_import(connection: Connection, name: str, imported: Imported, actor: str
     """Each data set's row, and whether it is new. Call with the catalogue lock held."""
     saved = []
     for data in imported.data_sets:
-        row = _newest(connection, content.kind_of(data.content), name)
+        row = newest(connection, content.kind_of(data.content), name)
         if row and row.sha256 == data.content.sha256:
             saved.append((row, False))
             continue
         save_files(connection, data.files)
         synthetic = imported.synthetic or _is_synthetic(connection, data.content.sha256)
         columns = {"name": name, "format": imported.format, "note": data.note, "synthetic": synthetic}
+        if data.appended_to:
+            columns |= {"appended_to": data.appended_to, "synthetic": synthetic or bool(row and row.synthetic)}
         files = [(file.name, file.sha256) for file in data.files]
         saved.append((add_version(connection, data.content, files, created_by=actor, **columns), True))
     return saved

@@ -156,6 +156,7 @@ def build_case(scenario: Scenario, grid: Grid, series: Series | None, fleet: Fle
         reserve=sum((values[records] for values in reserves), np.zeros(len(records))),
         demand=demand,
     )
+    case = replace(case, grid=_with_finite_limits(case))
     total = demand.sum(axis=1)
     if fleet and total.max() > fleet.capacity.sum() * (1 + 1e-12):
         raise InputError(
@@ -163,6 +164,17 @@ def build_case(scenario: Scenario, grid: Grid, series: Series | None, fleet: Fle
             f"sites can hold ({fleet.capacity.sum():,.6g}). Lower the penetration or raise the capacities."
         )
     return case
+
+
+def _with_finite_limits(case: Case) -> Grid:
+    """Commitment needs a limit on every unit, so an unlimited one gets a limit that no hour can reach."""
+    grid = case.grid
+    if all(math.isfinite(unit.max_mw) for unit in grid.units):
+        return grid
+    fleet_mw = case.demand.sum() * case.coupling.max(initial=0) / len(case) * 24
+    sinks = sum(abs(unit.min_mw) for unit in grid.units) + sum(battery.most_charge_mw for battery in grid.batteries)
+    most = 2 * float(abs(case.load).sum(axis=1).max() + case.reserve.max() + fleet_mw + sinks) + 1
+    return replace(grid, units=tuple(replace(u, max_mw=most) if math.isinf(u.max_mw) else u for u in grid.units))
 
 
 def _records(scenario: Scenario, series: Series) -> Ints:

@@ -15,6 +15,14 @@ class InputError(ConcurError):
     """A file or a setting is wrong. Nothing was stored."""
 
 
+class UnsettledError(InputError):
+    """A file leaves something open. Each of the `answers` is a list of arguments that would settle it."""
+
+    def __init__(self, message: str, *answers: list[str]) -> None:
+        super().__init__(message)
+        self.answers = answers
+
+
 class NotFoundError(ConcurError):
     """The store has nothing by that name."""
 

@@ -7,18 +7,25 @@ from itertools import combinations
 import numpy as np
 
 from .arrays import Floats, frozen
+from .battery import Battery, require_efficiency
 from .hashing import Content
 from .rules import Rules
 
 
 @dataclass(frozen=True)
 class Site:
-    """One data center. `capacity` is in units of computing, each of which draws `mw_per_unit`."""
+    """One data center. `capacity` is in units of computing, each of which draws `mw_per_unit`.
+
+    It may have a battery behind its meter, with the same efficiency each way.
+    """
 
     name: str
     bus: str
     capacity: float | None = None
     mw_per_unit: float = 1.0
+    battery_mw: float = 0.0
+    battery_mwh: float = 0.0
+    battery_efficiency: float = 1.0
 
 
 @dataclass(frozen=True)
@@ -64,7 +71,10 @@ class Fleet(Content):
             "A fleet needs a distance of zero or more from every site to every user.",
         )
         for site in rules.each("sites", "site", self.sites):
-            site.not_negative("capacity")
+            site.not_negative("capacity", "battery_mw", "battery_mwh")
+            require_efficiency(site, "battery_efficiency")
+            whole = bool(site.element.battery_mw) == bool(site.element.battery_mwh)
+            site.require(whole, "battery_mwh", "needs both battery_mw and battery_mwh for its battery")
             site.positive("mw_per_unit")
         for user in rules.each("users", "user", self.users):
             user.not_negative("demand")
@@ -114,6 +124,15 @@ class Fleet(Content):
         """Each user's shares by site, (sites, users): all to the nearest, ties split evenly."""
         closest = np.isclose(self.distances, self.distances.min(axis=0), rtol=1e-12, atol=0)
         return frozen(closest / closest.sum(axis=0))
+
+    @cached_property
+    def batteries(self) -> tuple[Battery, ...]:
+        """The sites' own."""
+        return tuple(
+            Battery(f"{s.name} (site)", s.bus, s.battery_mw, s.battery_mwh, s.battery_efficiency, s.battery_efficiency)
+            for s in self.sites
+            if s.battery_mw
+        )
 
     def scaled(self, factor: float) -> "Fleet":
         """The same sites and limits with every user's demand multiplied."""

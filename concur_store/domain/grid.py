@@ -5,6 +5,7 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import cached_property
 
+from .battery import Battery, check_battery
 from .errors import InputError, some, suggest
 from .hashing import Content
 from .rules import Rules, Subject
@@ -38,7 +39,8 @@ class Bus:
 class Line:
     """Flow counts from `from_bus` to `to_bus`, between `min_mw` (by default -`limit_mw`) and `limit_mw`.
 
-    A `dc` line carries whatever flow is chosen; the others follow Kirchhoff's laws.
+    A `dc` line carries whatever flow is chosen; the others follow Kirchhoff's laws. After an outage it may carry its
+    `emergency_limit_mw`, or else its normal limit. If it is a `contingency`, its own outage is on the grid's list.
     """
 
     name: str
@@ -52,11 +54,20 @@ class Line:
     charging_pu: float = 0.0
     tap: float = 1.0
     phase_shift_deg: float = 0.0
+    emergency_limit_mw: float | None = None
+    contingency: bool = False
 
     @property
     def bounds_mw(self) -> tuple[float, float]:
         most = math.inf if self.limit_mw is None else self.limit_mw
         return (-most if self.min_mw is None else self.min_mw), most
+
+    @property
+    def emergency_bounds_mw(self) -> tuple[float, float]:
+        least, most = self.bounds_mw
+        if self.emergency_limit_mw is None:
+            return least, most
+        return (-self.emergency_limit_mw if self.min_mw is None else least), self.emergency_limit_mw
 
 
 @dataclass(frozen=True, eq=False)
@@ -70,6 +81,8 @@ class Grid(Content):
     dc_model: str = "matpower"
     shed_cost: float | None = None
     horizon_hours: int | None = None
+    batteries: tuple[Battery, ...] = ()
+    without_costs: bool = False
 
     def __post_init__(self) -> None:
         rules = Rules()
@@ -92,6 +105,9 @@ class Grid(Content):
         for unit in rules.each("units", "unit", self.units):
             unit.refers("bus", "bus", self.bus_index)
             check_unit(unit)
+        for battery in rules.each("batteries", "battery", self.batteries):
+            battery.refers("bus", "bus", self.bus_index)
+            check_battery(battery)
         rules.enforce()
 
     def _check_line(self, subject: Subject) -> None:
@@ -102,6 +118,12 @@ class Grid(Content):
         subject.positive("tap")
         least, most = line.bounds_mw
         subject.require(not least > most, "limit_mw", f"has a least flow ({least:g} MW) above its limit ({most:g} MW)")
+        subject.require(
+            line.emergency_limit_mw is None or line.limit_mw is None or line.emergency_limit_mw >= line.limit_mw,
+            "emergency_limit_mw",
+            f"has an emergency limit ({line.emergency_limit_mw or 0:g} MW) below its normal one ({most:g} MW)",
+        )
+        subject.not_negative("emergency_limit_mw")
         needs_reactance = self.dc_model == "published" or (self.dc_model == "powermodels" and line.resistance_pu)
         subject.require(
             line.dc or line.reactance_pu != 0 or not needs_reactance,

@@ -15,6 +15,8 @@ class DataSet:
     content: Grid | Series | Fleet
     files: tuple[SourceFile, ...]
     note: str = ""
+    appended_to: int | None = None
+    """The id of the stored version that these files add hours to."""
 
 
 @dataclass

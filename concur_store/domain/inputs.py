@@ -1,6 +1,7 @@
 """The inputs of decisions: names matched, and values checked."""
 
 import math
+import re
 from collections.abc import Iterable, Mapping, Sequence
 from numbers import Real
 from typing import Any, NamedTuple
@@ -11,6 +12,7 @@ from .names import folded
 LABELS = ("starts_at", "timestamp", "time", "label")
 
 _LARGEST_DEMAND = 1e15
+_PLAIN_NUMBER = re.compile(r"\s*[+-]?(\d+(\.\d*)?|\.\d+)([eE][+-]?\d+)?\s*", re.ASCII)
 
 
 class Inputs(NamedTuple):
@@ -74,7 +76,8 @@ class Vocabulary:
 
 def _number(name: str, value: Any, faults: list[str]) -> float:
     try:
-        number = float(value) if isinstance(value, float | Real) and not isinstance(value, bool) else math.nan
+        numeric = _PLAIN_NUMBER.fullmatch(value) if isinstance(value, str) else isinstance(value, float | Real)
+        number = float(value) if numeric and not isinstance(value, bool) else math.nan
     except OverflowError:
         number = math.inf
     if not math.isfinite(number):

@@ -7,6 +7,8 @@ from typing import Any
 
 from .errors import Fault, InvalidError, suggest
 
+_UNLIMITED = ("max_mw", math.inf)
+
 
 class Rules:
     def __init__(self) -> None:
@@ -22,7 +24,7 @@ class Rules:
             seen.add(element.name)
             for field in dataclasses.fields(element):
                 value = getattr(element, field.name)
-                if isinstance(value, float) and not math.isfinite(value):
+                if isinstance(value, float) and not math.isfinite(value) and (field.name, value) != _UNLIMITED:
                     subject.require(False, field.name, f"has {field.name} {value}, which is not a finite number")
             subjects.append(subject)
         return subjects

@@ -22,6 +22,7 @@ UNITS = {
     "renewable": "MW",
     "renewable_min": "MW",
     "reserve": "MW",
+    "availability": "MW",
     "demand": "units of computing",
     "price": "$/MWh",
     "realtime_price": "$/MWh",
@@ -31,7 +32,7 @@ UNITS = {
 }
 """The unit of each known quantity. Any other quantity can still be an observed feature."""
 
-_NEVER_NEGATIVE = ("renewable", "renewable_min", "reserve", "demand")
+_NEVER_NEGATIVE = ("renewable", "renewable_min", "reserve", "demand", "availability")
 
 
 def time_zone(name: str) -> ZoneInfo:
@@ -97,6 +98,15 @@ class Series(Content):
     def times(self) -> tuple[datetime, ...]:
         """The start of every hour, on the series' own clock."""
         return local_hours(self.starts_at, len(self), self.timezone)
+
+    def extends(self, earlier: "Series") -> bool:
+        """Whether every value of the `earlier` series is in this one, unchanged."""
+        first, rest = divmod(earlier.starts_at - self.starts_at, HOUR)
+        place = {(quantity, folded(location)): index for index, (quantity, location) in enumerate(self.columns)}
+        columns = [place.get((quantity, folded(location)), -1) for quantity, location in earlier.columns]
+        if rest or first < 0 or min(columns) < 0 or self.timezone != earlier.timezone:
+            return False
+        return np.array_equal(self.values[first : first + len(earlier), columns], earlier.values)
 
     def quantity(self, name: str) -> dict[str, Floats]:
         """The columns of one quantity, by location."""

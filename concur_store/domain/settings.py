@@ -82,10 +82,11 @@ def window(value: object) -> tuple[int, int]:
 
 
 def choice(value: object, what: str, choices: Collection[str]) -> str:
-    """One of a fixed set of words."""
-    if not isinstance(value, str) or value not in choices:
+    """One of a fixed set of words, in any letter case."""
+    spelling = {word.casefold(): word for word in choices}
+    if not isinstance(value, str) or value.strip().casefold() not in spelling:
         raise InputError(f'Unknown {what} "{value}".{suggest(str(value), choices)}')
-    return value
+    return spelling[value.strip().casefold()]
 
 
 def flag(value: object, what: str) -> bool:

@@ -8,11 +8,12 @@ from .rules import Subject
 
 # Published cost tables are rounded, which bends some by less than this, in $/MWh.
 _ROUNDING = 1e-3
+STORING_FUELS = ("battery", "batteries", "batterystorage", "bess", "ess", "energystorage", "storage", "pumpedstorage")
 
 
 @dataclass(frozen=True)
 class Unit:
-    """A limit of `None` is no limit.
+    """A limit of `None` is no limit, as is an infinite `max_mw`.
 
     The hourly cost of output p is `cost_curve` at p, a list of (MW, $/h) points, or else
     `cost_usd_per_mwh`·p + `quadratic_usd_per_mw2h`·p². `startup_costs` lists (hours off, $) tiers.
@@ -113,9 +114,14 @@ def _check_curve(subject: Subject, unit: Unit) -> None:
     subject.require(ordered, "cost_curve", "needs two or more cost points in order of rising output")
     if ordered:
         slopes = [(b[1] - a[1]) / (b[0] - a[0]) for a, b in pairwise(curve)]
-        for (mw, _), (before, after) in zip(curve[1:], pairwise(slopes), strict=False):
+        # Half a step of the last digit given, in the two outputs and two costs behind each slope.
+        digits = max(len(f"{mw:.4f}".rstrip("0").partition(".")[2]) for mw, _ in curve) or 2
+        for (left, mw, right), (before, after) in zip(
+            zip(*([point[0] for point in curve[i:]] for i in range(3)), strict=False), pairwise(slopes), strict=True
+        ):
+            rounding = (abs(before) * 10**-digits + 0.1) * (1 / (mw - left) + 1 / (right - mw))
             subject.require(
-                after >= before - _ROUNDING,
+                after >= before - max(_ROUNDING, min(rounding, 0.01 * abs(before))),
                 "cost_curve",
                 f"has a non-convex cost: its slope falls from {before:g} to {after:g} $/MWh at {mw:g} MW",
             )

@@ -62,6 +62,7 @@ def _table(file: SourceFile, reading: Reading) -> Table:
 
 def _rows(table: Table) -> list[dict[str, Any]]:
     columns: dict[str, list[Any]] = {}
+    table.cells("timezone")  # An exported series has it, and its stamps carry their offsets too.
     for position, name in enumerate(table.header):
         if key(name) in map(key, LABELS):
             columns[name] = table.text(position, False)

@@ -2,18 +2,19 @@
 
 import os
 import re
+import ssl
 import time
 from collections.abc import Sequence
 from functools import cached_property
 from typing import Any
-from urllib.parse import urlsplit
+from urllib.parse import parse_qsl, urlencode, urlsplit
 from uuid import uuid4
 
 import psycopg
 from sqlalchemy import Connection, select, text
 
 from ..db import tables as t
-from ..db.database import Database
+from ..db.database import Database, pin_settings
 from ..domain.errors import ConcurError, InputError
 
 TASK = "concur.run"
@@ -57,6 +58,7 @@ class Broker:
             broker_read_url=url,
             broker_write_url=url,
             broker_transport_options=options,
+            broker_use_ssl=self._tls(),
             broker_connection_timeout=_TIMEOUT_SECONDS,
             broker_connection_retry_on_startup=True,
             broker_connection_max_retries=None,
@@ -84,7 +86,10 @@ class Broker:
         self.check()
         if self.url:
             timeouts = ("socket_connect_timeout", "socket_timeout") if self.url.startswith("redis") else ()
-            return self.url, dict.fromkeys(timeouts, _TIMEOUT_SECONDS)
+            parts = urlsplit(self.url)
+            # The options of TLS go through `_tls`. Left in the URL, they would replace all that it sets.
+            others = urlencode([pair for pair in parse_qsl(parts.query) if not pair[0].startswith("ssl")])
+            return self.url.partition("?")[0] + f"?{others}" * bool(others), dict.fromkeys(timeouts, _TIMEOUT_SECONDS)
         from kombu.transport.sqlalchemy import Transport
 
         Transport.polling_interval = _POLLING_SECONDS  # As a transport option it would reach create_engine.
@@ -95,12 +100,31 @@ class Broker:
             "execution_options": {"schema_translate_map": {None: "concur_broker"}},
         }
 
+    def _tls(self) -> dict[str, Any] | bool:
+        """Verify the broker's certificate and its name, unless the URL has ssl_cert_reqs=none."""
+        parts = urlsplit(self.url or "")
+        given: dict[str, Any] = {
+            name.removeprefix("ssl_"): v for name, v in parse_qsl(parts.query) if name.startswith("ssl_")
+        }
+        if parts.scheme not in ("amqps", "rediss") and not given and "ssl=" not in parts.query:
+            return False
+        verify = str(given.pop("cert_reqs", "")).casefold().removeprefix("cert_") != "none"
+        by_name = verify and str(given.pop("check_hostname", "")).casefold() not in ("false", "0")
+        given["cert_reqs"] = ssl.CERT_REQUIRED if verify else ssl.CERT_NONE
+        if parts.scheme.startswith("redis"):
+            return {f"ssl_{name}": value for name, value in (given | {"check_hostname": by_name}).items()}
+        given.pop("check_hostname", None)
+        return given | ({"server_hostname": parts.hostname} if by_name else {})
+
     def _connect(self) -> psycopg.Connection[Any]:
         try:
-            connection = psycopg.connect(self._database.libpq_url, connect_timeout=_TIMEOUT_SECONDS)
+            connection = psycopg.connect(
+                self._database.libpq_url, connect_timeout=_TIMEOUT_SECONDS, client_encoding="utf8"
+            )
         except psycopg.OperationalError:
             time.sleep(_PAUSE_SECONDS)  # On this transport Celery tries again at once, and would flood the log.
             raise
+        pin_settings(connection)
         # A frozen worker must not keep a message locked against all the others.
         connection.execute("SET idle_in_transaction_session_timeout = '5s'")
         connection.commit()

@@ -115,6 +115,7 @@ class Kind(ABC, Generic[Result]):
     inputs: ClassVar[tuple[str, ...]] = ()
     names_policy: ClassVar[bool] = False
     followed_by: ClassVar[str | None] = None
+    needs_costs: ClassVar[bool] = True
 
     def parse(self, given: Mapping[str, Any]) -> Parameters:
         stated = {name: value for name, value in given.items() if value is not None}

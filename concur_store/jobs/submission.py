@@ -51,6 +51,11 @@ def plan(connection: Connection, kind_name: str, asked: Asked, loaded: scenarios
         if job.status in ("failed", "cancelled"):
             raise InputError(f"This needs job {job.id} ({job.kind}), which {queue.ENDED[job.status]}: {job.error}")
     loaded = loaded or scenarios.load(connection, scenario)
+    if kind.needs_costs and loaded.case.grid.without_costs:
+        raise InputError(
+            f"The scenario's grid has no costs, which {kind.name} needs. Import it with costs, or export it "
+            "with `concur data export`, fill in the units' costs and import that."
+        )
     layout = kind.plan(Request(connection, loaded, parameters, inputs))
     passed_on = {role: job for role, job in inputs.items() if role == "after"}
     needs = {

@@ -12,7 +12,7 @@ from ..db.content import rows_of
 from ..domain.errors import InputError, NotFoundError, suggest
 from ..domain.names import split_version
 from ..domain.series import time_zone
-from . import deployments, lineage
+from . import deployments, impact, lineage
 
 Trail = dict[str, Any]
 
@@ -34,8 +34,8 @@ def resolve(connection: Connection, subject: str, at: datetime | None) -> tuple[
 
 
 def doubts(connection: Connection, subject: str, at: datetime | None, named: Record) -> list[str]:
-    """Signs that the user may have meant something else than what `resolve` found."""
-    found = []
+    """Superseded data, and signs that the user may have meant something else than what `resolve` found."""
+    found = impact.superseded(connection, named)
     if at and at > connection.execute(select(func.now())).scalar_one() + timedelta(minutes=1):
         found.append(f"{at.isoformat()} is in the future. This is what is live now.")
     namesake = connection.scalar(select(func.max(t.policy_name.c.version)).where(t.policy_name.c.name == subject))

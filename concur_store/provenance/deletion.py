@@ -47,7 +47,10 @@ def _refuse(subject: str, dependants: Sequence[Dependant]) -> None:
 
 def data(connection: Connection, versions: Sequence[Record]) -> None:
     _refuse(f"The data set {label(versions[0])}", impact.of_data(connection, versions))
-    connection.execute(delete(t.dataset_version).where(t.dataset_version.c.id.in_([row.id for row in versions])))
+    ids = [row.id for row in versions]
+    later = connection.execute(select(t.dataset_version).where(t.dataset_version.c.appended_to.in_(ids)))
+    _refuse(f"The data set {label(versions[0])}", [impact.Dependant("series", label(row), "") for row in later])
+    connection.execute(delete(t.dataset_version).where(t.dataset_version.c.id.in_(ids)))
     connection.execute(delete(t.dataset).where(~exists().where(t.dataset_version.c.dataset_id == t.dataset.c.id)))
     used = select(func.unnest(t.series.c.blocks).label("id")).subquery()
     connection.execute(delete(t.series_block).where(~exists().where(used.c.id == t.series_block.c.id)))

@@ -6,12 +6,13 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import NamedTuple
 
-from sqlalchemy import Connection, func, or_, select, text
+from sqlalchemy import Connection, func, or_, select, text, tuple_
 
 from ..db import catalogue
 from ..db import tables as t
 from ..db.catalogue import Record, label
 from ..domain.errors import NotFoundError
+from ..domain.names import split_version
 from ..formats.reading.files import open_file
 
 COLUMNS = ("what", "name", "detail", "live")
@@ -42,23 +43,64 @@ _LIVE_POLICIES = text("SELECT policy || '@' || version FROM concur.deployments W
 
 
 def data_sets_for(connection: Connection, subject: str, kind: str | None) -> list[Record]:
-    """A data set by name; else a file, by its content on disk, its hash, or its path when it was imported."""
+    """The data sets of a name, or those read from a file: every version, unless `subject` names one.
+
+    A file is found by its content on disk, its hash, or the name that it was imported under. So a file that has been
+    corrected since still leads to the data that was read from it before.
+    """
+    versions, files = t.dataset_version.c, t.dataset_file.c
     try:
-        return catalogue.data_of_any_kind(connection, subject, kind)
+        found = catalogue.data_of_any_kind(connection, subject, kind)
+        if split_version(subject)[1] is not None:
+            return found
     except NotFoundError as error:
-        unknown = str(error)
-    files = t.dataset_file.c
-    if on_disk := os.path.isfile(subject):  # noqa: PTH113 (Path.is_file raises for a name that is too long)
-        matches = files.file_sha256 == open_file(Path(subject)).sha256
-        unknown = f"No stored data was read from a file with the content of {subject}."
-    elif re.fullmatch(r"[0-9a-f]{8,64}", subject):
-        matches = or_(files.file_sha256.startswith(subject), t.dataset.c.sha256.startswith(subject))
-    else:
-        matches = or_(files.path == subject, files.path.endswith(f"/{subject}", autoescape=True))
-    query = catalogue.DATA.outerjoin(t.dataset_file).where(matches).distinct().order_by(t.dataset_version.c.id)
-    if not (found := list(connection.execute(query))):
-        raise NotFoundError(unknown if on_disk else f"{unknown} No source file has that name or hash either.")
+        on_disk = os.path.isfile(subject)  # noqa: PTH113 (Path.is_file raises for a name that is too long)
+        path = Path(subject).name if on_disk else subject
+        matches = or_(files.path == path, files.path.endswith(f"/{path}", autoescape=True))
+        query = catalogue.DATA.outerjoin(t.dataset_file).distinct()
+        unknown = f"{error} No source file has that name or hash either."
+        if on_disk:
+            unknown = f"No stored data was read from a file with the content or the name of {subject}."
+            same = files.file_sha256 == open_file(Path(subject)).sha256
+            matches = same if connection.execute(query.where(same)).first() else matches
+        elif re.fullmatch(r"[0-9a-f]{8,64}", subject):
+            matches = or_(files.file_sha256.startswith(subject), t.dataset.c.sha256.startswith(subject))
+        if not (found := list(connection.execute(query.where(matches)))):
+            raise NotFoundError(unknown) from None
+        if not on_disk and re.fullmatch(r"[0-9a-f]{8,64}", subject):
+            return _with_appended(connection, found)
+    named = tuple_(versions.kind, versions.name).in_({(row.kind, row.name) for row in found})
+    return list(connection.execute(catalogue.DATA.where(named).order_by(versions.id)))
+
+
+def _with_appended(connection: Connection, found: list[Record]) -> list[Record]:
+    """These versions, and those that were made by appending to them."""
+    ids = {row.id for row in found}
+    query = catalogue.DATA.where(t.dataset_version.c.appended_to.is_not(None)).order_by(t.dataset_version.c.id)
+    for row in connection.execute(query):
+        if row.appended_to in ids and row.id not in ids:
+            ids.add(row.id)
+            found.append(row)
     return found
+
+
+def superseded(connection: Connection, policy: Record | None = None, name: str | None = None) -> list[str]:
+    """A sentence for each superseded data set below a policy or, given its `name`, below each live policy."""
+    query = text("""
+        SELECT DISTINCT p.policy, p.version, p.data_set, p.data_version, p.superseded_by, d.target
+        FROM concur.policy_data p
+        LEFT JOIN concur.deployments d ON d.live AND (d.policy, d.version) = (p.policy, p.version)
+        WHERE p.superseded_by IS NOT NULL
+            AND ((p.policy = :policy AND p.version = :version) OR (p.data_set = :name AND d.live))
+        ORDER BY 1, 2, 3, 4, 6
+    """)
+    given = {"policy": policy and policy.name, "version": policy and policy.version, "name": name}
+    return [
+        f"The policy {row.policy}@{row.version}{f', live at {row.target},' * bool(row.target)} rests on "
+        f"{row.data_set}@{row.data_version}, which is superseded by {row.data_set}@{row.superseded_by}. "
+        f"`concur redo {row.data_set}` trains it again."
+        for row in connection.execute(query, given)
+    ]
 
 
 def of_content(connection: Connection, data_sets: Sequence[Record]) -> list[Dependant]:

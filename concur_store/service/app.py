@@ -8,6 +8,7 @@ from typing import Any, Literal
 from fastapi import APIRouter, Depends, FastAPI, HTTPException, Request
 from fastapi.concurrency import run_in_threadpool
 from fastapi.security import HTTPBearer
+from fastapi_offline import FastAPIOffline
 
 from ..domain.decision import Decision
 from ..domain.source import SourceFile
@@ -46,7 +47,9 @@ def create_app(store: Store, token: str | None) -> FastAPI:
     async def gate(request: Request) -> None:
         admit(request, token)
 
-    app = FastAPI(title="concur-store", version=version("concur-store"), summary="Decisions from deployed policies.")
+    app = FastAPIOffline(
+        title="concur-store", version=version("concur-store"), summary="Decisions from deployed policies."
+    )
     guards = [Depends(gate), *([Depends(HTTPBearer(auto_error=False))] if token else [])]
     targets = APIRouter(
         prefix="/v1/targets/{target:path}", dependencies=guards, responses=declared(401, 403, 404, 422, 503)

@@ -1,6 +1,7 @@
 """The Python interface. Each section is imported when it is first used, to keep start-up short."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import closing
 from datetime import datetime, timedelta
 from functools import cached_property
 from pathlib import Path
@@ -95,7 +96,18 @@ class Store:
         from ..db.query import read_only
 
         with self._database.connect() as connection:
-            return self._table(*read_only(connection, query, parameters))
+            batches = list(read_only(connection, query, parameters))
+        return self._table(batches[0][0], [row for _, rows in batches for row in rows])
+
+    def sql_batches(
+        self, query: str, parameters: Sequence[Any] | Mapping[str, Any] | None = None
+    ) -> Iterator["DataFrame"]:
+        """Run one read-only query as `sql` does, and give its rows a few thousand at a time, in bounded memory."""
+        from ..db.query import read_only
+
+        with self._database.connect() as connection, closing(read_only(connection, query, parameters)) as batches:
+            for columns, rows in batches:
+                yield self._table(columns, rows)
 
     def views(self) -> "DataFrame":
         """Every column of every view, with its type and meaning."""

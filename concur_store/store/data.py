@@ -1,12 +1,15 @@
 """`store.data`: grids, series and fleets."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Mapping, Sequence
+from contextlib import suppress
+from dataclasses import replace
 from datetime import date
+from functools import partial
 from pathlib import Path
-from typing import TYPE_CHECKING, Literal, TypedDict, Unpack
+from typing import TYPE_CHECKING, Literal, TypeAlias, TypedDict, Unpack
 
 from ..db import catalogue, datasets, locks, scenarios
-from ..db.catalogue import DATA_KINDS, label
+from ..db.catalogue import DATA_KINDS, Record, label
 from ..domain import settings
 from ..domain.errors import InputError, some
 from ..domain.fleet import Fleet
@@ -14,7 +17,10 @@ from ..domain.grid import Grid
 from ..domain.imported import DataSet, Imported
 from ..domain.names import checked_name
 from ..domain.series import Series
+from ..domain.unit import STORING_FUELS
 from ..formats.reading.context import Reading
+from ..formats.reading.files import Source
+from ..provenance import impact
 from .context import Section, warn
 
 if TYPE_CHECKING:
@@ -22,6 +28,7 @@ if TYPE_CHECKING:
 
 PathLike = str | Path
 Paths = PathLike | Sequence[PathLike]
+Tables: TypeAlias = "Paths | DataFrame | Mapping[str, DataFrame]"
 
 
 class ReadOptions(TypedDict, total=False):
@@ -31,10 +38,41 @@ class ReadOptions(TypedDict, total=False):
     decimal: Literal["point", "comma"] | None
     date_order: Literal["dmy", "mdy"] | None
     fill_gaps: bool
+    longest_gap: int
+    on_conflict: Literal["first", "last"] | None
+    ignore_columns: Sequence[str]
+
+
+class _OvertakenError(Exception):
+    """Someone else stored a version while these hours were being appended to the one before."""
 
 
 def _paths(paths: Paths) -> list[Path]:
     return [Path(paths)] if isinstance(paths, str | Path) else [Path(path) for path in paths]
+
+
+def _from_tables(given: Tables, lone_name: str | None, read: Callable[[Sequence[Source]], Imported]) -> Imported:
+    """Read files, or DataFrames as the CSV files that stand for them."""
+    from ..formats.reading import frames
+
+    if frames.is_frame(given):
+        if lone_name is None:
+            raise InputError('This needs several tables. Give them by name, as in {"buses": ..., "units": ...}.')
+        given = {lone_name: given}
+    if not isinstance(given, Mapping):
+        return read(_paths(given))
+    imported = read([frames.as_file(str(name), frame) for name, frame in given.items()])
+    data_sets = [replace(data, note=f"{frames.NOTE} {data.note}".strip()) for data in imported.data_sets]
+    return replace(imported, format="dataframe", data_sets=data_sets)
+
+
+def _filters(where: Mapping[str, object] | str | Sequence[str] | None) -> dict[str, str]:
+    if isinstance(where, Mapping):
+        return {str(column): str(value) for column, value in where.items()}
+    pairs = [text.partition("=") for text in ([where] if isinstance(where, str) else where or ())]
+    if not all(equals for _, equals, _ in pairs) or len({column for column, _, _ in pairs}) < len(pairs):
+        raise InputError("--where takes COLUMN=VALUE, once for each column.")
+    return {column.strip(): value.strip() for column, _, value in pairs}
 
 
 class Data(Section):
@@ -122,31 +160,104 @@ class Data(Section):
 
         return self._save(name, synthetic.generate(settings.whole(seed, "The seed")))
 
-    def import_grid(self, paths: Paths, name: str, **options: Unpack[ReadOptions]) -> "DataFrame":
-        """A grid from plain tables: CSV files, a folder of them, or a workbook."""
+    def import_grid(self, paths: Tables, name: str, **options: Unpack[ReadOptions]) -> "DataFrame":
+        """Import a grid from plain tables.
+
+        Args:
+            paths: CSV files, a folder of them, a workbook, or DataFrames by table: {"buses": ..., "units": ...}.
+            name: What to call it. Changed content becomes the next version.
+        """
         from ..formats.plain import grid
 
-        return self._save(name, grid.read(_paths(paths), Reading(**options)))
+        return self._save(name, _from_tables(paths, None, lambda sources: grid.read(sources, Reading(**options))))
 
     def import_series(
         self,
-        paths: Paths,
+        paths: Tables,
         name: str,
         *,
         timezone: str | None = None,
         quantity: str | None = None,
+        time_column: str | None = None,
+        stamps: Literal["start", "end"] | None = None,
+        location_column: str | None = None,
+        value_column: str | Sequence[str] | None = None,
+        where: Mapping[str, object] | str | Sequence[str] | None = None,
+        first_day: date | str | None = None,
+        last_day: date | str | None = None,
+        append: bool = False,
+        dry_run: bool = False,
         **options: Unpack[ReadOptions],
     ) -> "DataFrame":
-        """A series from wide or long tables, as CSV, xlsx or Parquet."""
+        """Import an hourly series from wide or long tables, in any operator's layout.
+
+        The result's `note` says how the tables were read. Where they leave something open, the error says which
+        argument settles it.
+
+        Args:
+            paths: CSV, xlsx or Parquet files, folders of them, a DataFrame, or DataFrames by quantity.
+            name: What to call it. Changed content becomes the next version.
+            timezone: The series' own clock, such as America/New_York. Its days and hours are counted on it.
+            quantity: What columns hold when they do not say, such as load.
+            time_column: The column of times.
+            stamps: Whether a time is the start or the end of its period.
+            location_column: In a table with a row for each location, the column that names it.
+            value_column: The columns to store. Each may say what it holds, as in "Ontario Demand=load:Toronto".
+            where: Keep only the rows that have these values, by column.
+            first_day: The first day to keep.
+            last_day: The last day to keep.
+            append: Add the hours to the newest version of `name`, as a new version.
+            dry_run: Store nothing, and return the first and last rows as they would be stored.
+        """
         from ..formats.plain import series
+        from ..formats.plain.layout import Choices
+        from ..formats.reading import frames
 
-        return self._save(name, series.read(_paths(paths), Reading(timezone=timezone, **options), quantity))
+        checked_name(name, "data set")
+        columns = [value_column] if isinstance(value_column, str) else list(value_column or ())
+        choices = Choices(
+            quantity, time_column, stamps, location_column, columns, _filters(where), *_days(first_day, last_day)
+        )
+        while True:
+            row, stored = self._stored_series(name) if append else (None, None)
+            zone = timezone or (frames.zone_of(paths) if frames.is_frame(paths) and not stored else None)
+            read = partial(series.read, reading=Reading(timezone=zone, **options), choices=choices, stored=stored)
+            imported = _from_tables(paths, "series", read)
+            if row:
+                data = imported.data_sets[0]
+                imported.data_sets = [replace(data, note=f"Appended to {label(row)}. {data.note}", appended_to=row.id)]
+            if dry_run:
+                return self._preview(imported)
+            with suppress(_OvertakenError):
+                return self._save(name, imported)
 
-    def import_fleet(self, paths: Paths, name: str, **options: Unpack[ReadOptions]) -> "DataFrame":
-        """A fleet from plain tables."""
+    def _stored_series(self, name: str) -> tuple[Record | None, Series | None]:
+        with self._database.snapshot() as connection:
+            row = datasets.newest(connection, "series", name)
+            if row is None:
+                warn(f'There is no series "{name}" to append to yet, so this is its first version.')
+            return row, scenarios.load_data(connection, row, Series) if row else None
+
+    def _preview(self, imported: Imported) -> "DataFrame":
+        (data,) = imported.data_sets
+        series = data.content
+        assert isinstance(series, Series)
+        for message in (*imported.warnings, f"Nothing was stored. It would be {_size(series)}. {data.note}"):
+            warn(message)
+        shown = sorted({*range(min(5, len(series))), *range(max(0, len(series) - 5), len(series))})
+        header = ("starts_at", *(":".join(column) for column in series.columns))
+        return self._context.table(header, [(series.times[hour], *series.values[hour].tolist()) for hour in shown])
+
+    def import_fleet(self, paths: Tables, name: str, **options: Unpack[ReadOptions]) -> "DataFrame":
+        """Import a fleet from plain tables.
+
+        Args:
+            paths: CSV files, a folder of them, a workbook, or DataFrames by table: {"sites": ..., "users": ...}.
+            name: What to call it. Changed content becomes the next version.
+        """
         from ..formats.plain import fleet
 
-        return self._save(name, fleet.read(_paths(paths), Reading(**options)))
+        return self._save(name, _from_tables(paths, None, lambda sources: fleet.read(sources, Reading(**options))))
 
     def place_fleet(self, grid: str, buses: Sequence[str], name: str) -> "DataFrame":
         """A fleet with a site at each of these buses, and users in proportion to the grid's loads."""
@@ -163,14 +274,22 @@ class Data(Section):
         actor = self._database.actor
         with self._database.begin() as connection:
             locks.hold(connection, locks.CATALOGUE)
+            base, newest = imported.data_sets[0].appended_to, datasets.newest(connection, "series", name)
+            if base and base != (newest and newest.id):
+                raise _OvertakenError
             saved = datasets.add_import(connection, name, imported, actor)
+            outdated = impact.superseded(connection, name=name) if any(new for _, new in saved) else []
         rows = [
-            (row.kind, name, row.version, new, _size(data.content), row.synthetic, row.sha256)
+            (row.kind, name, row.version, new, _size(data.content), row.synthetic, row.sha256, data.note)
             for (row, new), data in zip(saved, imported.data_sets, strict=True)
         ]
-        for message in (*imported.warnings, *(w for data in imported.data_sets for w in _oddities(data.content))):
+        for message in (
+            *imported.warnings,
+            *(w for data in imported.data_sets for w in _oddities(data.content)),
+            *outdated,
+        ):
             warn(message)
-        return self._context.table(("kind", "name", "version", "new", "size", "synthetic", "sha256"), rows)
+        return self._context.table(("kind", "name", "version", "new", "size", "synthetic", "sha256", "note"), rows)
 
     def list(self) -> "DataFrame":
         return self._context.query(
@@ -250,7 +369,8 @@ def _kind(kind: str | None) -> str | None:
 
 def _size(data: Grid | Series | Fleet) -> str:
     if isinstance(data, Grid):
-        return f"{len(data.buses):,} buses, {len(data.lines):,} lines, {len(data.units):,} units"
+        batteries = f", {len(data.batteries):,} batteries" * bool(data.batteries)
+        return f"{len(data.buses):,} buses, {len(data.lines):,} lines, {len(data.units):,} units{batteries}"
     if isinstance(data, Fleet):
         return f"{len(data.sites):,} sites, {len(data.users):,} users"
     span = f"{data.times[0]:%Y-%m-%d} to {data.times[-1]:%Y-%m-%d}, {data.timezone}"
@@ -264,6 +384,12 @@ def _oddities(data: Grid | Series | Fleet) -> Sequence[str]:
     cut_off = [data.buses[i] for island in data.islands if supplied.isdisjoint(island) for i in island]
     stranded = [f"bus {bus.name}" for bus in cut_off if bus.load_mw > 0]
     found = [f"No unit can reach the load at {some(stranded)}, so it will be shed."] if stranded else []
+    if data.without_costs:
+        found.append("This grid has no costs. `submit headroom` needs none; other jobs will refuse it.")
+    if storing := [unit.name for unit in data.units if unit.fuel in STORING_FUELS and unit.max_mw > 0]:
+        found.append(
+            f"{some(storing)} will run as a generator, with no limit on its energy. It belongs among batteries."
+        )
     for verb, ramp in (("start", "startup_ramp_mw"), ("stop", "shutdown_ramp_mw")):
         if stuck := [u.name for u in data.units if getattr(u, ramp) is not None and getattr(u, ramp) < u.min_mw]:
             found.append(f"{some(stuck)} can never {verb}: {ramp} is below min_mw.")

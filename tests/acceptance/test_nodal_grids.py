@@ -75,7 +75,7 @@ def test_results_do_not_depend_on_how_the_hours_are_split(model):
 def test_a_texas_week_needs_units_that_may_idle_and_then_matches_the_reference():
     settings = {"penetration": 0.05, "latency_loss": 0.5, **AUGUST_WEEK}
     with pytest.raises(InfeasibleError, match=r"nowhere to go.*--units-may-idle"):
-        uncoordinated(with_sites(texas_data(), "T", **settings).take(range(24)), Run())
+        uncoordinated(with_sites(texas_data(), "T", **settings), Run())
     case = with_sites(texas_data(), "T", units_may_idle=True, **settings)
     assert in_parts(uncoordinated, case, 2).cost.mean() == approx(640_140.08, rel=1e-6)
     assert in_parts(ideal, case, 2).cost.mean() == approx(639_951.69, rel=1e-6)

@@ -21,6 +21,7 @@ from ..support.stores import value
 pytestmark = pytest.mark.filterwarnings("ignore::concur_store.ConcurWarning")
 DEFECTS = {
     "20010621palIntegrated.csv": "row 93: load at Capitl for 2001-06-21 09:00 EDT is 1511 here, but 1485",
+    "20040108palIntegrated.csv": "load at West for 2004-01-08 07:00 EST is 2133 here, but 1991",
     "20041031palIntegrated.csv": "row 3: load at Capitl for 2004-10-31 00:00 EDT is 973 here, but 904",
     "20041031pal.csv": "a gap: no value of anything for 2004-10-31 01:00 EST",
     "zones.csv": 'no column "Time Stamp"',

@@ -31,15 +31,25 @@ def program(name, *folders):
 
 
 class Server:
-    """One process group, run from a folder of its own. Root hands it to `nobody`."""
+    """One process group, run from a folder of its own. Root hands it to `nobody`.
 
-    def __init__(self):
+    With `tls` it has a certificate, `cert.pem`, that it signed itself for the name localhost.
+    """
+
+    def __init__(self, tls=False):
         self.folder, self.port, self.process = Path(tempfile.mkdtemp(prefix="concur-test-")), free_port(), None
         self.account = {}
         if os.geteuid() == 0:
             nobody = pwd.getpwnam("nobody")
             os.chown(self.folder, nobody.pw_uid, nobody.pw_gid)
             self.account = {"user": nobody.pw_uid, "group": nobody.pw_gid, "extra_groups": []}
+        self.tls = tls
+        if tls:
+            request = "req -x509 -newkey rsa:2048 -nodes -days 1 -keyout key.pem -out cert.pem -subj /CN=localhost"
+            assert (
+                self.spawn([program("openssl"), *request.split(), "-addext", "subjectAltName=DNS:localhost"]).wait()
+                == 0
+            )
 
     def spawn(self, command, **environment):
         with (self.folder / "output.log").open("a") as log:
@@ -78,8 +88,8 @@ class Server:
 class Postgres(Server):
     """The system's PostgreSQL, with passwords."""
 
-    def __init__(self):
-        super().__init__()
+    def __init__(self, tls=False):
+        super().__init__(tls)
         self.url = f"postgresql://postgres:{PASSWORD}@127.0.0.1:{self.port}/postgres"
 
     def launch(self):
@@ -102,6 +112,10 @@ class Postgres(Server):
                 "",
                 "-c",
                 "log_statement=ddl",
+                *(
+                    ["--ssl=on", "--ssl_cert_file=../cert.pem", "--ssl_key_file=../key.pem", "--log_connections=on"]
+                    * self.tls
+                ),
             ]
         )
 
@@ -119,9 +133,9 @@ class Postgres(Server):
 class Redis(Server):
     """It keeps nothing on disk, so a restart loses every message."""
 
-    def __init__(self):
-        super().__init__()
-        self.url = f"redis://:{PASSWORD}@127.0.0.1:{self.port}/0"
+    def __init__(self, tls=False):
+        super().__init__(tls)
+        self.url = f"redis{'s' * tls}://:{PASSWORD}@127.0.0.1:{self.port}/0"
 
     def launch(self):
         return self.spawn(
@@ -129,7 +143,8 @@ class Redis(Server):
                 program("redis-server"),
                 "--bind",
                 "127.0.0.1",
-                "--port",
+                *("--port 0 --tls-cert-file cert.pem --tls-key-file key.pem --tls-auth-clients no".split() * self.tls),
+                "--tls-port" if self.tls else "--port",
                 str(self.port),
                 "--save",
                 "",
@@ -142,9 +157,9 @@ class Redis(Server):
 class RabbitMQ(Server):
     """Each start is from an empty folder. It closes a channel whose message is unacknowledged after 2 s."""
 
-    def __init__(self):
-        super().__init__()
-        self.url = f"amqp://concur:{PASSWORD}@127.0.0.1:{self.port}//"
+    def __init__(self, tls=False):
+        super().__init__(tls)
+        self.url = f"amqp{'s' * tls}://concur:{PASSWORD}@127.0.0.1:{self.port}//"
         self.mapper_port = str(free_port())
         self.mapper = self.spawn([program("epmd"), "-address", "127.0.0.1", "-port", self.mapper_port])
 
@@ -152,6 +167,9 @@ class RabbitMQ(Server):
         shutil.rmtree(self.folder / "data", ignore_errors=True)
         settings = {"listeners.tcp.1": f"127.0.0.1:{self.port}", "default_user": "concur", "default_pass": PASSWORD}
         settings |= {"consumer_timeout": 2000, "distribution.listener.interface": "127.0.0.1"}
+        if self.tls:
+            settings |= {"listeners.ssl.1": settings.pop("listeners.tcp.1"), "listeners.tcp": "none"}
+            settings |= {f"ssl_options.{name}file": self.folder / f"{name}.pem" for name in ("cert", "key")}
         (self.folder / "rabbitmq.conf").write_text("".join(f"{name} = {value}\n" for name, value in settings.items()))
         (self.folder / "rabbitmq.conf").chmod(0o644)
         paths = {

@@ -20,6 +20,7 @@ from concur_store.domain.fleet import Fleet, Site, User
 from concur_store.domain.grid import Bus, Grid, Line
 from concur_store.domain.unit import Unit
 from concur_store.formats.plain import export, fleet, grid, series
+from concur_store.formats.plain.layout import Choices
 from concur_store.formats.reading import files, numbers
 from concur_store.formats.reading.context import Reading
 
@@ -34,7 +35,7 @@ EXPECTED = series_of(datetime(2024, 3, 13, tzinfo=UTC), load={"Zürich": [1200.5
 
 def read_series(tmp_path, content, name="hours.csv", quantity=None, **options):
     (tmp_path / name).write_bytes(content if isinstance(content, bytes) else content.encode())
-    imported = series.read([tmp_path / name], Reading(**{"timezone": "UTC"} | options), quantity)
+    imported = series.read([tmp_path / name], Reading(**{"timezone": "UTC"} | options), Choices(quantity))
     return imported.data_sets[0].content
 
 
@@ -111,7 +112,7 @@ def test_the_repeated_hour_of_november_is_told_apart_by_row_order(tmp_path, orde
             "gap: no value of anything for 2024-03-13 02:00 UTC to 2024-03-13 03:00",
         ),
         (CLEAN.replace(",4", ","), {}, "gap: no value of load at B for 2024-03-13 01:00"),
-        (CLEAN.replace("01:00", "00:30"), {}, "row 3: .* not the start of an hour"),
+        (CLEAN.replace("01:00", "01:30"), {}, "row 3: .* not the start of an hour"),
         (CLEAN.replace("-13 01", "-10 02"), {"timezone": "America/New_York"}, "does not exist in America/New_York"),
         (CLEAN.replace("2024-03-13 01:00", "2024-02-30 01:00"), {}, "row 3.* is not a date"),
         (CLEAN, {"timezone": None}, "needs its --timezone"),

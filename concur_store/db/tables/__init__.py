@@ -2,6 +2,7 @@
 
 from .base import SCHEMA, metadata
 from .data import (
+    battery,
     bus,
     dataset,
     dataset_file,
@@ -51,6 +52,7 @@ __all__ = [
     "SCHEMA",
     "attempt",
     "attempt_log",
+    "battery",
     "bus",
     "chain_head",
     "dataset",

@@ -72,6 +72,8 @@ dataset_version = Table(
     words("note"),
     flag("synthetic"),
     *digest("sources_sha256"),
+    reference("appended_to", "dataset_version.id", optional=True),
+    flag("keeps_previous"),
     now("created_at"),
     words("created_by"),
     now("stored_at"),
@@ -95,6 +97,7 @@ grid = Table(
     *one_of("dc_model", "matpower", "powermodels", "published"),
     Column("shed_cost", Double),
     count("horizon_hours", optional=True),
+    flag("without_costs"),
     rule("positive", "base_mva > 0 AND shed_cost > 0 AND horizon_hours > 0"),
 )
 
@@ -113,6 +116,8 @@ line = _element(
     flag("dc"),
     *numbers("reactance_pu", "resistance_pu", "charging_pu", "tap", "phase_shift_deg"),
     *numbers("limit_mw", "min_mw", optional=True),
+    *numbers("emergency_limit_mw", optional=True),
+    flag("contingency"),
     _names_a("from_bus", "bus"),
     _names_a("to_bus", "bus"),
     rule("sound", "from_bus <> to_bus AND tap > 0 AND coalesce(min_mw, -limit_mw) <= limit_mw"),
@@ -124,7 +129,8 @@ unit = _element(
     words("fuel", optional=True),
     flag("may_idle"),
     flag("must_run"),
-    *numbers("max_mw", "min_mw", "cost_usd_per_mwh", "quadratic_usd_per_mw2h", "no_load_usd", "shutdown_usd"),
+    Column("max_mw", Double, nullable=False),
+    *numbers("min_mw", "cost_usd_per_mwh", "quadratic_usd_per_mw2h", "no_load_usd", "shutdown_usd"),
     *numbers("ramp_up_mw", "ramp_down_mw", "startup_ramp_mw", "shutdown_ramp_mw", optional=True),
     *numbers("initial_mw", "co2_t_per_mwh", "min_mvar", "max_mvar", "voltage_pu", optional=True),
     count("min_up_hours"),
@@ -132,6 +138,14 @@ unit = _element(
     count("initial_hours", optional=True),
     _names_a("bus", "bus"),
     rule("sound", "min_mw <= max_mw AND quadratic_usd_per_mw2h >= 0 AND least(min_up_hours, min_down_hours) >= 0"),
+)
+
+battery = _element(
+    "battery",
+    words("bus"),
+    *numbers("power_mw", "energy_mwh", "charge_efficiency", "discharge_efficiency", "cost_usd_per_mwh"),
+    *numbers("initial_mwh", "final_mwh", "charge_mw", optional=True),
+    _names_a("bus", "bus"),
 )
 
 unit_cost_point = Table(
@@ -195,6 +209,7 @@ site = _element(
     words("bus"),
     *numbers("mw_per_unit"),
     *numbers("capacity", optional=True),
+    *numbers("battery_mw", "battery_mwh", "battery_efficiency"),
     rule("sound", "mw_per_unit > 0 AND capacity >= 0"),
 )
 

@@ -15,7 +15,7 @@ from .case import CaseFile
 
 def read(path: Path, dc_model: str, reading: Reading, loads: Path | None = None, start: date | None = None) -> Imported:
     """A grid and, from a change table of `loads`, a series whose first hour is 00:00 UTC on `start`."""
-    choice(dc_model, "DC model", ("matpower", "powermodels"))
+    dc_model = choice(dc_model, "DC model", ("matpower", "powermodels"))
     if (loads is None) != (start is None):
         raise InputError("--loads and --start go together: a change table numbers its hours, and gives no date.")
     file = open_file(path)

@@ -32,8 +32,8 @@ class CaseFile:
         self._file, self._fields, self._reading = file_name, fields, reading
         self._lines: dict[str, list[int]] = {"buses": [], "lines": [], "units": []}
         self._left_out: dict[str, list[str]] = {}
-        if absent := [f"mpc.{name}" for name in ("baseMVA", "bus", "gen", "branch", "gencost") if name not in fields]:
-            raise InputError(f"{file_name} has no {some(absent)}, which a dispatch needs.")
+        if absent := [f"mpc.{name}" for name in ("baseMVA", "bus", "gen", "branch") if name not in fields]:
+            raise InputError(f"{file_name} has no {some(absent)}, which a grid needs.")
         for name, least in (_LEAST_COLUMNS | {"baseMVA": 1}).items():
             for line, row in self._rows(name):
                 width = least if name == "gencost" else max(least, len(fields[name].rows[0]))
@@ -43,7 +43,7 @@ class CaseFile:
                     )
         if not fields["baseMVA"].rows:
             reading.problem(f"{file_name}: mpc.baseMVA is empty.")
-        if len(fields["gencost"].rows) not in (units := len(fields["gen"].rows), 2 * units):
+        if len(self._rows("gencost")) not in (0, units := len(fields["gen"].rows), 2 * units):
             reading.problem(f"{file_name}: mpc.gencost has {len(fields['gencost'].rows)} rows for {units} generators.")
         reading.stop_on_problems()
         self._isolated = {row[0] for _, row in self._rows("bus") if row[1] == _ISOLATED}
@@ -57,6 +57,11 @@ class CaseFile:
         """The name and area of each row of mpc.bus, isolated buses included."""
         return [(_name(row[0]), row[6]) for _, row in self._rows("bus")]
 
+    @property
+    def branch_rows(self) -> list[str]:
+        """The name of each row of mpc.branch, whether or not it is in service."""
+        return line_names([(_name(row[0]), _name(row[1])) for _, row in self._rows("branch")])
+
     def _leave_out(self, what: str, name: str) -> None:
         self._left_out.setdefault(what, []).append(name)
 
@@ -64,12 +69,17 @@ class CaseFile:
         parts = tuple(self._buses()), tuple(self._branches()), tuple(self._units())
         for name in self._fields.keys() - {*_LEAST_COLUMNS, *_DESCRIPTIVE}:
             self._leave_out("fields that are not modelled", f"mpc.{name}")
-        if len(self._fields["gencost"].rows) > len(self._fields["gen"].rows):
+        if len(self._rows("gencost")) > len(self._fields["gen"].rows):
             self._leave_out("fields that are not modelled", "the costs of reactive power")
         for what, names in self._left_out.items():
             self._reading.warn(f"{self._file}: left out {what}: {some(sorted(names), 5)}.")
         try:
-            grid = Grid(*parts, base_mva=self._rows("baseMVA")[0][1][0], dc_model=dc_model)
+            grid = Grid(
+                *parts,
+                base_mva=self._rows("baseMVA")[0][1][0],
+                dc_model=dc_model,
+                without_costs=bool(parts[2]) and not self._rows("gencost"),
+            )
         except InvalidError as error:
             for fault in error.faults:
                 place = f", line {self._lines[fault.table][fault.index]}" if fault.index >= 0 else ""
@@ -102,16 +112,19 @@ class CaseFile:
                     self._leave_out("the losses of DC lines", name)
                 yield Line(name, *pair, limit_mw=_finite(row[10]), min_mw=_finite(row[9]), dc=True)
                 continue
-            resistance, reactance, charging, rating, _, _, tap, shift = row[2:10]
+            resistance, reactance, charging, rating, second, _, tap, shift = row[2:10]
             if any(0 < abs(angle) < 360 for angle in row[11:13]):
                 self._leave_out("the angle limits of lines", name)
-            physics = {
+            physics: dict[str, Any] = {
                 "resistance_pu": resistance,
                 "charging_pu": charging,
                 "tap": tap or 1.0,
                 "phase_shift_deg": shift,
             }
-            yield Line(name, *pair, reactance, _finite(rating) or None, **physics)
+            if 0 < second < rating:
+                self._leave_out("emergency ratings that are below the normal ones", f"{name} (line {line})")
+            emergency = second if 0 < rating < second < math.inf else None
+            yield Line(name, *pair, reactance, _finite(rating) or None, emergency_limit_mw=emergency, **physics)
 
     def _labels(self, field: str, column: int) -> list[str]:
         """One text for each generator, from a cell array; blanks if the case has none."""
@@ -125,7 +138,8 @@ class CaseFile:
         if not all(names) or len(set(names)) < len(names):
             names = [f"gen-{number}" for number in range(1, len(names) + 1)]
         fuels = [a or b for a, b in zip(self._labels("genfuel", 0), self._labels("gen_name", 2), strict=True)]
-        for (line, row), cost, name, fuel in zip(self._rows("gen"), self._rows("gencost"), names, fuels, strict=False):
+        costs = self._rows("gencost") or [(0, [_POLYNOMIAL, 0, 0, 0])] * len(names)
+        for (line, row), cost, name, fuel in zip(self._rows("gen"), costs, names, fuels, strict=False):
             bus, _, _, most_mvar, least_mvar, voltage, _, status, most, least = row[:10]
             if status <= 0 or bus in self._isolated:
                 self._leave_out("units out of service", name)

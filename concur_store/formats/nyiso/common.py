@@ -30,7 +30,16 @@ def instants(table: Table, keys: Ints | None = None) -> Ints:
     table.reading.stop_on_problems()
     standard = stamps.instants(codes, dates.ZONES["EST"])
     summer = np.array([zone == "EDT" for zone in zones], dtype=bool)
-    return np.where(summer & ~stamps.have_offsets()[codes], standard - 3600, standard)
+    labelled = np.where(summer & ~stamps.have_offsets()[codes], standard - 3600, standard)
+    # Old files mark the first hour of daylight time as EST, which puts it on top of the next.
+    early, late = (each[codes] for each in stamps.readings(time_zone(TIMEZONE)))
+    doubtful = (early == late) & (labelled != early)
+    if (wrong := doubtful & np.isin(labelled, labelled[~doubtful]) & ~np.isin(early, labelled[~doubtful])).any():
+        row = int(np.argmax(wrong))
+        table.reading.warn(
+            f"{table.sheet.label}: {texts[row]} is marked {zones[row]}, and was read by the clock instead."
+        )
+    return np.where(wrong, early, labelled)
 
 
 def _order(table: Table, texts: list[str]) -> str:

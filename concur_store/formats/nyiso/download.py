@@ -6,23 +6,27 @@ import time
 import urllib.error
 import urllib.request
 from collections.abc import Sequence
-from datetime import UTC, date, datetime, timedelta
+from datetime import date, datetime, timedelta
 from pathlib import Path
 
 import platformdirs
 
 from ...domain.errors import InputError
 from ...domain.hashing import sha256
+from ...domain.series import time_zone
 from ...domain.settings import choice
 from ...domain.source import SourceFile
 from .. import writing
 from ..reading.files import MOST_FILE_BYTES, zip_members
+from .common import TIMEZONE
 
 SITE = "https://mis.nyiso.com/public/csv"
 STEMS = {name: name for name in ("pal", "palIntegrated", "isolf", "rtfuelmix", "ExternalLimitsFlows")} | {
     "damlbmp": "damlbmp_zone",
+    "rtlbmp": "rtlbmp_zone",
     "realtime": "realtime_zone",
 }
+_DAYS_AHEAD = {"damlbmp": 1, "isolf": 6}
 _PAUSES = (0.5, 2, 8)
 _TIMEOUT_SECONDS = 60
 
@@ -32,15 +36,21 @@ def fetch(reports: Sequence[str], first: date, last: date, site: str | None, cac
     if not site.startswith(("http://", "https://")) or "@" in site:
         raise InputError("The address of the reports must begin with http:// or https://, and hold no password.")
     cache = (cache or platformdirs.user_cache_path("concur")) / f"nyiso-{sha256(site)[:12]}"
-    today = datetime.now(UTC).date()
-    if first > today + timedelta(days=1):
-        raise InputError(f"There are no reports yet for {first}.")
+    today = datetime.now(time_zone(TIMEZONE)).date()
     files = []
     for report in [choice(report, "report", STEMS) for report in reports]:
-        for index in range(12 * first.year + first.month - 1, 12 * last.year + last.month):
+        if first > today + timedelta(days=_DAYS_AHEAD.get(report, 0)):
+            raise InputError(f"There are no {report} reports yet for {first}.")
+        begin, end = min(first, today), min(last, today + timedelta(days=report in _DAYS_AHEAD))
+        for index in range(12 * begin.year + begin.month - 1, 12 * end.year + end.month):
             month, following = (date(i // 12, i % 12 + 1, 1) for i in (index, index + 1))
             name = f"{month:%Y%m%d}{STEMS[report]}_csv.zip"
-            file = _cached(cache / name) or _download(f"{site}/{report}/{name}")
+            try:
+                file = _cached(cache / name) or _download(f"{site}/{report}/{name}")
+            except InputError:
+                if month > today:
+                    break  # Tomorrow's file, the first of its month, is not out yet.
+                raise
             # A month's zip grows until the month is over.
             if following + timedelta(days=1) < today and not (cache / name).exists():
                 writing.write(cache / name, file.content)

@@ -17,9 +17,9 @@ from ...domain.source import SourceFile
 from ..reading.context import Reading
 from ..reading.files import zip_members
 from ..reading.hourly import Block, assemble
+from ..reading.means import hourly_means
 from ..reading.table import NoHeaderError, Table, key, read_table
 from . import common
-from .intervals import hourly_means
 
 
 @dataclass(frozen=True)
@@ -35,6 +35,7 @@ class Report:
 
 _PRICE = "LBMP ($/MWHr)|LBMP"
 _REALTIME = Report("realtime", "realtime_price", "Name", _PRICE, "end")
+_INTEGRATED_PRICE = Report("rtlbmp", "realtime_price", "Name", _PRICE, "hour")
 _FORECAST = Report("isolf", "load_forecast", "", "", "hour")
 _REPORTS = (
     Report("palIntegrated", "load", "Name", "Integrated Load", "hour"),
@@ -44,6 +45,8 @@ _REPORTS = (
     Report("ExternalLimitsFlows", "flow", "Interface Name", "Flow (MWH)|Flow (MW)", "start"),
 )
 _SPELLING = {folded(zone): zone for zone in common.ZONES}
+_LONGEST_HOLD = 1200
+_OUTRANKED = {"pal": "palIntegrated", "realtime": "rtlbmp"}
 _MERGED = "N.Y.C._LONGIL"
 _IDENTIFIERS = ("PTID", "Point ID", "NYISO")
 
@@ -75,11 +78,10 @@ def read(
             raise InputError("--forecast-as-load needs isolf files, and no pal or palIntegrated ones beside them.")
         blocks = [replace(b, columns=[(q.removesuffix("_forecast"), place) for q, place in b.columns]) for b in blocks]
     zone = time_zone(common.TIMEZONE)
-    start = datetime.combine(first, time(), zone).timestamp() if first else -math.inf
-    stop = datetime.combine(last + timedelta(days=1), time(), zone).timestamp() if last else math.inf
-    series, filled = assemble(
-        [b.only((b.instants >= start) & (b.instants < stop)) for b in blocks], common.TIMEZONE, reading
-    )
+    blocks = [block.between(first, last, zone) for block in blocks]
+    if last and last >= datetime.now(zone).date():
+        blocks = _published(blocks, reading)
+    series, filled = assemble(blocks, common.TIMEZONE, reading)
     if (first and series.times[0].date() > first) or (last and series.times[-1].date() < last):
         reading.warn(f"The reports cover only {series.times[0]:%Y-%m-%d} to {series.times[-1]:%Y-%m-%d}.")
     if any(place == _MERGED for _, place in series.columns):
@@ -107,15 +109,27 @@ def _members(file: SourceFile, first: date | None, last: date | None) -> Iterato
 def _recognise(table: Table) -> Report:
     for report in _REPORTS:
         if table.has(report.location) and table.has(report.value):
-            # The two price reports have one header. Only real-time prices have stamps off the hour.
-            off_the_hour = report.name == "damlbmp" and bool((common.instants(table) % 3600).any())
-            return _REALTIME if off_the_hour else report
+            return _price_report(table, report) if report.name == "damlbmp" else report
     if sum(map(table.has, common.ZONES)) > 5:
         return _FORECAST
     raise InputError(
         f"{table.sheet.label} is not one of the reports that can be read: pal, palIntegrated, isolf, damlbmp, "
-        f"realtime, rtfuelmix and ExternalLimitsFlows. Its header is: {some(table.header)}."
+        f"rtlbmp, realtime, rtfuelmix and ExternalLimitsFlows. Its header is: {some(table.header)}."
     )
+
+
+def _price_report(table: Table, day_ahead: Report) -> Report:
+    """The price reports have one header. Five-minute prices have stamps off the hour; the others differ by name."""
+    name = key(table.sheet.label.rpartition("/")[2])
+    if (common.instants(table) % 3600).any():
+        return _REALTIME
+    if "rtlbmp" in name or "realtime" in name:
+        return _INTEGRATED_PRICE
+    if "dam" not in name and "dayahead" not in name:
+        table.reading.warn(
+            f"{table.sheet.label} was read as day-ahead prices. If they are real-time ones, put rtlbmp in its name."
+        )
+    return day_ahead
 
 
 def _warn_of_unread(table: Table, report: Report) -> None:
@@ -142,35 +156,63 @@ def _block(table: Table, report: Report) -> Block:
 
 
 def _to_hours(block: Block, table: Table, report: Report) -> Block:
-    pieces: list[tuple[Ints, ...]] = [(block.rows[:0], block.instants[:0], block.codes[:0])]
-    means = [block.values[:0]]
-    for code, (_, place) in enumerate(block.columns):
-        own = np.flatnonzero((block.codes == code) & ~np.isnan(block.values))
-        instants, first, same = np.unique(block.instants[own], return_index=True, return_inverse=True)
-        for index in own[block.values[own] != block.values[own[first]][same]].tolist():
-            table.problem(index, report.value, f"{place} has two different values for one time stamp.")
-        if len(own):
-            hours, values = hourly_means(instants, block.values[own[first]], report.stamps == "end")
-            nearest = np.searchsorted(instants, hours).clip(max=len(instants) - 1)
-            pieces.append((block.rows[own[first]][nearest], hours, np.full(len(hours), code)))
-            means.append(values)
-    rows, starts, codes = (np.concatenate(part) for part in zip(*pieces, strict=True))
-    return Block(block.label, block.columns, rows, starts, codes, np.concatenate(means))
+    """A reading holds until the next or, if it is stamped at its end, since the last; for twenty minutes at most."""
+
+    def spans(instants: Ints, _: Ints) -> tuple[Ints, Ints]:
+        if report.stamps == "end":
+            last = np.r_[(instants[0] - 1) // 3600 * 3600, instants[:-1]]
+            return np.maximum(last, instants - _LONGEST_HOLD), instants
+        following = np.r_[instants[1:], instants[-1] // 3600 * 3600 + 3600]
+        return instants, np.minimum(following, instants + _LONGEST_HOLD)
+
+    settled = _without_look_ahead(block, table.reading) if report is _REALTIME else block
+    return hourly_means(settled, spans, table.reading, least=1800).filled()
+
+
+def _without_look_ahead(block: Block, reading: Reading) -> Block:
+    """The present day's file ends in advisory prices, a quarter of an hour apart, for hours that are yet to come."""
+    stamps = np.unique(block.instants)
+    steps = np.diff(stamps)
+    regular = np.flatnonzero(steps != 900)
+    ahead = len(steps) - 1 - regular[-1] if len(regular) else 0
+    zone = time_zone(common.TIMEZONE)
+    if ahead == 0 or (ahead == 1 and datetime.fromtimestamp(stamps[-1], zone).time() == time()):
+        return block
+    last = int(stamps[regular[-1] + (steps[regular[-1]] <= 300)]) // 3600 * 3600
+    reading.warn(
+        f"{block.label} ends in look-ahead prices, which are not settled. "
+        f"Its hours from {datetime.fromtimestamp(last, zone):%Y-%m-%d %H:%M %Z} were left out."
+    )
+    return block.only(block.instants <= last)
+
+
+def _published(blocks: list[Block], reading: Reading) -> list[Block]:
+    """The hours up to the last one that every report has reached."""
+    ends: dict[str, int] = {}
+    for block in (own for block in blocks if (own := block.filled()).values.size):
+        ends[block.columns[0][0]] = max(ends.get(block.columns[0][0], 0), int(block.instants.max()))
+    if not ends:
+        return blocks
+    last = datetime.fromtimestamp(min(ends.values()), time_zone(common.TIMEZONE))
+    reading.warn(f"The series stops at {last:%Y-%m-%d %H:%M %Z}, the last published hour.")
+    return [block.only(block.instants <= last.timestamp()) for block in blocks]
 
 
 def _reconcile(found: dict[str, list[Block]], reading: Reading) -> tuple[list[Block], list[str]]:
-    """Where reports overlap: integrated loads outrank five-minute ones, and a newer forecast an older."""
+    """Where reports overlap: integrated values outrank five-minute ones, and a newer forecast an older."""
 
     def hours(blocks: Sequence[Block]) -> Ints:
         return np.unique(np.concatenate([np.zeros(0, dtype=np.int64), *(block.instants.ravel() for block in blocks)]))
 
     notes = []
-    blocks = [block for name, own in found.items() if name not in ("pal", "isolf") for block in own]
-    integrated = hours(found.get("palIntegrated", []))
-    blocks += [block.only(~np.isin(block.instants, integrated)) for block in found.get("pal", [])]
-    if len(integrated) and "pal" in found:
-        notes.append("Loads are palIntegrated's wherever it has them, and pal's elsewhere.")
-        reading.warn(notes[-1])
+    blocks = [block for name, own in found.items() if name not in (*_OUTRANKED, "isolf") for block in own]
+    for brief, hourly in _OUTRANKED.items():
+        integrated = hours(found.get(hourly, []))
+        blocks += [block.only(~np.isin(block.instants, integrated)) for block in found.get(brief, [])]
+        if len(integrated) and brief in found:
+            what = "Loads" if brief == "pal" else "Real-time prices"
+            notes.append(f"{what} are {hourly}'s wherever it has them, and {brief}'s elsewhere.")
+            reading.warn(notes[-1])
     span, forecasts = hours(blocks), [block for block in found.get("isolf", []) if block.instants.size]
     if len(span) and forecasts and not np.isin(hours(forecasts), span).any():
         raise InputError(f"{forecasts[0].label} forecasts none of the other reports' hours. Import it on its own.")

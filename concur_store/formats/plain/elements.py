@@ -3,7 +3,6 @@
 import math
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import MISSING, fields
-from pathlib import Path
 from typing import Any, TypeVar
 
 from ...domain.errors import InputError, some
@@ -11,20 +10,32 @@ from ...domain.names import folded
 from ...domain.series import UNITS
 from ...domain.source import SourceFile
 from ..reading.context import Reading
-from ..reading.files import open_all
+from ..reading.files import Source, open_all
 from ..reading.numbers import BLANKS
 from ..reading.sheets import SUFFIXES, Sheet, sheets
 from ..reading.table import Table, key
+from .headers import names
 
 Element = TypeVar("Element")
 
-GRID_TABLES = ("buses", "lines", "units", "cost_curves", "startup_costs", "co2_curves", "settings")
+GRID_TABLES = (
+    "buses",
+    "lines",
+    "units",
+    "cost_curves",
+    "startup_costs",
+    "co2_curves",
+    "batteries",
+    "contingencies",
+    "settings",
+)
 FLEET_TABLES = ("sites", "users", "distances", "links")
 _ALIASES = {"generators": "units", "branches": "lines"}
+_LIMITS = ("limit_mw", "emergency_limit_mw", "max_mw", "min_mw", "capacity", "min_mvar", "max_mvar")
 
 
 def named_sheets(
-    paths: Sequence[Path], wanted: Sequence[str], reading: Reading
+    paths: Sequence[Source], wanted: Sequence[str], reading: Reading
 ) -> tuple[dict[str, Sheet], tuple[SourceFile, ...]]:
     """The wanted tables by name, and the files that hold them."""
     found: dict[str, Sheet] = {}
@@ -42,16 +53,16 @@ def named_sheets(
 
 
 def table_name(sheet: Sheet) -> str | None:
-    names = {key(name): name for name in (*GRID_TABLES, *FLEET_TABLES)} | _ALIASES
-    return names.get(key(sheet.name))
+    known = {key(name): name for name in (*GRID_TABLES, *FLEET_TABLES)} | _ALIASES
+    return known.get(key(sheet.name))
 
 
 def is_series(sheet: Sheet) -> bool:
     return key(sheet.name).startswith("series") or key(sheet.name).removesuffix("s") in map(key, UNITS)
 
 
-def require(found: Mapping[str, Sheet], kind: str, *names: str) -> None:
-    if missing := [name for name in names if name not in found]:
+def require(found: Mapping[str, Sheet], kind: str, *needed: str) -> None:
+    if missing := [name for name in needed if name not in found]:
         raise InputError(
             f"A {kind} needs a table of {' and of '.join(missing)}: "
             f'a file such as {missing[0]}.csv, or a workbook sheet named "{missing[0]}".'
@@ -62,22 +73,25 @@ def columns_of(shape: Any) -> list[str]:
     return [field.name for field in fields(shape) if not str(field.type).startswith("tuple")]
 
 
-def read_elements(
-    table: Table, shape: type[Element], aliases: Mapping[str, str], **given: Sequence[Any]
-) -> tuple[Element, ...]:
-    """One element per row. A blank cell takes the field's default; `given` supplies whole columns."""
+def read_elements(table: Table, shape: type[Element], kind: str, **given: Sequence[Any]) -> tuple[Element, ...]:
+    """One element per row of a table of this `kind`. A blank takes the default; `given` supplies whole columns."""
     values: dict[str, Sequence[Any]] = dict(given)
     for field in fields(shape):  # type: ignore[arg-type]
         if field.name in values or field.name not in columns_of(shape):
             continue
-        column, required = aliases.get(field.name, field.name), field.default is MISSING
+        column, required = names(kind, field.name), field.default is MISSING
         if field.type is bool:
             values[field.name] = table.flags(column)
         elif field.type in (str, str | None):
             values[field.name] = [text if text or required else None for text in table.text(column, required)]
         else:
-            read = table.shares if field.name.endswith("_share") else table.numbers
+            read = table.shares if field.name.endswith(("_share", "efficiency")) else table.numbers
+            if field.name in _LIMITS or "ramp" in field.name:
+                read = table.limits
             numbers = read(column, None if required else math.nan).tolist()
+            if field.default is None:  # No limit.
+                endless = -math.inf if field.name.startswith("min_") else math.inf
+                numbers = [math.nan if number == endless else number for number in numbers]
             if field.type in (int, int | None):
                 numbers = table.whole_numbers(column, numbers)
             if not required and any(cell.strip().casefold() in BLANKS - {""} for cell in table.cells(column)):

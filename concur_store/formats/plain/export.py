@@ -8,6 +8,7 @@ from itertools import chain, product
 from pathlib import Path
 from typing import Any
 
+from ...domain.battery import Battery
 from ...domain.errors import InputError
 from ...domain.fleet import Fleet, LinkLimit, Site, User
 from ...domain.grid import Bus, Grid, Line
@@ -55,6 +56,7 @@ def tables(data: Grid | Series | Fleet) -> dict[str, Rows]:
                 *((u.name, *p) for u in data.units for p in u.startup_costs),
             ],
             "co2_curves": [("unit", "output_mw", "co2_t"), *((u.name, *p) for u in data.units for p in u.co2_curve)],
+            "batteries": _elements(Battery, data.batteries),
             "settings": [("setting", "value"), *settings.items()],
         }
     if isinstance(data, Fleet):
@@ -80,7 +82,7 @@ def _elements(shape: Any, elements: Sequence[Any]) -> Rows:
 def _cell(value: Any) -> Any:
     if isinstance(value, bool):
         return "yes" if value else "no"
-    return escape(value) if isinstance(value, str) else value
+    return escape(value) if isinstance(value, str) else "inf" if value == math.inf else value
 
 
 def as_csv(rows: Rows) -> bytes:
@@ -104,7 +106,7 @@ def as_workbook(sheets: Mapping[str, Rows]) -> bytes:
             cells = []
             for value in row:
                 # Typed text is never a formula, so only a leading quote needs guarding from the reader.
-                text = isinstance(value, str | bool)
+                text = isinstance(value, str | bool) or value == math.inf
                 plain = value if isinstance(value, str) and not value.startswith("'") else _cell(value)
                 # openpyxl would write a float with 16 digits, one too few to read back the same.
                 cells.append(None if value is None else WriteOnlyCell(sheet, plain if text else repr(value)))

@@ -1,7 +1,6 @@
 """A fleet from the tables sites, users and, optionally, distances and links."""
 
 from collections.abc import Sequence
-from pathlib import Path
 
 import numpy as np
 
@@ -12,29 +11,37 @@ from ...domain.imported import DataSet, Imported
 from ...domain.names import folded
 from ...domain.placing import great_circle_km
 from ..reading.context import Reading
+from ..reading.files import Source
 from ..reading.located import located
-from ..reading.table import Table, whole_table
+from ..reading.table import Table, key, whole_table
 from .elements import FLEET_TABLES, columns_of, named_sheets, read_elements, references, require
+from .headers import names
 
-_FROM, _TO, _LATITUDE, _LONGITUDE = "from_site|from", "to_site|to", "latitude|lat", "longitude|lon|lng"
+_FROM, _TO = names("links", "from_site"), names("links", "to_site")
+_LATITUDE, _LONGITUDE, _DEMAND = (names("users", field) for field in ("latitude", "longitude", "demand"))
+_IT_MW, _FACILITY_MW = "it_capacity_mw|it_load_mw|it_mw|capacity_mw", "facility_capacity_mw|facility_mw|connection_mw"
 _REQUIRED = {
-    "sites": ("name|site", "bus"),
-    "users": ("name|user", "demand"),
+    "sites": (names("sites", "name"), names("sites", "bus")),
+    "users": (names("users", "name"), _DEMAND),
     "distances": ("site",),
-    "links": (_FROM, _TO, "limit"),
+    "links": (_FROM, _TO, names("links", "limit")),
 }
 
 
-def read(paths: Sequence[Path], reading: Reading) -> Imported:
+def read(paths: Sequence[Source], reading: Reading) -> Imported:
     found, files = named_sheets(paths, FLEET_TABLES, reading)
     require(found, "fleet", "sites", "users")
     tables = {name: whole_table(sheet, reading, *_REQUIRED[name]) for name, sheet in found.items()}
-    sites = read_elements(tables["sites"], Site, {"name": "name|site"})
-    users = read_elements(
-        tables["users"], User, {"name": "name|user", "deferrable_share": "deferrable_share|deferrable"}
-    )
+    sites = read_elements(tables["sites"], Site, "sites", **_in_mw(tables["sites"]))
+    users = read_elements(tables["users"], User, "users")
+    if "mw" in key(tables["users"].header[tables["users"].position(_DEMAND) or 0]) and tables["sites"].has(
+        "mw_per_unit"
+    ):
+        reading.warn(
+            f"{tables['users'].sheet.label}: demand in MW is taken as computing, which mw_per_unit multiplies."
+        )
     if blank := [
-        user.name for user, cell in zip(users, tables["users"].cells("demand"), strict=True) if not cell.strip()
+        user.name for user, cell in zip(users, tables["users"].cells(_DEMAND), strict=True) if not cell.strip()
     ]:
         reading.warn(
             f"{tables['users'].sheet.label} gives no demand for {some(blank)}. It is 0 unless a series gives it."
@@ -44,7 +51,7 @@ def read(paths: Sequence[Path], reading: Reading) -> Imported:
     if "links" in tables:
         ends = {"from_site": _FROM, "to_site": _TO}
         named = {field: references(tables["links"], column, site_names) for field, column in ends.items()}
-        links = read_elements(tables["links"], LinkLimit, {}, **named)
+        links = read_elements(tables["links"], LinkLimit, "links", **named)
     if "distances" in tables:
         distances = _distances(tables["distances"], site_names, user_names)
     else:
@@ -54,6 +61,31 @@ def read(paths: Sequence[Path], reading: Reading) -> Imported:
     with located(reading, tables):
         fleet = Fleet(sites, users, distances, links)
     return Imported("tables", [DataSet(fleet, files)], reading.warnings)
+
+
+def _in_mw(table: Table) -> dict[str, list[float | None]]:
+    """Sites that are described by their power. A unit of computing is then a MW of IT load, which draws its PUE."""
+    stated = [column for column in ("capacity", _IT_MW, _FACILITY_MW) if table.has(column)]
+    if len(stated) > 1 or (table.has("mw_per_unit") and (table.has("pue") or table.has(_IT_MW))):
+        raise InputError(
+            f"{table.sheet.label} leaves in doubt what a site can hold. Give either capacity and mw_per_unit, "
+            "or it_capacity_mw and pue, or facility_capacity_mw and pue."
+        )
+    draws = table.numbers("pue|mw_per_unit", blank=1.0)
+    given: dict[str, list[float | None]] = {}
+    if table.has("pue"):
+        given["mw_per_unit"] = draws.tolist()
+        for row in np.flatnonzero(draws < 1).tolist():
+            table.problem(row, "pue", f"a PUE is at least 1, not {draws[row]:g}.")
+    if stated and stated[0] != "capacity":
+        capacity = table.limits(stated[0], blank=np.inf) / (draws.clip(1e-9) if stated[0] == _FACILITY_MW else 1)
+        given["capacity"] = [None if value == np.inf else value for value in capacity.tolist()]
+        if table.has("capacity_mw") and table.has("pue"):
+            table.reading.warn(
+                f"{table.sheet.label}: the capacity is taken as IT load, and a full site draws it times its PUE. "
+                "If it is the whole site's, head it facility_capacity_mw."
+            )
+    return given
 
 
 def _coordinates(table: Table) -> Floats:
@@ -75,8 +107,9 @@ def _distances(table: Table, sites: Sequence[str], users: Sequence[str]) -> Floa
     else:
         spelling = {folded(user): user for user in users} | {user: user for user in users}
         for column, name in enumerate(table.header):
-            if name and column != table.position("site"):
-                user = spelling.get(name) or spelling.get(folded(name), name)
+            user = spelling.get(name) or spelling.get(folded(name), name)
+            remarks = user not in users and (table.holds_remarks(column) or not any(table.columns[column]))
+            if name and column != table.position("site") and not remarks:
                 cells += [(row, column, user, value) for row, value in enumerate(table.numbers(column).tolist())]
     given: dict[tuple[str, str], float] = {}
     unknown = set()

@@ -1,27 +1,33 @@
-"""A grid from the tables buses, lines, units and, optionally, cost_curves, startup_costs, co2_curves and settings."""
+"""A grid from the tables buses, lines and units, and the optional ones that go with them."""
 
 import math
 from collections import Counter, defaultdict
 from collections.abc import Sequence
-from pathlib import Path
 from typing import Any
 
+from ...domain.battery import Battery
 from ...domain.errors import suggest
 from ...domain.grid import Bus, Grid, Line
 from ...domain.imported import DataSet, Imported
-from ...domain.unit import Unit
+from ...domain.names import folded
+from ...domain.unit import STORING_FUELS, Unit
+from ..contingencies import listed
 from ..reading.context import Reading
+from ..reading.files import Source
 from ..reading.located import located
 from ..reading.table import Table, key, whole_table
 from .elements import GRID_TABLES, columns_of, named_sheets, read_elements, references, require
+from .headers import names
 
-SETTINGS = ("base_mva", "dc_model", "shed_cost", "horizon_hours")
-_FROM, _TO, _REACTANCE, _COST = ("from_bus|from", "to_bus|to", "reactance_pu|reactance|x", "cost_usd_per_mwh|cost")
-_STARTUP = "startup_usd|startup_cost_usd"
+SETTINGS = ("base_mva", "dc_model", "shed_cost", "horizon_hours", "without_costs")
+_FROM, _TO, _REACTANCE = (names("lines", field) for field in ("from_bus", "to_bus", "reactance_pu"))
+_UNIT, _BUS, _COST, _STARTUP = (names("units", field) for field in ("name", "bus", "cost_usd_per_mwh", "startup_usd"))
 _REQUIRED = {
-    "buses": ("name|bus",),
+    "buses": (names("buses", "name"),),
     "lines": (_FROM, _TO, _REACTANCE),
-    "units": ("name|unit", "bus", "max_mw"),
+    "units": (_UNIT, _BUS, names("units", "max_mw")),
+    "batteries": tuple(names("batteries", field) for field in ("name", "bus", "power_mw", "energy_mwh")),
+    "contingencies": (names("contingencies", "line"),),
     "cost_curves": ("unit", "output_mw", "cost_usd"),
     "startup_costs": ("unit", "hours_off", "cost_usd"),
     "co2_curves": ("unit", "output_mw", "co2_t"),
@@ -29,75 +35,102 @@ _REQUIRED = {
 }
 
 
-def read(paths: Sequence[Path], reading: Reading) -> Imported:
+def read(paths: Sequence[Source], reading: Reading) -> Imported:
     found, files = named_sheets(paths, GRID_TABLES, reading)
     require(found, "grid", "buses", "units")
     tables = {name: whole_table(sheet, reading, *_REQUIRED[name]) for name, sheet in found.items()}
-    buses = read_elements(
-        tables["buses"], Bus, {"name": "name|bus", "latitude": "latitude|lat", "longitude": "longitude|lon"}
-    )
-    names = [bus.name for bus in buses]
-    lines = _lines(tables["lines"], names) if "lines" in tables else ()
-    units = _units(tables, names)
+    buses = read_elements(tables["buses"], Bus, "buses")
+    places = [bus.name for bus in buses]
+    lines = _lines(tables["lines"], places) if "lines" in tables else ()
+    if "contingencies" in tables:
+        lines = _with_contingencies(tables["contingencies"], lines)
     settings = _settings(tables["settings"]) if "settings" in tables else {}
-    for name, shape in (("buses", Bus), ("lines", Line), ("units", Unit)):
+    priced = ("cost_curves" in tables and len(tables["cost_curves"])) or tables["units"].has(_COST)
+    if not priced and len(tables["units"]):
+        settings["without_costs"] = True
+    units = _units(tables, places, bool(priced))
+    if any(unit.cost_usd_per_mwh or unit.quadratic_usd_per_mw2h or unit.cost_curve for unit in units):
+        settings.pop("without_costs", None)  # They were filled into an export.
+    if table := tables.get("batteries"):
+        settings["batteries"] = read_elements(table, Battery, "batteries", bus=references(table, "bus", places))
+    for name, shape in (("buses", Bus), ("lines", Line), ("units", Unit), ("batteries", Battery)):
         if name in tables:
             tables[name].warn_of_unread([*columns_of(shape), "startup_usd"])
     with located(reading, tables):
         grid = Grid(buses, lines, units, **settings)
-    return Imported("tables", [DataSet(grid, files)], reading.warnings)
+    return Imported(
+        "tables", [DataSet(grid, files, " ".join(w for w in reading.warnings if "outage" in w))], reading.warnings
+    )
+
+
+def _with_contingencies(table: Table, lines: tuple[Line, ...]) -> tuple[Line, ...]:
+    """A row is the outage of a line. Rows with one name are one outage of several elements, which is not modelled."""
+    known, column = [line.name for line in lines], names("contingencies", "line")
+    spelling = {folded(name): name for name in known} | {name: name for name in known}
+    outages: dict[str, list[str | None]] = defaultdict(list)
+    rows = zip(table.text("name|contingency", False), table.text(column, False), table.text("unit", False), strict=True)
+    for row, (name, line, unit) in enumerate(rows):
+        if not (found := spelling.get(line) or spelling.get(folded(line))) and (line or not unit):
+            table.problem(row, column, f'"{line}" is not in the table of lines.{suggest(line, known)}')
+        outages[name or line or unit] += [found] * bool(line) + [None] * bool(unit)
+    table.warn_of_unread()
+    return listed(lines, outages, table.sheet.label, table.reading)
 
 
 def line_names(ends: Sequence[tuple[str, str]]) -> list[str]:
     """`A-B`, and `A-B #2` for a second line between the same buses."""
     seen: Counter[tuple[str, str]] = Counter()
-    names = []
+    found = []
     for pair in ends:
         seen[pair] += 1
-        names.append("-".join(pair) + (f" #{seen[pair]}" if seen[pair] > 1 else ""))
-    return names
+        found.append("-".join(pair) + (f" #{seen[pair]}" if seen[pair] > 1 else ""))
+    return found
 
 
 def _lines(table: Table, buses: Sequence[str]) -> tuple[Line, ...]:
     sources, sinks = references(table, _FROM, buses), references(table, _TO, buses)
     defaults = line_names(list(zip(sources, sinks, strict=True)))
-    names = [given or default for given, default in zip(table.text("name|line", False), defaults, strict=True)]
+    given = [own or default for own, default in zip(table.text(names("lines", "name"), False), defaults, strict=True)]
     reactances = table.numbers(_REACTANCE, blank=math.nan).tolist()
     for row, direct in enumerate(table.flags("dc")):
         if math.isnan(reactances[row]):
             reactances[row] = 0.0
             if not direct:
                 table.problem(row, _REACTANCE, "the number is missing.")
-    columns = {"name": names, "from_bus": sources, "to_bus": sinks, "reactance_pu": reactances}
-    return read_elements(table, Line, {"limit_mw": "limit_mw|limit|rating_mw"}, **columns)
+    columns = {"name": given, "from_bus": sources, "to_bus": sinks, "reactance_pu": reactances}
+    return read_elements(table, Line, "lines", **columns)
 
 
-def _units(tables: dict[str, Table], buses: Sequence[str]) -> tuple[Unit, ...]:
+def _units(tables: dict[str, Table], buses: Sequence[str], priced: bool) -> tuple[Unit, ...]:
     table = tables["units"]
-    names = table.text("name|unit")
-    curves = _points(tables.get("cost_curves"), "output_mw", names)
-    tiers = _points(tables.get("startup_costs"), "hours_off", names)
-    emissions = _points(tables.get("co2_curves"), "output_mw", names, "co2_t")
+    units = table.text(_UNIT)
+    for row, fuel in enumerate(table.text(names("units", "fuel"), required=False)):
+        if key(fuel) in STORING_FUELS:
+            advice = "Move it to a table of batteries, with its name, bus, power_mw and energy_mwh."
+            table.problem(row, names("units", "fuel"), f'"{units[row]}" would run as a free generator. {advice}')
+    curves = _points(tables.get("cost_curves"), "output_mw", units)
+    tiers = _points(tables.get("startup_costs"), "hours_off", units)
+    emissions = _points(tables.get("co2_curves"), "output_mw", units, "co2_t")
     costs = table.numbers(_COST, blank=math.nan).tolist()
-    for row, (name, startup) in enumerate(zip(names, table.numbers(_STARTUP, blank=0.0).tolist(), strict=True)):
+    for row, (name, startup) in enumerate(zip(units, table.numbers(_STARTUP, blank=0.0).tolist(), strict=True)):
         if startup and tiers[name]:
             table.problem(row, _STARTUP, f'unit "{name}" also has rows in startup_costs. Give one or the other.')
         elif startup:
             tiers[name] = [(0, startup)]
         if math.isnan(costs[row]):
             costs[row] = 0.0
-            if not curves[name]:
+            if priced and not curves[name]:
                 table.problem(row, _COST, f'unit "{name}" has no cost: give cost_usd_per_mwh, or rows in cost_curves.')
     return read_elements(
         table,
         Unit,
-        {"no_load_usd": "no_load_usd|no_load_cost_usd", "shutdown_usd": "shutdown_usd|shutdown_cost_usd"},
-        name=names,
-        bus=references(table, "bus", buses),
+        "units",
+        name=units,
+        bus=references(table, _BUS, buses),
         cost_usd_per_mwh=costs,
-        cost_curve=[tuple(sorted(curves[name])) for name in names],
-        startup_costs=[tuple(sorted(tiers[name])) for name in names],
-        co2_curve=[tuple(sorted(emissions[name])) for name in names],
+        cost_curve=[tuple(sorted(curves[name])) for name in units],
+        startup_costs=[tuple(sorted(tiers[name])) for name in units],
+        co2_curve=[tuple(sorted(emissions[name])) for name in units],
     )
 
 
@@ -127,6 +160,8 @@ def _settings(table: Table) -> dict[str, Any]:
             table.problem(row, "setting", f'"{word}" {complaint}')
         elif name == "dc_model" and text:
             settings[name] = text.casefold()
+        elif name == "without_costs":
+            settings[name] = text.casefold() in ("yes", "true", "1")
         elif name == "shed_cost" and text.casefold() in ("inf", "forbidden"):
             settings[name] = math.inf
         elif text:

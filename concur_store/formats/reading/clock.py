@@ -1,7 +1,7 @@
 """From a column of time stamps to instants, across clock changes."""
 
-from collections.abc import Sequence
-from datetime import datetime, tzinfo
+from collections.abc import Mapping, Sequence
+from datetime import datetime, timedelta, tzinfo
 from functools import cached_property
 from itertools import pairwise
 
@@ -17,6 +17,7 @@ class Stamps:
 
     def __init__(self, reading: Reading, label: str, column: str, usual_order: str | None = None) -> None:
         self._reading, self._label, self._column, self._usual_order = reading, label, column, usual_order
+        self.abbreviations: Mapping[str, tzinfo] = dates.ZONES
         self._codes: dict[str, int] = {}
         self._first_rows: list[int] = []
 
@@ -36,11 +37,12 @@ class Stamps:
         moments = []
         for code, text in enumerate(self._codes):
             try:
-                moments.append(dates.parse(text, order))
+                moments.append(dates.parse(text, order, self.abbreviations))
                 if not 1900 <= moments[-1].year <= 2200:
                     raise ValueError(text)
             except dates.AmbiguousDateError:
-                self._problem(code, f'"{text}" could be day or month first. Give --date-order dmy or mdy.')
+                either = ["--date-order", "mdy"], ["--date-order", "dmy"]
+                self._problem(code, f'"{text}" could be day or month first. Give --date-order dmy or mdy.', *either)
                 break
             except (ValueError, OverflowError):
                 self._problem(code, f'"{text[:60]}" is not a date and time, such as 2018-07-02 17:00.')
@@ -50,35 +52,47 @@ class Stamps:
     def have_offsets(self) -> Bools:
         return np.array([moment.tzinfo is not None for moment in self.moments], dtype=bool)
 
-    def instants(self, codes: Ints, zone: tzinfo, keys: Ints | None = None) -> Ints:
-        """Seconds since 1970 for each row.
+    def readings(self, zone: tzinfo, before: int = 0) -> tuple[Ints, Ints]:
+        """Seconds since 1970 for each code, so many seconds `before` it on the wall clock: its first and second pass.
 
-        When clocks go back, a stamp without an offset comes twice for each key. Row order tells them apart.
+        The two differ in the hour that is repeated. In the hour that is skipped, the first is the later.
         """
-        moments = self.moments
+        moments = [moment - timedelta(seconds=before) for moment in self.moments]
         early, late = (
-            np.array([int((m if m.tzinfo else m.replace(tzinfo=zone, fold=fold)).timestamp()) for m in moments])
+            np.array([(m if m.tzinfo else m.replace(tzinfo=zone, fold=fold)).timestamp() for m in moments], np.int64)
             for fold in (0, 1)
         )
-        for skipped in np.flatnonzero(late < early):
-            self._problem(
-                int(skipped),
-                f"{moments[skipped]:%Y-%m-%d %H:%M} does not exist in {zone}, where the clocks went forward. "
-                "Is the time zone right?",
-            )
-        self._reading.stop_on_problems()
-        result: Ints = early[codes].astype(np.int64)
-        repeated = np.flatnonzero((late > early)[codes])
-        newest_first = len(result) > 0 and result[0] > result[-1]
-        passes: dict[tuple[int, int], list[int]] = {}
-        for row in (repeated[::-1] if newest_first else repeated).tolist():
-            instant = int(result[row])
-            earlier = passes.setdefault((0 if keys is None else int(keys[row]), instant // 86_400), [])
-            # The second pass begins when a stamp comes again, or the stamps run backwards.
-            if instant in earlier or any(after < before for before, after in pairwise([*earlier, instant])):
-                result[row] = late[codes[row]]
-            earlier.append(instant)
-        return result
+        return early, late
 
-    def _problem(self, code: int, message: str) -> None:
-        self._reading.problem(f'{self._label}, row {self._first_rows[code]}, column "{self._column}": {message}')
+    def instants(self, codes: Ints, zone: tzinfo, keys: Ints | None = None) -> Ints:
+        """Seconds since 1970 for each row."""
+        early, late = self.readings(zone)
+        self.refuse_skipped(np.flatnonzero(late < early), zone)
+        return by_row_order(early, late, codes, keys)
+
+    def refuse_skipped(self, codes: Ints, zone: tzinfo, advice: str = "Is the time zone right?") -> None:
+        for code in codes.tolist():
+            when = f"{self.moments[code]:%Y-%m-%d %H:%M}"
+            self._problem(code, f"{when} does not exist in {zone}, where the clocks went forward. {advice}")
+        self._reading.stop_on_problems()
+
+    def _problem(self, code: int, message: str, *answers: list[str]) -> None:
+        self._reading.problem(
+            f'{self._label}, row {self._first_rows[code]}, column "{self._column}": {message}', *answers
+        )
+
+
+def by_row_order(early: Ints, late: Ints, codes: Ints, keys: Ints | None) -> Ints:
+    """Each row's instant. When clocks go back, a stamp comes twice for each key, and row order tells them apart."""
+    result: Ints = early[codes]
+    repeated = np.flatnonzero((late > early)[codes])
+    newest_first = len(result) > 0 and result[0] > result[-1]
+    passes: dict[tuple[int, int], list[int]] = {}
+    for row in (repeated[::-1] if newest_first else repeated).tolist():
+        instant = int(result[row])
+        earlier = passes.setdefault((0 if keys is None else int(keys[row]), instant // 86_400), [])
+        # The second pass begins when a stamp comes again, or the stamps run backwards.
+        if instant in earlier or any(after < before for before, after in pairwise([*earlier, instant])):
+            result[row] = late[codes[row]]
+        earlier.append(instant)
+    return result

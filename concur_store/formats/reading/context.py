@@ -1,13 +1,15 @@
 """The state of one import: its options, and the problems and warnings found so far."""
 
 import codecs
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 
-from ...domain.errors import InputError, listing
+from ...domain.errors import InputError, UnsettledError, listing
 from ...domain.series import time_zone
-from ...domain.settings import choice
+from ...domain.settings import choice, whole
 
 _ENOUGH_PROBLEMS = 200
+LONGEST_GAP = 168
 
 
 @dataclass
@@ -19,14 +21,24 @@ class Reading:
     date_order: str | None = None
     timezone: str | None = None
     fill_gaps: bool = False
+    longest_gap: int = LONGEST_GAP
+    on_conflict: str | None = None
+    ignore_columns: Sequence[str] = ()
+    conflicts: int = field(default=0, init=False)
     problems: list[str] = field(default_factory=list, init=False)
+    _answers: tuple[list[str], ...] = field(default=(), init=False)
     warnings: list[str] = field(default_factory=list, init=False)
 
     def __post_init__(self) -> None:
         if self.decimal is not None:
-            choice(self.decimal, "decimal mark", ("point", "comma"))
+            self.decimal = choice(self.decimal, "decimal mark", ("point", "comma"))
         if self.date_order is not None:
-            choice(self.date_order, "date order", ("dmy", "mdy"))
+            self.date_order = choice(self.date_order, "date order", ("dmy", "mdy"))
+        if self.on_conflict is not None:
+            self.on_conflict = choice(self.on_conflict, "rule for conflicts", ("first", "last"))
+        if isinstance(self.ignore_columns, str):
+            self.ignore_columns = [self.ignore_columns]
+        self.longest_gap = whole(self.longest_gap, "--longest-gap")
         if self.timezone is not None:
             time_zone(self.timezone)
         if self.encoding is not None:
@@ -35,10 +47,19 @@ class Reading:
             except LookupError:
                 raise InputError(f'Unknown encoding "{self.encoding}". Try cp1252, cp1251 or utf-8.') from None
 
-    def problem(self, message: str) -> None:
+    def problem(self, message: str, *answers: list[str]) -> None:
+        """Each of the `answers` is a list of arguments that would settle it."""
         self.problems.append(message)
+        self._answers = self._answers or answers
         if len(self.problems) >= _ENOUGH_PROBLEMS:
-            raise InputError(listing(self.problems).replace("problems:", "problems or more:", 1))
+            raise UnsettledError(listing(self.problems).replace("problems:", "problems or more:", 1), *self._answers)
+
+    def conflict(self, message: str, advice: str = "") -> None:
+        """Two values for one time and place: a problem, unless the user has said which wins."""
+        self.conflicts += 1
+        if self.on_conflict is None:
+            choose = advice or "Correct it, or give --on-conflict first or last."
+            self.problem(f"{message} {choose}" if self.conflicts == 1 else message)
 
     def warn(self, message: str) -> None:
         if message not in self.warnings:
@@ -50,4 +71,5 @@ class Reading:
 
     def refusal(self) -> InputError:
         """The problems, with the warnings so far: a column that was left out is often their cause."""
-        return InputError("\n".join([listing(self.problems), *(f"Also: {warning}" for warning in self.warnings[:5])]))
+        lines = [listing(self.problems), *(f"Also: {warning}" for warning in self.warnings[:5])]
+        return UnsettledError("\n".join(lines), *self._answers)

@@ -12,6 +12,7 @@ from ...domain.source import SourceFile
 MOST_FILE_BYTES = 500_000_000
 MOST_UNPACKED_BYTES = 2_000_000_000
 MOST_ZIP_MEMBERS = 10_000
+Source = Path | SourceFile
 
 
 def open_file(path: Path, root: Path | None = None) -> SourceFile:
@@ -64,11 +65,13 @@ def files_below(root: Path, *suffixes: str) -> list[Path]:
     )
 
 
-def open_all(paths: Sequence[Path], *suffixes: str) -> list[SourceFile]:
+def open_all(paths: Sequence[Source], *suffixes: str) -> list[SourceFile]:
     """The files that were named, and those of the given kinds in the folders that were named."""
     files = []
     for path in paths:
-        if not path.is_dir():
+        if isinstance(path, SourceFile):
+            files.append(path)
+        elif not path.is_dir():
             files.append(open_file(path))
         elif below := files_below(path, *suffixes):
             files += [open_file(each, path) for each in below]

@@ -1,8 +1,8 @@
 """From stamped values to a series, with no gap and no conflict."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
-from datetime import UTC, datetime
+from dataclasses import dataclass, replace
+from datetime import UTC, date, datetime, time, tzinfo
 
 import numpy as np
 
@@ -24,19 +24,46 @@ class Block:
     instants: Ints
     codes: Ints
     values: Floats
+    advice: str = ""
+    """What to do about rows that conflict."""
+
+    @classmethod
+    def of(cls, series: Series, label: str) -> "Block":
+        hours = np.arange(len(series))[:, None]
+        instants = int(series.starts_at.timestamp()) + 3600 * hours
+        return cls(label, series.columns, hours + 1, instants, np.arange(len(series.columns)), series.values)
+
+    def flat(self) -> "Block":
+        """With an entry in every array for each value."""
+        rows, instants, codes = (np.broadcast_to(a, self.values.shape) for a in (self.rows, self.instants, self.codes))
+        return replace(
+            self, rows=rows.ravel(), instants=instants.ravel(), codes=codes.ravel(), values=self.values.ravel()
+        )
 
     def only(self, wanted: Bools) -> "Block":
-        """The values for which `wanted`, of the shape of `instants`, is true."""
-        mask = np.broadcast_to(wanted, self.values.shape)
-        arrays = (np.broadcast_to(a, mask.shape)[mask] for a in (self.rows, self.instants, self.codes))
-        rows, instants, codes = arrays
-        return Block(self.label, self.columns, rows, instants, codes, self.values[mask])
+        """The rows for which `wanted`, of the shape of `instants`, is true."""
+        if wanted.all():
+            return self
+        kept = wanted.ravel()
+        codes = self.codes if self.values.ndim == 2 else self.codes[kept]
+        return replace(self, rows=self.rows[kept], instants=self.instants[kept], codes=codes, values=self.values[kept])
+
+    def between(self, first: date | None, last: date | None, zone: tzinfo) -> "Block":
+        """The rows of these days, both included."""
+        start = datetime.combine(first, time(), zone).timestamp() if first else -np.inf
+        stop = datetime.combine(last, time.max, zone).timestamp() if last else np.inf
+        return self.only((self.instants >= start) & (self.instants < stop))
+
+    def filled(self) -> "Block":
+        """Without the rows that hold no value."""
+        missing = np.isnan(self.values)
+        return self.only(~np.asarray(missing.all(axis=1) if missing.ndim == 2 else missing))
 
 
 def assemble(blocks: Sequence[Block], timezone: str, reading: Reading) -> tuple[Series, str]:
-    """The series, and a note of the gaps that were filled."""
+    """The series from its first value to its last, and a note of the conflicts settled and the gaps filled."""
     reading.stop_on_problems()
-    filled = [block for block in blocks if block.values.size]
+    filled = [own for block in blocks if (own := block.filled()).values.size]
     if not filled:
         raise InputError(f"{some(block.label for block in blocks)} has no values.")
     columns = sorted({column for block in filled for column in block.columns}, key=column_order)
@@ -45,12 +72,12 @@ def assemble(blocks: Sequence[Block], timezone: str, reading: Reading) -> tuple[
     hours = (max(int(block.instants.max()) for block in filled) - first) // 3600 + 1
     zone = time_zone(timezone)
 
-    def when(instant: int) -> str:
-        return f"{datetime.fromtimestamp(instant, zone):%Y-%m-%d %H:%M %Z}"
+    def when(hour: float) -> str:
+        return f"{datetime.fromtimestamp(first + round(3600 * hour), zone):%Y-%m-%d %H:%M %Z}"
 
     if hours * len(columns) > MOST_VALUES:
         raise InputError(
-            f"The data runs from {when(first)} to {when(first + 3600 * (hours - 1))} in {len(columns):,} columns, "
+            f"The data runs from {when(0)} to {when(hours - 1)} in {len(columns):,} columns, "
             f"over the limit of {MOST_VALUES:,} values in a series. Is a year mistyped?"
         )
     matrix = np.full((hours, len(columns)), np.nan)
@@ -59,36 +86,50 @@ def assemble(blocks: Sequence[Block], timezone: str, reading: Reading) -> tuple[
         if seconds.any() or datetime.fromtimestamp(first, zone).minute:
             index = int(np.argmax(seconds.ravel() != 0))
             raise InputError(
-                f"{block.label}, row {block.rows.ravel()[index]}: {when(block.instants.ravel()[index])} is not "
-                f"the start of an hour in {timezone}. A series is hourly."
+                f"{block.label}, row {block.rows.flat[index]}: {when((block.instants.flat[index] - first) / 3600)} is "
+                f"not the start of an hour in {timezone}. A series is hourly, or in even steps of 1 to 30 minutes."
             )
         place = hour * len(columns) + np.array([position[column] for column in block.columns])[block.codes]
-        for index, other in _write(matrix.reshape(-1), place.ravel(), block.values.ravel()):
-            hour_index, column = divmod(int(place.ravel()[index]), len(columns))
-            reading.problem(
+        for index, other in _write(matrix.reshape(-1), place.ravel(), block.values.ravel(), reading.on_conflict):
+            hour_index, column = divmod(int(place.flat[index]), len(columns))
+            reading.conflict(
                 f"{block.label}, row {np.broadcast_to(block.rows, place.shape).flat[index]}: "
-                f"{' at '.join(columns[column])} for {when(first + 3600 * hour_index)} is "
-                f"{block.values.flat[index]:g} here, but {other:g} in another row."
+                f"{' at '.join(columns[column])} for {when(hour_index)} is "
+                f"{block.values.flat[index]:.10g} here, but {other:.10g} in an earlier row.",
+                block.advice,
             )
     reading.stop_on_problems()
 
     missing = np.isnan(matrix)
     for (start, stop), affected in _gaps(missing).items():
-        if not reading.fill_gaps or missing[:, affected].all(axis=0).any():
+        if advice := _unfillable(start, stop, hours, reading):
             what = "anything" if len(affected) == len(columns) else some((" at ".join(columns[c]) for c in affected), 3)
-            span = when(first + 3600 * start) + (f" to {when(first + 3600 * (stop - 1))}" if stop > start + 1 else "")
+            span = when(start) + (f" to {when(stop - 1)}" if stop > start + 1 else "")
             where = _near(filled, columns[affected[0]], first + 3600 * start)
-            reading.problem(f"{where}: a gap: no value of {what} for {span}. Add the data, or give --fill-gaps.")
+            reading.problem(f"{where}: a gap: no value of {what} for {span}. {advice}")
     reading.stop_on_problems()
-    note = ""
+    notes = [f"Where rows conflict, the {reading.on_conflict} was kept."] if reading.conflicts else []
     if missing.any():
         for column in np.flatnonzero(missing.any(axis=0)).tolist():
             gap = missing[:, column]
             matrix[gap, column] = np.interp(np.flatnonzero(gap), np.flatnonzero(~gap), matrix[~gap, column])
-        spans = some(f"{when(first + 3600 * start)} ({stop - start} h)" for start, stop in _gaps(missing))
-        note = f"{missing.sum():,} missing values were filled by linear interpolation, from {spans}."
+        spans = some(f"{when(start)} ({stop - start} h)" for start, stop in _gaps(missing))
+        notes.append(f"{missing.sum():,} missing values were filled by linear interpolation, from {spans}.")
+    for note in notes:
         reading.warn(note)
-    return Series(timezone, datetime.fromtimestamp(first, UTC), tuple(columns), matrix), note
+    return Series(timezone, datetime.fromtimestamp(first, UTC), tuple(columns), matrix), " ".join(notes)
+
+
+def _unfillable(start: int, stop: int, hours: int, reading: Reading) -> str | None:
+    """What to do about a gap, unless it may be filled."""
+    if start == 0 or stop == hours:
+        return "Nothing is filled in past a column's ends. Add the data, or keep to the days that all columns have."
+    if stop - start > reading.longest_gap:
+        return (
+            f"That is {stop - start:,} hours, and --fill-gaps fills at most {reading.longest_gap:,}. "
+            "Is a date mistyped? If not, import one side with --from or --to, or give a --longest-gap."
+        )
+    return None if reading.fill_gaps else "Add the data, or give --fill-gaps."
 
 
 def _near(blocks: Sequence[Block], column: Column, instant: int) -> str:
@@ -98,12 +139,15 @@ def _near(blocks: Sequence[Block], column: Column, instant: int) -> str:
     return f"After {block.label}" if block.instants.max() < instant and len(having) > 1 else block.label
 
 
-def _write(cells: Floats, place: Ints, values: Floats) -> list[tuple[int, float]]:
-    """Fill the cells; return the index of each value that disagrees with another, and that other."""
+def _write(cells: Floats, place: Ints, values: Floats, winner: str | None) -> list[tuple[int, float]]:
+    """Fill the cells; return the index of each value that disagrees with an earlier one, and that one."""
     given = ~np.isnan(values)
     fresh = given & np.isnan(cells[place])
     cells[place[fresh][::-1]] = values[fresh][::-1]
-    return [(int(i), float(cells[place[i]])) for i in np.flatnonzero(given & (cells[place] != values))[:500]]
+    conflicts = [(int(i), float(cells[place[i]])) for i in np.flatnonzero(given & (cells[place] != values))[:500]]
+    if conflicts and winner == "last":
+        cells[place[given]] = values[given]
+    return conflicts
 
 
 def _gaps(missing: Bools) -> dict[tuple[int, int], list[int]]:

@@ -4,20 +4,25 @@ import csv
 import io
 import re
 import warnings
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass
 from datetime import date
-from itertools import islice
+from itertools import chain, islice
 from pathlib import PurePosixPath
 
 from ...domain.errors import InputError
 from ...domain.source import SourceFile
+from .bulk import Cells, csv_columns
 from .context import Reading
 from .files import open_zip
 from .text import open_text
 
 SUFFIXES = (".csv", ".tsv", ".txt", ".xlsx", ".parquet")
+_BULK_BYTES = 2_000_000
 Rows = Iterator[tuple[int, Sequence[str]]]
+Bulk = Callable[[int, Sequence[str]], Iterator[list[Cells]] | None]
+"""Given the number of the last row read, and the header, gives the other rows in pieces of columns, if it can."""
 
 
 @dataclass(frozen=True)
@@ -28,6 +33,8 @@ class Sheet:
     label: str
     rows: Rows
     point_numbers: bool = True
+    last_row: int | None = None
+    bulk: Bulk | None = None
 
 
 def sheets(file: SourceFile, reading: Reading) -> list[Sheet]:
@@ -35,13 +42,29 @@ def sheets(file: SourceFile, reading: Reading) -> list[Sheet]:
     if file.content.startswith(b"PK\x03\x04"):
         return _workbook(file)
     if file.content.startswith(b"PAR1"):
-        return [Sheet(stem, file.name, _parquet_rows(file))]
+        return [_parquet(stem, file)]
     if file.content.startswith(b"\xd0\xcf\x11\xe0"):
         raise InputError(f"{file.name} is an old or password-protected workbook. Save it as .xlsx or CSV.")
     text = open_text(file, reading)
     delimiter = _delimiter(list(islice(text, 50)))
     text.seek(0)
-    return [Sheet(stem, file.name, _csv_rows(file.name, text, delimiter), point_numbers=delimiter == ",")]
+    lines = _last_line(file.content) if text.encoding in ("utf-8", "utf-8-sig", "cp1252") else None
+
+    def bulk(read: int, header: Sequence[str]) -> Iterator[list[Cells]] | None:
+        if lines is None or len(file.content) < _BULK_BYTES:
+            return None
+        return csv_columns(file.content, text.encoding, delimiter, read, lines, header)
+
+    return [Sheet(stem, file.name, _csv_rows(file.name, text, delimiter), delimiter == ",", lines, bulk)]
+
+
+def _last_line(content: bytes) -> int:
+    """The number of the last line that holds anything. Spreadsheets leave empty rows below a table."""
+    end = len(content)
+    while end and not content[max(0, end - 65_536) : end].rstrip(b",;\t \r\n"):
+        end = max(0, end - 65_536)
+    start = max(0, end - 65_536)
+    return content.count(b"\n", 0, start + len(content[start:end].rstrip(b",;\t \r\n"))) + 1
 
 
 def _delimiter(lines: list[str]) -> str:
@@ -109,17 +132,27 @@ def _text(value: object) -> str:
     return "" if value is None else str(value)
 
 
-def _parquet_rows(file: SourceFile) -> Rows:
+def _parquet(name: str, file: SourceFile) -> Sheet:
     import pyarrow
     import pyarrow.parquet
 
-    try:
+    @contextmanager
+    def readable() -> Iterator[None]:
+        try:
+            yield
+        except (pyarrow.ArrowException, OSError, ValueError) as error:
+            raise InputError(f"{file.name} is not a readable Parquet table: {error}.") from None
+
+    with readable():
         table = pyarrow.parquet.ParquetFile(io.BytesIO(file.content))
-        yield 0, table.schema_arrow.names
-        start = 1
-        for batch in table.iter_batches(max(1, 200_000 // len(table.schema_arrow))):
-            columns = [column.cast("string").fill_null("").to_pylist() for column in batch.columns]
-            yield from enumerate(zip(*columns, strict=True), start)
-            start += len(batch)
-    except (pyarrow.ArrowException, OSError) as error:
-        raise InputError(f"{file.name} is not a readable Parquet table: {error}.") from None
+        header = table.schema_arrow.names
+
+    def pieces(skipped: int, cells: int) -> Iterator[list[Cells]]:
+        with readable():
+            for batch in table.iter_batches(max(1, cells // max(1, len(header)))):
+                if skipped < len(batch):
+                    yield [Cells(column[skipped:].cast("string").fill_null("")) for column in batch.columns]
+                skipped = max(0, skipped - len(batch))
+
+    rows = chain([header], chain.from_iterable(zip(*piece, strict=True) for piece in pieces(0, 200_000)))
+    return Sheet(name, file.name, enumerate(rows), True, table.metadata.num_rows, lambda read, _: pieces(read, 10**6))

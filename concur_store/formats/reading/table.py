@@ -4,7 +4,7 @@ import math
 import re
 import unicodedata
 from collections import Counter, defaultdict
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 from itertools import chain, islice
@@ -12,22 +12,31 @@ from typing import Any
 
 import numpy as np
 
-from ...domain.arrays import Floats
+from ...domain.arrays import Floats, Ints
 from ...domain.errors import InputError, some, suggest
 from ...domain.settings import from_percent
 from ...domain.source import SourceFile
 from ...domain.spreadsheet import unescape
 from . import numbers
+from .bulk import Cells
 from .context import Reading
 from .sheets import Sheet, sheets
 
 _CELLS_PER_CHUNK = 400_000
 _ROW_CELLS = 100  # What a row costs beside its cells, chiefly in garbage collection.
 _TITLE_ROWS = 30
+_ENDLESS = re.compile(r"(?i)([+-]?)(inf|infinity|infinite|∞|unlimited|no limit)")
+_BINDING = re.compile(
+    r"limit|capacit(?!y ?factor)|\bcap\b|rating|\brate ?[abc1-3]\b|nameplate|\b[ps] ?(max|min|nom)|\b(max|min)(imum)?\b"
+    r"|energy(?! (cost|price))|storage|duration|\bpue\b|\bramp|\bmva\b|(?<!per )\b[kmg]wh\b"
+)
+_AMERICAN = re.compile(r"(?i)balancing.?authority|(?<![a-z])[ecmp]pt$|ercot|pnode|settlement.?point")
 _TOTALS = ("total", "totals", "grandtotal", "sum")
 _FLAGS = dict.fromkeys(("true", "yes", "y", "1", "1.0", "x"), True) | dict.fromkeys(
     ("", "false", "no", "n", "0", "0.0"), False
 )
+Lacks = Callable[[Sequence[str]], list[str]]
+"""Says which of the required columns a row lacks, if it is taken for the header."""
 
 
 class NoHeaderError(InputError):
@@ -93,11 +102,11 @@ class Table:
         self._asked.add(position)
         return self.columns[position]
 
-    def problem(self, index: int, column: str | int, message: str) -> None:
+    def problem(self, index: int, column: str | int, message: str, *answers: list[str]) -> None:
         position = self.position(column)
         name = "" if position is None else f', column "{self.header[position]}"'
         self.faulty_rows.add(self.rows[index])
-        self.reading.problem(f"{self.sheet.label}, row {self.rows[index]}{name}: {message}")
+        self.reading.problem(f"{self.sheet.label}, row {self.rows[index]}{name}: {message}", *answers)
 
     def text(self, column: str | int, required: bool = True) -> list[str]:
         cells = self.cells(column)
@@ -108,6 +117,21 @@ class Table:
                 self.problem(index, column, "the cell is empty.")
         return values
 
+    def coded(self, column: str | int, required: bool = True) -> tuple[Ints, list[str]]:
+        """A code for each row, and the texts that the codes index. For long columns of few texts."""
+        cells = self.cells(column)
+        if isinstance(cells, Cells):
+            codes, distinct = cells.coded()
+        else:
+            known: dict[str, int] = {}
+            codes = np.array([known.setdefault(cell, len(known)) for cell in cells], dtype=np.int64)
+            distinct = list(known)
+        texts = [clean(cell) for cell in distinct]
+        if required and not all(texts):
+            for index in np.flatnonzero(np.array([not text for text in texts])[codes]).tolist():
+                self.problem(index, column, "the cell is empty.")
+        return codes, texts
+
     def flags(self, column: str) -> list[bool]:
         words = self.text(column, required=False)
         for index in (i for i, word in enumerate(words) if word.casefold() not in _FLAGS):
@@ -117,6 +141,11 @@ class Table:
     def numbers(self, column: str | int, blank: float | None = None) -> Floats:
         """A blank cell takes the value `blank`, or is a problem."""
         cells = self.cells(column)
+        if isinstance(cells, Cells):
+            decimal = self.sheet.point_numbers and self.reading.decimal != "comma"
+            if (found := cells.floats(blank)) is not None and (decimal or not cells.has_points() or self.mark == "."):
+                return found
+            cells = list(cells)
         try:
             values = np.array(cells, dtype=np.float64)
             joined = "".join(cells)
@@ -126,6 +155,15 @@ class Table:
         except ValueError:
             pass
         return np.array([self.number(i, column, cell.strip(), blank) for i, cell in enumerate(cells)])
+
+    def limits(self, column: str, blank: float | None = None) -> Floats:
+        """Numbers, of which some may be written as inf or unlimited."""
+        cells = [cell.strip() for cell in self.cells(column)]
+        endless = [_ENDLESS.fullmatch(cell) for cell in cells]
+        if not any(endless):
+            return self.numbers(column, blank)
+        pairs = enumerate(zip(cells, endless, strict=True))
+        return np.array([float(f"{inf[1]}inf") if inf else self.number(i, column, c, blank) for i, (c, inf) in pairs])
 
     def shares(self, column: str, blank: float | None = None) -> Floats:
         """Fractions. A cell may be written with %, or the header may say % for all of them."""
@@ -146,7 +184,16 @@ class Table:
         """The decimal mark, if the options or the cells settle it."""
         if self.reading.decimal:
             return "." if self.reading.decimal == "point" else ","
-        return self.known_mark or numbers.decimal_mark(chain.from_iterable(zip(*self.columns, strict=True)))
+        return (
+            self.known_mark
+            or numbers.decimal_mark(chain.from_iterable(zip(*self.columns, strict=True)))
+            or ("." if self.is_american and self.sheet.point_numbers else None)
+        )
+
+    @property
+    def is_american(self) -> bool:
+        """Whether the header is in terms that only North American operators use, who write 07/01 for 1 July."""
+        return any(_AMERICAN.search(name) for name in self.header)
 
     @property
     def _points_are_decimal(self) -> bool:
@@ -163,7 +210,13 @@ class Table:
             return values.pop()
         if values:
             either = " or ".join(f"{value:g}" for value in sorted(values))
-            self.problem(index, column, f'"{cell}" could be {either}. Give --decimal point or --decimal comma.')
+            self.problem(
+                index,
+                column,
+                f'"{cell}" could be {either}. Give --decimal point or --decimal comma.',
+                ["--decimal", "point"],
+                ["--decimal", "comma"],
+            )
         elif any(numbers.parse(cell, mark) is not None for mark in ".,"):
             word = "point" if marks == "." else "comma"
             self.problem(index, column, f'"{cell}" does not use the decimal {word} of the other numbers.')
@@ -191,7 +244,7 @@ class Table:
 
     def keep(self, indices: Sequence[int]) -> None:
         """Drop every other row."""
-        self.columns = [[column[index] for index in indices] for column in self.columns]
+        self.columns = [c.take(indices) if isinstance(c, Cells) else [c[i] for i in indices] for c in self.columns]
         self.rows = [self.rows[index] for index in indices]
 
     def unread(self) -> list[str]:
@@ -200,9 +253,22 @@ class Table:
         ]
 
     def warn_of_unread(self, known: Iterable[str] = ()) -> None:
+        """Refuse, instead, a column of numbers that looks like a limit, a capacity or stored energy."""
         for name in self.unread():
             hint = suggest(name, known)
             hint = hint if "Did you mean" in hint else ""
+            words = " ".join(
+                re.findall(r"[^\W_]+", re.sub(r"(?<=[a-z]{2})(?=[A-Z][a-z])", " ", name).replace("/", " per "))
+            )
+            if key(name) in map(key, self.reading.ignore_columns):
+                continue
+            if _BINDING.search(words.casefold()) and not self.holds_remarks(self.header.index(name)):
+                stores = " A battery belongs in a table of batteries." * bool(re.search("(?i)energy|stor|wh", name))
+                self.reading.problem(
+                    f'{self.sheet.label}: column "{name}" looks like a limit, a capacity or stored energy, and is not '
+                    f'a known one.{hint}{stores} Rename it, or give --ignore-column "{name}".'
+                )
+                continue
             self.reading.warn(f'{self.sheet.label}: column "{name}" is not a known one, and was left out.{hint}')
 
 
@@ -212,20 +278,27 @@ def read_table(file: SourceFile, reading: Reading, *required: str) -> Table:
 
 
 def whole_table(sheet: Sheet, reading: Reading, *required: str) -> Table:
-    return next(chunks(sheet, reading, *required, cells_per_chunk=2**60))
+    return next(chunks(sheet, reading, lambda cells: missing_from(cells, required), 2**60))
 
 
-def chunks(sheet: Sheet, reading: Reading, *required: str, cells_per_chunk: int = _CELLS_PER_CHUNK) -> Iterator[Table]:
+def missing_from(header: Sequence[str], required: Sequence[str]) -> list[str]:
+    present = {each for cell in header for each in keys(cell)}
+    return [name for name in required if present.isdisjoint(map(key, name.split("|")))]
+
+
+def chunks(sheet: Sheet, reading: Reading, lacks: Lacks, cells_per_chunk: int = _CELLS_PER_CHUNK) -> Iterator[Table]:
     """The table in pieces, so that a long one needs little memory. There is always a first."""
-    raw_header = _find_header(sheet, required)
+    raw_header = _find_header(sheet, lacks)
     header = [clean(cell) for cell in raw_header]
-    while not header[-1]:
+    while header and not header[-1]:
         header.pop()
     if twice := [name for name, count in Counter(header).items() if name and count > 1]:
         raise InputError(f"{sheet.label}: the header has a column twice: {some(twice)}.")
     width, mark = len(header), None
     rows = _body(sheet, reading, raw_header, width)
     size = max(1, cells_per_chunk // (width + _ROW_CELLS))
+    # Arrow takes over after the first piece, if it can.
+    bulk = sheet.bulk if width == len(raw_header) else None
     while True:
         piece = list(islice(rows, size))
         columns = list(zip(*(cells for _, cells in piece), strict=True)) or [()] * width
@@ -234,14 +307,19 @@ def chunks(sheet: Sheet, reading: Reading, *required: str, cells_per_chunk: int 
         mark = vars(table).get("mark") or mark
         if len(piece) < size:
             return
+        read = piece[-1][0]
+        if bulk and (rest := bulk(read, raw_header)) is not None:
+            for cells in rest:
+                yield Table(sheet, reading, header, cells, range(read + 1, (read := read + len(cells[0])) + 1), mark)
+            return
+        bulk = None
 
 
-def _find_header(sheet: Sheet, required: Sequence[str]) -> Sequence[str]:
+def _find_header(sheet: Sheet, lacks: Lacks) -> Sequence[str]:
     """The first row that has the required columns. Title rows above it are passed over."""
     best: tuple[list[str], Sequence[str]] | None = None
     for _, cells in islice((row for row in sheet.rows if any(row[1])), _TITLE_ROWS):
-        present = {each for cell in cells for each in keys(cell)}
-        missing = [name for name in required if present.isdisjoint(map(key, name.split("|")))]
+        missing = lacks(cells)
         if not missing:
             return cells
         if best is None or len(missing) < len(best[0]):

@@ -12,6 +12,7 @@ from ..solvers.program import identity
 from ..solvers.run import Run
 
 _MOST_NEW_TERMS, _FEW_TERMS = 24, 100
+_MOST_DROPS = 25
 _NOISE = 1e-9
 _NORM_SCALE = 1000.0  # Features are of about this size, so it brings the bound's row to the size of the others.
 
@@ -45,7 +46,7 @@ class Master:
         self._costs = program.add_columns(sparse.csc_array((0, self._records)), 1.0, -np.inf, np.inf)
         program.add_rows(identity(lower.size), 0.0, 0.0)
         program.add_rows(sparse.csr_array((1, 1)), -np.inf, _NORM_SCALE * epsilon if epsilon else np.inf)
-        self._terms = np.zeros((0, 3), dtype=np.int64)
+        self._terms, self._drops = np.zeros((0, 3), dtype=np.int64), 0
         if epsilon is None:
             self._add_terms(np.array(list(product(range(len(limited)), range(inputs.shape[1]), (1, -1)))))
 
@@ -83,7 +84,9 @@ class Master:
         """Every term slows each simplex iteration, and those far from being worth their norm are unlikely to return."""
         link, column, sign = self._terms.T
         useless = np.flatnonzero(-sign * self._slopes[link, column] < self._norm_worth / 2)
-        if len(self._terms) > _FEW_TERMS:
+        # Dropping is rationed, or the same terms could come and go for ever.
+        if len(self._terms) > _FEW_TERMS and self._drops < _MOST_DROPS:
+            self._drops += 1
             self._program.delete_columns(self._costs[-1] + 1 + useless)
             self._terms = np.delete(self._terms, useless, axis=0)
 

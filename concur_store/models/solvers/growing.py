@@ -1,6 +1,7 @@
 """A linear program that gains rows and columns between solves, each of which starts from the last basis."""
 
 import time
+from collections.abc import Mapping
 
 import highspy
 import numpy as np
@@ -12,6 +13,16 @@ from ...domain.errors import InfeasibleError, SolveError
 from . import highs
 from .program import Matrix
 from .run import Run
+
+_Status = highspy.HighsModelStatus
+_SETTLED = (_Status.kOptimal, _Status.kTimeLimit, _Status.kInfeasible)
+_USUAL = {"presolve": "off", "solver": "choose", "simplex_strategy": 1, "run_crossover": "on"}
+_FALLBACKS: tuple[dict[str, str], ...] = (
+    {},
+    {"presolve": "on"},
+    {"presolve": "on", "solver": "ipm"},
+    {"solver": "ipm", "run_crossover": "off"},
+)
 
 
 class GrowingProgram:
@@ -56,12 +67,28 @@ class GrowingProgram:
         started = time.perf_counter()
         self._solver.setOptionValue("simplex_strategy", 4 if primal else 1)
         status = highs.run_warm(self._solver, self._run)
+        for options in _FALLBACKS:
+            if status in _SETTLED:
+                break
+            status = self._from_cold(options)
         self._run.seconds += time.perf_counter() - started
-        if status == highspy.HighsModelStatus.kTimeLimit:
+        if status == _Status.kTimeLimit:
             raise self._run.out_of_time()
-        if status == highspy.HighsModelStatus.kInfeasible:
+        if status == _Status.kInfeasible:
             raise InfeasibleError("highs proved that no solution exists.")
-        if status != highspy.HighsModelStatus.kOptimal:
+        if status != _Status.kOptimal:
             raise SolveError(f"highs stopped as {self._solver.modelStatusToString(status)}.")
         solution = self._solver.getSolution()
         return np.array(solution.col_value), np.array(solution.row_dual), self._solver.getObjectiveValue()
+
+    def _from_cold(self, options: Mapping[str, object]) -> highspy.HighsModelStatus:
+        """Solve a fresh copy of the program: after a numerical failure, the model keeps its bad scaling."""
+        program = self._solver.getLp()
+        self._solver.clearModel()
+        self._solver.passModel(program)
+        for option, value in {**_USUAL, **options}.items():
+            self._solver.setOptionValue(option, value)
+        status: highspy.HighsModelStatus = highs.run_warm(self._solver, self._run)
+        for option, value in _USUAL.items():
+            self._solver.setOptionValue(option, value)
+        return status

@@ -1,0 +1,55 @@
+"""What a header says that its column holds."""
+
+import re
+from functools import lru_cache
+
+from ...domain.series import UNITS
+from ..reading.table import key, keys
+
+_UNIT = re.compile(r"(?i)[(\[（]\s*([kMG]Wh?|(?:[$€£]|[A-Z]{3})\s*/\s*[kM]Wh)\s*[)\]）]")
+_FILLER = {"actual", "total", "metered", "integrated", "hourly", "net", "usd", "per", "mw", "mwh", "da", "dam"}
+_FILLER |= {"day", "ahead", "dayahead", "settlement", "point", "spot", "rt", "real", "time", "realtime", "forecast"}
+_WORDS = {"load": "load", "demand": "load", "consumption": "load", "generation": "generation"}
+_WORDS |= dict.fromkeys(("price", "lmp", "lbmp", "spp", "rrp"), "price")
+REAL_TIME = re.compile(r"(?i)(?<![a-z])(rt|rtm|rtd|rtpd|real[\W_]?time)(?![a-z])")
+
+
+@lru_cache(maxsize=256)
+def by_name(word: str) -> str | None:
+    """`Load (MW)`, `loads` and `load` are all the quantity load. Demand in MW is load too, and not computing."""
+    known = {key(name) + suffix: name for name in UNITS for suffix in ("", "s", "mw", "usdpermwh")}
+    return next(((known | {"demandmw": "load"})[each] for each in keys(word) if each in known), None)
+
+
+def own_name(word: str) -> str:
+    """The known quantity of this name, or else a quantity of the user's own."""
+    return by_name(word) or "_".join(word.casefold().split())
+
+
+def _words(header: str) -> list[str]:
+    return re.findall(r"[^\W_]+", re.sub(r"(?<=[a-z])(?=[A-Z])", " ", _UNIT.sub("", header)).casefold())
+
+
+def mentioned(header: str) -> str | None:
+    """The one quantity that a header speaks of, as `Ontario Demand` and `total_lmp_da` do."""
+    words = _words(header)
+    found = {_WORDS[word] for word in words if word in _WORDS}
+    if found == {"load"}:
+        return "load_forecast" if "forecast" in words else "load"
+    if found == {"price"} and REAL_TIME.search(header):
+        return "realtime_price"
+    return found.pop() if len(found) == 1 and "forecast" not in words else None
+
+
+def described(header: str) -> str | None:
+    """The quantity of a header that says nothing else: not a part of it, a place or an adjustment."""
+    return by_name(header) or (mentioned(header) if set(_words(header)) <= _FILLER | _WORDS.keys() else None)
+
+
+def unit(header: str) -> str | None:
+    stated = _UNIT.search(header) or re.search(r"(?i)[_ ]([kG]Wh?|MWh?)$(?<!per.mwh)", header)
+    return stated[1].replace(" ", "") if stated else None
+
+
+def without_unit(header: str) -> str:
+    return re.sub(r"(?i)\s*[(\[（]([kMG]W|\$/[kM]Wh|[A-Z]{3}/MWh)[)\]）]$", "", header)

@@ -1,0 +1,211 @@
+"""One table of a series, as hourly values and an account of how it was read."""
+
+import math
+from collections.abc import Iterator
+from dataclasses import replace
+from datetime import datetime, tzinfo
+from itertools import chain
+
+import numpy as np
+
+from ...domain.arrays import Floats, Ints
+from ...domain.errors import InputError, some
+from ...domain.names import folded
+from ...domain.series import MOST_VALUES
+from ..reading.hourly import Block, Column
+from ..reading.means import hourly_means
+from ..reading.table import Table, key
+from ..reading.time_columns import TimeColumns, position_of
+from ..reading.timeline import HOUR, Intervals, Timeline, combined
+from . import layout, quantities
+from .layout import Choices, Layout
+
+_LEFT_OUT = -1
+
+
+def wanted_rows(tables: Iterator[Table], choices: Choices) -> Iterator[Table]:
+    """The pieces of a table, less the rows that --where leaves out."""
+    seen: dict[str, dict[str, None]] = {name: {} for name in choices.where}
+    found = False
+    for table in tables:
+        for name, value in choices.where.items():
+            codes, texts = table.coded(position_of(table, name, "--where"), required=False)
+            seen[name] |= dict.fromkeys(texts[:20])
+            table.keep(np.flatnonzero(np.array([folded(t) == folded(value) for t in texts], bool)[codes]).tolist())
+        if len(table):
+            found = True
+            yield table
+    if not found:
+        held = "; ".join(f"{name} holds {some(texts)}" for name, texts in seen.items() if texts)
+        raise InputError(
+            f"No row of {table.sheet.label} passes --where: {held}." if held else f"{table.sheet.label} has no values."
+        )
+
+
+def read(
+    first: Table, rest: Iterator[Table], clock: TimeColumns, zone: tzinfo, choices: Choices
+) -> tuple[Block, list[str]]:
+    """The table's hourly values, and phrases that say how it was read."""
+    quantity = quantities.own_name(choices.quantity) if choices.quantity else quantities.by_name(first.sheet.name)
+    shape = layout.find(first, clock.all, choices, quantity)
+    if not choices.where and (count := (first.sheet.last_row or 0) * len(shape.values)) > MOST_VALUES * 1.001:
+        raise InputError(
+            f"{first.sheet.label} has about {count:,} values, over the limit of {MOST_VALUES:,}. Split it."
+        )
+    timeline, columns = Timeline(first, clock, zone, choices.stamps), _Columns(first, shape)
+    pieces = [
+        (
+            np.arange(table.rows.start, table.rows.stop) if isinstance(table.rows, range) else np.array(table.rows),
+            timeline.add(table),
+            columns.add(table),
+            np.column_stack([table.numbers(each.position, math.nan) for each in shape.values]),
+        )
+        for table in chain([first], rest)
+    ]
+    rows, times, places, values = (np.concatenate(part) for part in zip(*pieces, strict=True))
+    del pieces
+    first.reading.stop_on_problems()
+    if shape.known_only:
+        rows, times, places, values = (each[places != _LEFT_OUT] for each in (rows, times, places, values))
+    when = timeline.intervals(times, None if shape.location is None else places, np.isnan(values).all(axis=1))
+    values = _as_power(first, shape, values, when)
+    if shape.location is None:
+        block, unused = _wide(first, shape, rows, when.starts, values, bool(choices.value_columns))
+    else:
+        block, unused = columns.long(rows, when.starts, places, values), []
+    left_out = [name for name in first.unread() if first.header.index(name) not in clock.all] + unused
+    block = replace(block, advice=_advice(first, clock, shape))
+    account = [when.description, _described(first, shape, block), *columns.account()]
+    if when.step < HOUR:
+        block = _in_hours(block, when, first, zone)
+        account.append(f"steps of {when.step / 60:g} minutes became hourly means, weighted by duration")
+    account += [f"only rows where {name} is {value}" for name, value in choices.where.items()]
+    if left_out:
+        account.append(f"left out: {some(left_out)}")
+        if not choices.value_columns and not unused:
+            first.reading.warn(f"{first.sheet.label}: these columns were left out: {some(left_out)}.")
+    return block, account
+
+
+class _Columns:
+    """Gives each (kind, location) of a long table a code."""
+
+    def __init__(self, first: Table, shape: Layout) -> None:
+        self._first, self._shape = first, shape
+        self._codes: dict[tuple[str | None, str], int] = {}
+        self._other_kinds: dict[str, None] = {}
+
+    def add(self, table: Table) -> Ints:
+        positions = [position for position in (self._shape.location, self._shape.kind) if position is not None]
+        if not positions:
+            return np.zeros(len(table), dtype=np.int64)
+        codes, texts, _ = combined([table.coded(position) for position in positions])
+        return np.array([self._code(*each) for each in texts], dtype=np.int64)[codes]
+
+    def _code(self, location: str, kind: str | None = None) -> int:
+        quantity = kind and quantities.own_name(kind)
+        if kind and self._shape.known_only:
+            if not quantities.described(kind):
+                self._other_kinds[kind] = None
+                return _LEFT_OUT
+            quantity = layout.of_its_market(self._first, str(quantities.mentioned(kind) or quantities.described(kind)))
+        return self._codes.setdefault((quantity, location), len(self._codes))
+
+    def long(self, rows: Ints, instants: Ints, places: Ints, values: Floats) -> Block:
+        count = len(self._shape.values)
+        names = [(str(own or each.quantity), place) for own, place in self._codes for each in self._shape.values]
+        if count > 1:
+            rows, instants = rows.repeat(count), instants.repeat(count)
+            places = (places[:, None] * count + np.arange(count)).ravel()
+        return Block(self._first.sheet.label, names, rows, instants, places, values.ravel())
+
+    def account(self) -> list[str]:
+        if self._shape.kind is None or not self._other_kinds:
+            return []
+        return [f"rows whose {self._first.header[self._shape.kind]} is {some(self._other_kinds)} were left out"]
+
+
+def _as_power(table: Table, shape: Layout, values: Floats, when: Intervals) -> Floats:
+    """Energy in part of an hour, as the power that gives it."""
+    headers = [table.header[each.position] for each in shape.values]
+    energy = np.array([(quantities.unit(name) or key(name)).casefold() == "mwh" for name in headers])
+    if when.step == HOUR or not energy.any():
+        return values
+    table.reading.warn(f"{table.sheet.label}: values in MWh were added up within each hour.")
+    lengths = when.step if when.lengths is None else when.lengths[:, None]
+    return np.where(energy, values * HOUR / lengths, values)
+
+
+def _wide(
+    table: Table, shape: Layout, rows: Ints, instants: Ints, values: Floats, chosen: bool
+) -> tuple[Block, list[str]]:
+    """The block, and the columns that it leaves out: empty ones, and a total of the others."""
+    headers = [table.header[each.position] for each in shape.values]
+    optional = np.array([not chosen and ":" not in name for name in headers])
+    dropped = dict.fromkeys(np.flatnonzero(optional & np.isnan(values).all(axis=0)).tolist(), "empty")
+    kept = [i for i in range(len(headers)) if i not in dropped]
+    for i in {*kept[:1], *kept[-1:]}:
+        total, named = values[:, i], "total" in key(headers[i])
+        if optional[i] and len(kept) > 3 - named and (named or np.nanmax(total) > np.nanmin(total)):
+            parts = np.nansum(values, axis=1) - total
+            if np.isclose(parts, total, rtol=1e-3, atol=0)[~np.isnan(total)].all():
+                dropped[i] = "the total of the others"
+    for i, why in dropped.items():
+        table.reading.warn(f'{table.sheet.label}: the column "{headers[i]}" is {why}, and was left out.')
+    kept = [i for i in kept if i not in dropped]
+    if unnamed := [headers[i] for i in kept if shape.values[i].quantity is None]:
+        raise InputError(f"{table.sheet.label}: nothing says what quantity is in {some(unnamed)}. Give --quantity.")
+    codes: dict[Column, int] = {}
+    own = [codes.setdefault((str(shape.values[i].quantity), str(shape.values[i].location)), len(codes)) for i in kept]
+    values = values[:, kept] if dropped else values
+    block = Block(table.sheet.label, list(codes), rows[:, None], instants[:, None], np.array(own, np.int64), values)
+    return block, [f"{headers[i]} ({why})" for i, why in dropped.items()]
+
+
+def _described(table: Table, shape: Layout, block: Block) -> str:
+    held = some(dict.fromkeys(quantity for quantity, _ in block.columns))
+    places = some(dict.fromkeys(place for _, place in block.columns), 4)
+    if shape.location is None:
+        return f"the columns hold {held} at {places}"
+    source = some(f'"{table.header[each.position]}"' for each in shape.values)
+    return f'{held} is in {source}, and the location in "{table.header[shape.location]}" ({places})'
+
+
+def _advice(table: Table, clock: TimeColumns, shape: Layout) -> str:
+    """Rows for one time and place usually differ in a column that was left out."""
+    known = [*clock.all, *(position for position in (shape.location, shape.kind) if position is not None)]
+    rows = len(set(zip(*(table.columns[i] for i in known), strict=True)))
+    for name in table.unread() if rows < len(table) - 1 else ():
+        position = table.header.index(name)
+        cells = list(dict.fromkeys(table.columns[position]))
+        apart = len(set(zip(*(table.columns[i] for i in (*known, position)), strict=True))) > rows
+        if apart and table.holds_remarks(position):
+            return f'Rows differ in "{name}": give --where "{name}={cells[0]}", or --location-column "{name}".'
+    return ""
+
+
+def _in_hours(block: Block, when: Intervals, table: Table, zone: tzinfo) -> Block:
+    step, width = when.step, block.values.size // len(when.starts)
+    if not 60 <= step <= HOUR // 2:
+        raise InputError(f"{block.label} has a step of {step:,} seconds. A series is hourly, or has 1 to 30 minutes.")
+
+    def spans(starts: Ints, indices: Ints) -> tuple[Ints, Ints]:
+        """A reading holds until the next, unless one is missing between them."""
+        between = np.diff(starts)
+        if when.lengths is not None:
+            return starts, starts + np.minimum(when.lengths[indices // width], np.r_[between, HOUR])
+        between = np.where(between < 1.5 * step, between, step)
+        if when.ending:
+            return starts + step - np.r_[step, between], starts + step
+        return starts, starts + np.r_[between, step]
+
+    offset = datetime.fromtimestamp(int(when.starts[0]), zone).utcoffset()
+    hours = hourly_means(block, spans, table.reading, offset=-int(offset.total_seconds() if offset else 0) % HOUR)
+    if not len(whole := hours.filled().instants):
+        raise InputError(f"{block.label} has no whole hour of its {step / 60:g}-minute steps.")
+    if len(outside := np.unique(hours.instants[(hours.instants < whole.min()) | (hours.instants > whole.max())])):
+        incomplete = some(f"{datetime.fromtimestamp(hour, zone):%Y-%m-%d %H:%M}" for hour in outside.tolist())
+        if (outside < whole.min()).sum() > 1 or (outside > whole.max()).sum() > 1:
+            raise InputError(f"{block.label}: a gap: these hours lack some {step / 60:g}-minute steps: {incomplete}.")
+        table.reading.warn(f"{block.label}: an incomplete hour at an end is a gap, and was left out: {incomplete}.")
+    return hours

@@ -1,0 +1,189 @@
+"""Which of a table's columns tell the time, and what their cells say."""
+
+import re
+from dataclasses import dataclass
+from datetime import time, tzinfo
+from itertools import islice
+
+from ...domain.errors import InputError, some, suggest
+from . import dates
+from .table import Table, clean, key
+from .time_headers import is_daylight_flag, prevailing_zone, time_header
+
+_USUAL = ("startsat", "timestamp", "datetime", "date", "time")
+_HOUR = re.compile(r"(?i)(?:h[eb]?\s*)?(\d\d?)(?:[.,]0+)?")
+_TIME = r"\d\d?:\d\d(?::\d\d)?(?:\s*[AaPp][Mm])?"
+_SPACED_RANGE = re.compile(r"(.*\d:\d\d.*?)\s+(?:-|–|—|to)\s+(.*\d:\d\d.*)")
+_TIGHT_RANGE = re.compile(r"(.*?)(?<!\d)(?<!\d[T:])(\d\d?):(\d\d)[-–](\d\d?):(\d\d)")
+_MARK = re.compile(r"(?<=\d)\s*(DST|\*|[XRAB]|\(R\))$")
+ZONE_COLUMN = "timezone|tz"
+
+
+@dataclass(frozen=True)
+class TimeColumns:
+    """Positions in the header. `stamp` is one column, or those of year, month and day."""
+
+    stamp: tuple[int, ...]
+    hour: int | None
+    end: int | None
+    flag: int | None
+    abbreviation: int | None
+    side: str | None
+    clock: tzinfo | None
+    zone: str | None
+    """The time zone that the table names as its own, if any."""
+    all: frozenset[int]
+    """Every column about time, used or not."""
+
+
+@dataclass(frozen=True)
+class Cell:
+    """A time as written. `number` is its hour of the day, where that is a bare number; `fold` a mark of its pass."""
+
+    start: str
+    end: str | None = None
+    number: int | None = None
+    fold: int | None = None
+
+
+def split_range(text: str, tight: bool) -> tuple[str, str | None]:
+    """Both ends of a range. Only a `tight` column takes 00:00-01:00 for one, and not for an offset from UTC."""
+    if len(text) > 120:
+        return text, None
+    if match := _SPACED_RANGE.fullmatch(text):
+        day = re.split(_TIME, match[1])[0] if re.match(_TIME, match[2]) else ""
+        return match[1], day + match[2]
+    if tight and (match := _TIGHT_RANGE.fullmatch(text)):
+        return f"{match[1]}{match[2]}:{match[3]}", f"{match[1]}{match[4]}:{match[5]}"
+    return text, None
+
+
+def holds_tight_ranges(texts: list[str]) -> bool:
+    """An offset stays the same from row to row, whereas each range ends within an hour of its start."""
+    matches = [_TIGHT_RANGE.fullmatch(_MARK.sub("", text[:120])) for text in texts if text]
+    minutes = [m and (60 * (int(m[4]) - int(m[2])) + int(m[5]) - int(m[3])) % 1440 for m in matches]
+    return bool(minutes) and all(length and length <= 120 for length in minutes) and min(filter(None, minutes)) <= 60
+
+
+def read_cell(stamp: str, hour: str | None, abbreviation: str, tight: bool) -> Cell:
+    text, fold, number = stamp if hour is None else hour, None, None
+    if mark := _MARK.search(text):
+        text, fold = text[: mark.start()], int(mark[1] != "A")
+    if hour is not None:
+        day = re.sub(r"[T ]0?0:00(:00(\.0+)?)?$| 12:00(:00)? AM$", "", stamp)
+        if bare := _HOUR.fullmatch(text):
+            number = int(bare[1])
+            text = f"{24 if number == 25 else number:02}:00"
+        elif hours := re.fullmatch(r"(\d\d?)\s*[-–]\s*(\d\d?)", text):
+            text = f"{hours[1]}:00 - {hours[2]}:00"
+        # A workbook gives the time 24:00 as the first day of its calendar, or as a duration.
+        text = f"{day} " + re.sub(r"^(1900-01-01T00:00:00|1 day, 0:00:00)$", "24:00", text)
+    start, end = split_range(text, tight)
+    return Cell(f"{start} {abbreviation}".strip(), end and f"{end} {abbreviation}".strip(), number, fold)
+
+
+def find(table: Table, named: str | None) -> TimeColumns:
+    """Of several columns of stamps, the one that says most: a time of day, then its offset, then that it is a start."""
+    headers = [time_header(name) for name in table.header]
+    chosen = None if named is None else position_of(table, named, "--time-column")
+    timely = [i for i, header in enumerate(headers) if header.is_time or i == chosen]
+    samples = {i: [clean(cell) for cell in islice(filter(str.strip, table.columns[i]), 200)] for i in timely}
+    stamps = {i: quality for i in timely if (quality := _stamp_quality(samples[i]))}
+    hours = [
+        i for i in timely if i not in stamps and (headers[i].counts_hours or i == chosen) and _are_hours(samples[i])
+    ]
+    calendar = tuple(p for name in ("year", "month", "day") if (p := table.position(name)) is not None)
+
+    def rank(i: int) -> tuple[object, ...]:
+        timed, offset = stamps[i]
+        name, exact = key(table.header[i]), offset or str(headers[i].clock) == "UTC"
+        usual = -_USUAL.index(name) if name in _USUAL else -len(_USUAL)
+        return (
+            i == chosen,
+            name == "startsat",
+            timed,
+            exact,
+            {"start": 2, None: 1, "end": 0}[headers[i].side],
+            usual,
+            -i,
+        )
+
+    if stamps and (chosen is None or chosen in stamps or chosen in hours):
+        best = max(stamps, key=rank)
+        stamp: tuple[int, ...] = (best,)
+    elif len(calendar) == 3 and hours:
+        best, stamp = calendar[2], calendar
+    elif timely:  # Its cells are no dates, which reading them will show.
+        best = timely[0] if chosen is None else chosen
+        stamp, hours = (best,), [i for i in hours if i != best]
+    else:
+        raise InputError(f"{table.sheet.label} has no column of times. Name it with --time-column.")
+    hours.sort(key=lambda i: (i != chosen, headers[i].side == "end"))
+    hour = hours[0] if hours and (chosen in hours or not stamps.get(best, (False,))[0]) else None
+    main = headers[best if hour is None else hour]
+    ends = (i for i in stamps if headers[i].side == "end" and headers[i].clock == main.clock and stamps[i][0])
+    flag = next((i for i, name in enumerate(table.header) if is_daylight_flag(name)), None)
+    abbreviation, zone = _zone_column(table)
+    named_zones = [getattr(headers[i].clock, "key", None) for i in (*stamps, *hours)]
+    first = re.search(r"\b([A-Z]{3,4})\)?$", (samples.get(best) or [""])[0])
+    zone = (
+        zone or max(filter(None, named_zones), key="UTC".__ne__, default=None) or (first and prevailing_zone(first[1]))
+    )
+    about_time = {*stamp, *stamps, *hours, flag, table.position(ZONE_COLUMN), table.position("hour")}
+    return TimeColumns(
+        stamp,
+        hour,
+        next(ends, None) if hour is None and main.side == "start" else None,
+        flag,
+        abbreviation,
+        main.side,
+        main.clock or headers[best].clock,
+        zone,
+        frozenset(i for i in about_time if i is not None),
+    )
+
+
+def position_of(table: Table, name: str, option: str) -> int:
+    """The column that an option names."""
+    found = table.header.index(name) if name in table.header else table.position(key(name)) if key(name) else None
+    if found is None:
+        raise InputError(f'{option}: {table.sheet.label} has no column "{name}".{suggest(name, table.header)}')
+    return found
+
+
+def _stamp_quality(texts: list[str]) -> tuple[bool, bool] | None:
+    """Whether the cells have times of day, and offsets; or None if they are not dates."""
+    tight, moments = holds_tight_ranges(texts), []
+    for text in list(dict.fromkeys(texts))[:30]:
+        for order in ("mdy", "dmy"):
+            try:
+                moments.append(dates.parse(read_cell(text, None, "", tight).start, order))
+                break
+            except (ValueError, OverflowError):
+                continue
+    moments = [moment for moment in moments if 1900 < moment.year <= 2200]
+    if 2 * len(moments) <= min(len(set(texts)), 30) - 1 or not moments:
+        return None
+    return any(moment.time() != time() or moment.tzinfo for moment in moments), moments[0].tzinfo is not None
+
+
+def _are_hours(texts: list[str]) -> bool:
+    def is_hour(text: str) -> bool:
+        bare = _HOUR.fullmatch(_MARK.sub("", text))
+        return int(bare[1]) <= 25 if bare else bool(re.match(rf"{_TIME}|\d\d?\s*([-–]\s*\d\d?|[AaPp][Mm])$", text))
+
+    return 2 * sum(map(is_hour, texts)) > len(texts)
+
+
+def _zone_column(table: Table) -> tuple[int | None, str | None]:
+    """A column `timezone` holds either each stamp's abbreviation, or the name of the series' zone."""
+    stated = set(table.text(ZONE_COLUMN, required=False)) - {""}
+    if stated and all(re.fullmatch("[A-Z]{3,4}", name) for name in stated):
+        alone = len(stated) == 1 and stated <= {"UTC", "GMT", "EST", "MST", "HST", "CET", "EET", "WET"}
+        if not alone or (table.reading.timezone or min(stated)) not in stated:
+            return table.position(ZONE_COLUMN), prevailing_zone(min(stated))
+    if table.reading.timezone and stated:
+        stated.add(table.reading.timezone)
+    if len(stated) > 1:
+        raise InputError(f"{table.sheet.label} has more than one time zone: {some(sorted(stated))}. Give one.")
+    return None, next(iter(stated), None)

@@ -1,0 +1,247 @@
+"""From a table's time columns to the interval that each row covers, whatever the convention."""
+
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass
+from datetime import UTC, datetime, time, timedelta, tzinfo
+
+import numpy as np
+
+from ...domain.arrays import Bools, Ints
+from ...domain.errors import InputError, UnsettledError
+from . import dates
+from .clock import Stamps, by_row_order
+from .table import Table, key
+from .time_columns import Cell, TimeColumns, holds_tight_ranges, read_cell
+
+HOUR = 3600
+_YES = ("y", "yes", "true", "t", "1", "1.0", "x", "dst", "*")
+
+
+@dataclass(frozen=True)
+class Intervals:
+    """Each row's start in seconds since 1970. `lengths` is there if the table states them, and else `step` holds."""
+
+    starts: Ints
+    lengths: Ints | None
+    step: int
+    ending: bool
+    description: str
+
+
+def combined(columns: Sequence[tuple[Ints, list[str]]]) -> tuple[Ints, list[tuple[str, ...]], Ints]:
+    """For several coded columns: a code for each row, the texts of each code, and the first row that has it."""
+    codes, count = columns[0][0], len(columns[0][1])
+    for more, texts in columns[1:]:
+        distinct, codes = np.unique(codes * len(texts) + more, return_inverse=True)
+        count = len(distinct)
+    first = np.zeros(count, dtype=np.int64)
+    first[codes[::-1]] = np.arange(len(codes))[::-1]
+    return codes, [tuple(texts[own[row]] for own, texts in columns) for row in first.tolist()], first
+
+
+class Timeline:
+    """Collects the time cells of one table, piece by piece. `side` is what the user said that the stamps mark."""
+
+    def __init__(self, first: Table, columns: TimeColumns, zone: tzinfo, side: str | None) -> None:
+        self._columns, self._side, self._label = columns, side, first.sheet.label
+        self._clock = columns.clock or zone
+        self._is_local = str(self._clock) == str(zone)
+        used = [*columns.stamp, *([] if columns.hour is None else [columns.hour])]
+        self._name = " and ".join(f'"{first.header[position]}"' for position in used)
+        self._tight = holds_tight_ranges(first.text(used[-1], required=False))
+        self._flag_header = "" if columns.flag is None else key(first.header[columns.flag])
+        order = "mdy" if first.is_american else None
+        self._stamps, self._ends = (Stamps(first.reading, self._label, first.header[used[0]], order) for _ in range(2))
+        self._stamps.abbreviations = self._ends.abbreviations = dates.abbreviations(zone)
+        self._known: dict[tuple[str, ...], int] = {}
+        self._cells: list[Cell] = []
+        self._flags: list[bool] = []
+        self._rows: list[int] = []
+
+    def add(self, table: Table) -> Ints:
+        """A code for each row, to pass to `intervals`."""
+        found = self._columns
+        others = {"hour": found.hour, "end": found.end, "zone": found.abbreviation, "flag": found.flag}
+        roles = {role: position for role, position in others.items() if position is not None}
+        coded = [table.coded(position) for position in found.stamp]
+        coded += [table.coded(position, required=role == "hour") for role, position in roles.items()]
+        codes, texts, first_rows = combined(coded)
+        for own, row in zip(texts, first_rows.tolist(), strict=True):
+            if own not in self._known:
+                self._known[own] = len(self._cells)
+                said = dict(zip(roles, own[len(found.stamp) :], strict=True))
+                day = own[0] if len(found.stamp) == 1 else "-".join(part.zfill(2) for part in own[:3])
+                cell = read_cell(day, said.get("hour"), said.get("zone", ""), self._tight)
+                self._cells.append(Cell(cell.start, cell.end or said.get("end") or None, cell.number, cell.fold))
+                self._flags.append(said.get("flag", "").casefold() in _YES)
+                self._rows.append(table.rows[row])
+        return np.array([self._known[own] for own in texts], dtype=np.int64)[codes]
+
+    def intervals(self, codes: Ints, keys: Ints | None, blank: Bools) -> Intervals:
+        """`keys` tell apart the locations of a long table. The `blank` rows hold no value."""
+        stamp_of = self._stamps.add([cell.start for cell in self._cells], self._rows)
+        moments = [self._stamps.moments[code] for code in stamp_of]
+        early, late = (each[stamp_of] for each in self._stamps.readings(self._clock))
+        lengths = self._lengths(moments)
+        step = _usual_step(early) if lengths is None else int(lengths.min())
+        ending = lengths is None and self._is_ending(moments, step)
+        if ending:
+            early, late = self._starts_of_ends(stamp_of, early, late, step, codes, keys)
+        self._count_hours(moments, early, late, ending, np.unique(codes[~blank]), codes)
+        self._follow_marks(early, late)
+        skipped = (late < early)[codes]
+        self._stamps.refuse_skipped(np.unique(stamp_of[codes[skipped & ~blank]]), self._clock, self._standard_time())
+        own = all(moment.tzinfo for moment in moments)
+        period = "hour" if step == HOUR else f"{step / 60:g} minutes" if lengths is None else "interval"
+        clock = "with its own offset from UTC" if own else f"on the clock of {self._clock}"
+        description = f"the time is {self._name}, the {'end' if ending else 'start'} of each {period}, {clock}"
+        starts = by_row_order(early, late, codes, keys)
+        return Intervals(starts, None if lengths is None else lengths[codes], step, ending, description)
+
+    def _lengths(self, starts: list[datetime]) -> Ints | None:
+        """The seconds that each cell covers, if every cell says where it ends."""
+        if not all(cell.end for cell in self._cells):
+            return None
+        self._ends.add([cell.start for cell in self._cells], self._rows)  # They may settle the order of the dates.
+        codes = self._ends.add([str(cell.end) for cell in self._cells], self._rows)
+        lengths = []
+        for start, code, row in zip(starts, codes.tolist(), self._rows, strict=True):
+            end = self._ends.moments[code]
+            if bool(start.tzinfo) != bool(end.tzinfo):
+                start, end = start.replace(tzinfo=None), end.replace(tzinfo=None)
+            seconds = round((end - start).total_seconds() / 60) * 60
+            if seconds < -HOUR:
+                seconds += 24 * HOUR  # From 23:00 to 00:00.
+            # Across a change of the clocks, the wall clock is an hour out.
+            here = start.replace(tzinfo=start.tzinfo or self._clock)
+            if (here - timedelta(hours=2)).utcoffset() != (here + timedelta(hours=2)).utcoffset():
+                seconds = (seconds - 1) % HOUR + 1
+            if not 0 < seconds <= HOUR:
+                raise InputError(f"{self._label}, row {row}: it runs from {start} to {end}, and not for up to an hour.")
+            lengths.append(HOUR if seconds == HOUR - 60 else seconds)  # From 00:00 to 00:59.
+        return np.array(lengths, dtype=np.int64)
+
+    def _is_ending(self, moments: list[datetime], step: int) -> bool:
+        """Whether the stamps mark ends. Where the table could mean either, the user is asked."""
+        if self._side:
+            return self._side == "end"
+        said, numbered = self._columns.side, all(cell.number is not None for cell in self._cells)
+        has_24 = any(re.search(r"[ T]24:00", cell.start) for cell in self._cells)
+        has_0 = any(m.time() == time() and "24:00" not in c.start for c, m in zip(self._cells, moments, strict=True))
+        if said == "end" and not (numbered and has_0 and has_24):
+            return True
+        if has_24 and not has_0 and said is None:
+            return True
+        walls = [moment.replace(tzinfo=None) for moment in moments]
+        period = HOUR if step < HOUR else 24 * HOUR
+        first, last = ((each - datetime.min).total_seconds() % period for each in (min(walls), max(walls)))  # noqa: DTZ901
+        if has_24 and not (has_0 and said == "start"):
+            doubt = "it has an hour 24" + " and an hour 0" * has_0
+        elif said is None and numbered and not has_0:
+            doubt = "its hours are numbered, with neither a 0 nor a 24"
+        elif (
+            said is None
+            and (first, last) == (step, 0)
+            and self._is_local
+            and (step < HOUR or str(self._clock) != "UTC" or len(walls) < 49)
+        ):
+            doubt = f"it runs from {min(walls):%H:%M} to {max(walls):%H:%M}, as stamps of ends do"
+        else:
+            return False
+        raise UnsettledError(
+            f"{self._label}: {self._name} could mark the start or the end of each period: {doubt}. "
+            "Give --stamps start or --stamps end.",
+            ["--stamps", "end"],
+            ["--stamps", "start"],
+        )
+
+    def _starts_of_ends(
+        self, stamp_of: Ints, early: Ints, late: Ints, step: int, codes: Ints, keys: Ints | None
+    ) -> tuple[Ints, Ints]:
+        """Some tables write an end as the clock showed it, and some as the start's wall time plus the step."""
+        shown = early - step, late - step
+        early_start, late_start = (each[stamp_of] for each in self._stamps.readings(self._clock, before=step))
+        skipped = late_start < early_start
+        added = np.where(skipped, shown[0], early_start), np.where(skipped, shown[1], late_start)
+        rows = np.flatnonzero(((late > early) | (late_start > early_start))[codes])
+        own_keys = np.zeros(len(rows), dtype=np.int64) if keys is None else keys[rows]
+
+        def distinct(pair: tuple[Ints, Ints]) -> int:
+            return len(set(zip(own_keys.tolist(), by_row_order(*pair, codes[rows], own_keys).tolist(), strict=True)))
+
+        if distinct(shown) > distinct(added):
+            return np.where(late < early, added[0], shown[0]), np.where(late < early, added[1], shown[1])
+        return added
+
+    def _count_hours(
+        self, moments: list[datetime], early: Ints, late: Ints, ending: bool, filled: Ints, codes: Ints
+    ) -> None:
+        """Place the hours of the days on which the clocks change, where they are counted from 1 to 23, or to 25."""
+        days: dict[datetime, dict[int, list[int]]] = {}
+        for code in filled.tolist():
+            cell, moment = self._cells[code], moments[code]
+            if not moment.tzinfo and moment.minute == 0:
+                number = cell.number or moment.hour or 24 * ("24:00" in cell.start or ending)
+                midnight = (moment - timedelta(hours=min(number, 24))).replace(tzinfo=self._clock)
+                days.setdefault(midnight, {}).setdefault(number + (not ending), []).append(code)
+        for midnight, hours in days.items():
+            start = int(midnight.timestamp())
+            length = (int((midnight + timedelta(days=1)).timestamp()) - start) // HOUR
+            if length == 23 and len(hours) == 24 and ending:
+                raise self._on_standard_time(midnight)
+            if 25 in hours and length != 25:
+                raise InputError(f"{self._label}: {midnight:%Y-%m-%d} has {length} hours in {self._clock}, not 25.")
+            own = [code for each in hours.values() for code in each]
+            if 25 in hours and _listed_as_the_repeat(hours, codes):
+                repeated = [code for code in own if late[code] > early[code]]
+                early[hours[25]] = late[hours[25]] = late[repeated].max()
+                late[repeated] = early[repeated]
+            elif 25 in hours or (length == 23 and ending and self._cells[own[0]].number and _are_counted(hours)):
+                for number, each in hours.items():
+                    early[each] = late[each] = start + (number - 1) * HOUR
+
+    def _follow_marks(self, early: Ints, late: Ints) -> None:
+        """A flag or a mark says which pass of the repeated hour a row is."""
+        repeated, flags = late > early, np.array(self._flags, dtype=bool)
+        second = np.array([cell.fold == 1 for cell in self._cells], dtype=bool)
+        if flags.any():
+            # A flag that is set on ordinary hours too means daylight time, which is the first pass.
+            second |= ~flags if (flags & ~repeated).any() or self._flag_header == "isdst" else flags
+        if (second & repeated).any() or flags.any():
+            early[repeated] = late[repeated] = np.where(second, late, early)[repeated]
+
+    def _standard_zone(self) -> str | None:
+        offsets = (datetime(2024, month, 15, tzinfo=UTC).astimezone(self._clock).utcoffset() for month in (1, 7))
+        hours = min(offset or timedelta() for offset in offsets) / timedelta(hours=1)
+        return f"Etc/GMT{-hours:+g}" if hours.is_integer() else None
+
+    def _standard_time(self) -> str:
+        zone = self._standard_zone()
+        return f"If the table keeps standard time all year, give --timezone {zone}." if zone else "Is the zone right?"
+
+    def _on_standard_time(self, day: datetime) -> InputError:
+        zone = self._standard_zone()
+        message = (
+            f"{self._label} has 24 hours on {day:%Y-%m-%d}, which has 23 in {self._clock}. {self._standard_time()}"
+        )
+        return UnsettledError(message, *([["--timezone", zone]] if zone else []))
+
+
+def _usual_step(instants: Ints) -> int:
+    """The commonest time between stamps, if that is under an hour."""
+    steps, counts = np.unique(np.diff(np.unique(instants)).clip(max=HOUR), return_counts=True)
+    return int(steps[counts == counts.max()].max()) if len(steps) else HOUR
+
+
+def _are_counted(hours: dict[int, list[int]]) -> bool:
+    """Numbers by the wall clock leave one out on the short day, and go on to 24."""
+    return sorted(hours) == list(range(1, len(hours) + 1)) and len(hours) < 24
+
+
+def _listed_as_the_repeat(hours: dict[int, list[int]], codes: Ints) -> bool:
+    """Some operators call the repeated hour 25, and list it in its place, between two early hours."""
+    if not {1, 24} <= hours.keys():
+        return False
+    first, extra, last = (int(np.argmax(codes == hours[number][0])) for number in (1, 25, 24))
+    return min(first, last) < extra < max(first, last)
