@@ -27,6 +27,7 @@ for command in (
     audit.audit,
     audit.impact,
     audit.prune,
+    audit.redo,
     audit.verify,
     serve.serve,
     compare.compare,

@@ -1,4 +1,4 @@
-"""`concur audit`, `impact`, `verify` and `prune`"""
+"""`concur audit`, `impact`, `redo`, `verify` and `prune`"""
 
 from typing import Any
 
@@ -43,6 +43,29 @@ def impact(form: str, **given: Any) -> None:
     or the name or hash of one that was imported.
     """
     show(store().impact(**given), form)
+
+
+@click.command()
+@click.argument("data")
+@click.option("--dry-run", is_flag=True, help="Only list what would be redone.")
+@click.option("--wait/--no-wait", default=True, help="Follow the new jobs, with a temporary worker if none is alive.")
+@format_option()
+def redo(form: str, **given: Any) -> None:
+    """Redo what rests on older versions of a data set.
+
+    Scenarios and policies get new versions on the newest data, and the old are shown beside the
+    new. Nothing is deployed.
+    """
+    rows: Rows = store().redo(**given)
+    if rows.rows or form != "table":
+        show(rows, form)
+    note(
+        "This was a dry run: nothing was stored."
+        if given["dry_run"]
+        else "Nothing was deployed."
+        if rows.rows
+        else "Nothing rests on an older version."
+    )
 
 
 @click.command()

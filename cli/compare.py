@@ -1,6 +1,6 @@
 """`concur compare`"""
 
-from itertools import groupby
+from itertools import groupby, islice
 from typing import Any
 
 import click
@@ -15,6 +15,7 @@ _HEADLINE = {
     "saving_usd": "saving",
     "saving_share": "saved",
     "captured_share": "captured",
+    "worse_share": "hours worse",
     "fallbacks": "fallbacks",
 }
 _DAY_AHEAD = {"shed_mwh": "shed MWh", "fleet_bill_usd": "fleet's bill", "gap": "gap"}
@@ -39,13 +40,16 @@ co2_option = click.option(
 @click.command()
 @click.argument("scenarios", metavar="SCENARIO...", nargs=-1, required=True)
 @click.option("--brief", is_flag=True, help="Leave out the ledger of bills, rent, shedding and CO2.")
+@click.option("--limits", is_flag=True, help="List every limit that binds under contingencies, instead.")
 @co2_option
 @format_option()
-def compare(scenarios: tuple[str, ...], brief: bool, co2: dict[str, float], form: str) -> None:
+def compare(scenarios: tuple[str, ...], brief: bool, limits: bool, co2: dict[str, float], form: str) -> None:
     """Set the methods side by side, on the same records."""
-    rows = store().compare(*scenarios, co2=co2)
-    if form == "table":
+    rows = store().binding_limits(*scenarios) if limits else store().compare(*scenarios, co2=co2)
+    if form == "table" and not limits:
         show_comparison(rows, brief)
+        if not brief:
+            _show_limits(store().binding_limits(*scenarios))
     else:
         show(rows, form)
 
@@ -66,6 +70,26 @@ def show_comparison(rows: Rows, brief: bool) -> None:
                 note(f"Job {row['job_id']}: {caveat}")
 
 
+def _show_limits(limits: Rows) -> None:
+    for (scenario, sample), group in groupby(limits.records(), lambda row: (row["scenario"], row["sample"])):
+        dearest = [row for _, own in groupby(group, lambda row: row["job_id"]) for row in islice(own, 5)]
+        table = Rows(
+            ("method", "line", "after the loss of", "hours", "mean shadow price, $/MWh"),
+            [
+                (
+                    r["method"],
+                    r["line"],
+                    r["outage"] or "(intact)",
+                    r["hours"],
+                    Figure(f"{r['mean_shadow_price']:,.2f}"),
+                )
+                for r in dearest
+            ],
+        )
+        title = printable(f"{scenario}: {sample}, the limits that cost most (all with --limits)")
+        click.echo("\n".join(["", title, "", *table_lines(table)]))
+
+
 def state_of(row: Row) -> str | None:
     if row["saving_within_gap"] and row["optimal"]:
         return "saving within gap"
@@ -75,7 +99,7 @@ def state_of(row: Row) -> str | None:
 def _headline(sample: list[Row]) -> Rows:
     figures = _HEADLINE | (_DAY_AHEAD if sample[0]["per"] == "day" else {})
     records = [
-        {name: row[name] for name in ("method", "policy", "guard", "ac_check")}
+        {name: row[name] for name in ("method", "policy", "lag", "guard", "ac_check")}
         | {title: Figure(cell(name, row[name])) for name, title in figures.items()}
         | {"job": row["job_id"], "status": state_of(row)}
         for row in sample

@@ -18,7 +18,23 @@ if TYPE_CHECKING:
 @click.command()
 @click.argument("target")
 @click.argument("source", metavar="[FEATURES]", required=False)
-@click.option("--guard", type=click.Choice(("project", "paper")), default="project", show_default=True)
+@click.option(
+    "--guard",
+    type=click.Choice(("project", "paper", "fleet")),
+    default="project",
+    show_default=True,
+    help="How a raw shift becomes a decision.",
+)
+@click.option("--at", metavar="TIME", help="Decide for this hour, or now, or next, with inputs from stored series.")
+@click.option("--series", multiple=True, help="With --at: a series to look in first. Repeatable.")
+@click.option(
+    "--idempotency-key", metavar="KEY", help="Asking again with it returns the same decision, and logs nothing."
+)
+@click.option(
+    "--refuse-outside",
+    metavar="SHARE",
+    help="Shift nothing if a feature is outside its training range by more than this share of it.",
+)
 @click.option(
     "--grid-check/--no-grid-check", default=None, help="Default: whenever all loads and renewables are given."
 )
@@ -29,24 +45,19 @@ def decide(target: str, source: str | None, encoding: str | None, decimal: str |
     """Ask a target's policy for shifts, and log them.
 
     FEATURES is a JSON or CSV file of one row or many, or JSON text such as '{"load:West": 1500}'.
-    Without it they are read from standard input. `concur policy show` lists those that a policy uses.
+    Without it, or --at, they are read from standard input. `concur policy show` lists those that a
+    policy uses.
     """
-    from concur_store.domain.source import SourceFile
-    from concur_store.formats import decision_inputs
-    from concur_store.formats.reading.context import Reading
-    from concur_store.formats.reading.files import open_file
-
-    if source is None and sys.stdin.isatty():
-        raise click.UsageError("Give FEATURES: a JSON or CSV file, or JSON text.")
-    if source is None or source == "-":
-        file = SourceFile("Standard input", sys.stdin.buffer.read())
-    elif source.lstrip().startswith(("{", "[")):
-        file = SourceFile("The text given", source.encode(errors="replace"))
+    at, series = given.pop("at"), given.pop("series")
+    if at or series:
+        decisions, single = (
+            [store().policies.decide(target, {} if source else None, at=at, series=series, **given)],
+            True,
+        )
     else:
-        file = open_file(Path(source))
-    rows, single = decision_inputs.read(file, reading := Reading(encoding, decimal))
-    decisions = store().policies.decide_many(target, rows, **given)
-    for warning in (*reading.warnings, *(f"decision {d.id}: {w}" for d in decisions for w in d.warnings)):
+        rows, single = _read(source, encoding, decimal)
+        decisions = list(store().policies.decide_many(target, rows, **given))
+    for warning in (f"decision {d.id}: {w}" for d in decisions for w in d.warnings):
         note(f"Warning: {warning}")
     if form == "csv":
         context = ({"target": d.target, "guard": d.guard, "warnings": "; ".join(d.warnings)} for d in decisions)
@@ -56,9 +67,29 @@ def decide(target: str, source: str | None, encoding: str | None, decimal: str |
     elif single or form == "table":
         hidden = ("inputs", "warnings") if form == "table" else ()
         fields = {name: value for name, value in asdict(decisions[0]).items() if name not in hidden}
-        show(fields | {name: list(fields[name]) for name in ("shifts", "site_loads")}, form)
+        show(fields | {name: list(fields[name]) for name in ("shifts", "site_loads", "allocation", "relied_on")}, form)
     else:
         show(Rows.of([asdict(decision) for decision in decisions]), form)
+
+
+def _read(source: str | None, encoding: str | None, decimal: str | None) -> tuple[list[Any], bool]:
+    from concur_store.domain.source import SourceFile
+    from concur_store.formats import decision_inputs
+    from concur_store.formats.reading.context import Reading
+    from concur_store.formats.reading.files import open_file
+
+    if source is None and sys.stdin.isatty():
+        raise click.UsageError("Give FEATURES, as a JSON or CSV file or as JSON text, or give --at.")
+    if source is None or source == "-":
+        file = SourceFile("Standard input", sys.stdin.buffer.read())
+    elif source.lstrip().startswith(("{", "[")):
+        file = SourceFile("The text given", source.encode(errors="replace"))
+    else:
+        file = open_file(Path(source))
+    found = decision_inputs.read(file, reading := Reading(encoding, decimal))
+    for warning in reading.warnings:
+        note(f"Warning: {warning}")
+    return found
 
 
 def _row(decision: "Decision") -> dict[str, Any]:

@@ -157,11 +157,38 @@ def fleet(paths: tuple[str, ...], grid: str | None, buses: str | None, name: str
 )
 @click.option("--loads", metavar="CHANGES.m", help="A change table of loads. It becomes a series of the same name.")
 @click.option("--start", metavar="DATE", help="The day on which the table's first label is 00:00 UTC.")
+@click.option("--contingencies", metavar="CHANGES.m", help="A change table of outages. It becomes the grid's list.")
 @encoding
 @named
 def matpower(form: str, **given: Any) -> None:
     """A MATPOWER .m case."""
     _show(store().data.import_matpower(**given), form)
+
+
+@import_.command()
+@click.argument("path", metavar="RAW")
+@click.option("--contingencies", metavar="FILE.con", help="Outages. They become the grid's list.")
+@click.option(
+    "--costs", metavar="TABLE", help="A row for each unit: bus, id, cost_usd_per_mwh and any other column of units."
+)
+@table_options
+@ignore_columns
+@named
+def psse(form: str, **given: Any) -> None:
+    """A PSS/E RAW case, versions 30 to 35.
+
+    RAW has no costs. Without --costs, only `submit headroom` can run on the grid.
+    """
+    _show(store().data.import_psse(**given), form)
+
+
+@import_.command()
+@click.argument("path")
+@table_options
+@named
+def pypsa(form: str, **given: Any) -> None:
+    """A PyPSA network, as netCDF or a CSV folder: a grid and its series."""
+    _show(store().data.import_pypsa(**given), form)
 
 
 @import_.command("rts-gmlc")

@@ -82,6 +82,27 @@ def history(target: str, form: str) -> None:
 
 
 @policy.command()
+@click.argument("target")
+@click.option(
+    "--max-silence", "max_silence_hours", type=float, metavar="HOURS", help="Expect a decision at least this often."
+)
+@format_option()
+def status(form: str, **given: Any) -> None:
+    """Say how a target's policy is doing, for a person or a monitor.
+
+    The exit status is 0 if all is well, 3 if the policy needs attention, and 1 if there is no
+    live policy or the store cannot be reached.
+    """
+    found = store().policies.status(**given)
+    brief = {"problems": [], "drift": [row for row in found["drift"] if row["outside_share"]][:10]}
+    show(found | brief if form == "table" else found, form)
+    for problem in found["problems"]:
+        note(f"Attention: {problem}")
+    if not found["ok"]:
+        raise click.exceptions.Exit(3)
+
+
+@policy.command()
 @click.argument("name", metavar="POLICY")
 @click.option("-o", "--output", "to", metavar="FILE", help="Default: standard output.")
 def export(name: str, to: str | None) -> None:

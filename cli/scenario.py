@@ -27,6 +27,16 @@ def scenario() -> None:
 @click.option("--window", default="16-20", show_default=True, help="The hours of day-ahead shifting, both included.")
 @click.option("--shed-cost", metavar="USD", help="$/MWh, or 'forbidden'. Default: what the grid says, else 10000.")
 @click.option("--units-may-idle", is_flag=True, help="Let one-hour jobs run every unit down to zero.")
+@click.option(
+    "--contingencies",
+    type=click.Choice(("none", "all", "listed")),
+    default="none",
+    show_default=True,
+    help="Stay secure against the loss of any one line (N-1), or of one on the grid's list.",
+)
+@click.option(
+    "--carbon-price", type=float, default=0, metavar="USD_PER_T", help="Add the price of CO2 to units' costs."
+)
 @format_option()
 def create(form: str, **given: Any) -> None:
     """Create a scenario, pinned to the present versions of its data."""

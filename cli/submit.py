@@ -59,12 +59,18 @@ def _command(kind: "Kind[Any]") -> click.Command:
     own = [click.argument("subject", metavar=kind.subject.upper())]
     if kind.names_policy:
         own.append(click.option("--name", required=True, help="What to call the policy."))
+    if kind.has_folds:
+        own.append(
+            click.option(
+                "--name", help="What to call the policies: each fold's is a version. Default: SCENARIO-METHOD."
+            )
+        )
     if kind.subject != "scenario":
         own.append(click.option("--scenario", help="The hours to run on. Default for a policy: those of its training."))
     if "after" in kind.inputs:
         after = "Start from a uc or day-ahead job's commitments and dispatch."
         own.append(click.option("--after", type=int, metavar="JOB", help=after))
-    own += [_flag(name, option) for name, option in kind.options.items()]
+    own += [_flag(name, option) for name, option in kind.options.items() if not option.hidden]
     return click.command(kind.name, help=type(kind).__doc__)(options(*own, _every_job)(enqueue))
 
 

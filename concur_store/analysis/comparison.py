@@ -13,7 +13,7 @@ from ..db.catalogue import Record, label
 from ..domain.arrays import Floats
 from ..domain.case import Case
 from ..domain.hashing import sha256
-from ..domain.policy import captured_share
+from ..domain.policy import WORSE_BY, captured_share
 from ..domain.solution import Solution
 from ..jobs.kind import kinds
 from ..jobs.solved import SolvedKind
@@ -26,7 +26,9 @@ COLUMNS = (
     "per", "cost_usd", "saving_usd", "saving_share", "fuel_saving_usd", "shedding_saving_usd", "captured_share",
     "captured_low", "captured_high", "fallbacks", "fallback_rate", "latency_loss", "shed_mwh", "fleet_bill_usd",
     "other_payments_usd", "generation_revenue_usd", "congestion_rent_usd", "co2_t", "unknown_fuel_mwh", "gap",
-    "synthetic", "error", "saving_within_gap", "shed_priced_hours",
+    "synthetic", "error", "saving_within_gap", "shed_priced_hours", "battery_revenue_usd", "dispatch_cost_usd",
+    "carbon_cost_usd", "carbon_saving_usd", "worse_share", "worst_hour", "worst_hour_loss_usd", "caused_shed_mwh",
+    "lag",
 )  # fmt: skip
 _RESAMPLES = 2000
 
@@ -41,6 +43,7 @@ class Entry:
     epsilon: float | None = None
     solution: Solution | None = None
     gap_usd: float = 0.0
+    lag: int | None = None
 
 
 @dataclass
@@ -60,7 +63,11 @@ def _compared() -> dict[str, SolvedKind]:
 
 def _place(entry: Entry) -> int:
     """Baselines come first, and then policies from the simplest."""
-    return methods()[entry.method].rank if entry.method in methods() else -(entry.method == "uncoordinated")
+    return (
+        methods()[entry.method].rank
+        if entry.method in methods()
+        else {"uncoordinated": -2, "settled": 0}.get(entry.method, -1)
+    )
 
 
 def current_jobs(connection: Connection, scenario: Record, only: Sequence[int] | None = None) -> list[Record]:
@@ -98,15 +105,19 @@ def samples(connection: Connection, scenario: Record, only_jobs: Sequence[int] |
 
 
 def _baselines(needs: Mapping[str, int]) -> list[int]:
-    return [job_id for role, job_id in needs.items() if role not in NAMED_INPUTS]
+    return [job_id for role, job_id in needs.items() if role not in NAMED_INPUTS and " " not in role]
 
 
 def _entry(connection: Connection, job: Record, case: Case) -> Entry:
     entry = Entry(str(_compared()[job.kind].method), job)
-    if trained := catalogue.needs(connection, job.id).get("policy"):
+    needs = catalogue.needs(connection, job.id)
+    if trained := needs.get("policy") or max(
+        (i for role, i in needs.items() if role.startswith("train ")), default=None
+    ):
         names = connection.execute(catalogue.POLICIES.where(t.policy_name.c.job_id == trained).order_by("id")).all()
         training = catalogue.job(connection, trained).parameters
         entry.method, entry.epsilon = training["method"], training.get("epsilon")
+        entry.lag = training.get("lag", 0)
         entry.policy = ", ".join(map(label, names))
     if job.status == "succeeded":
         entry.solution = results.load(connection, job.id, case)
@@ -132,6 +143,7 @@ def rows(sample: Sample, factors: Mapping[str, float]) -> list[dict[str, Any]]:
             "method": entry.method,
             "policy": entry.policy,
             "epsilon": entry.epsilon,
+            "lag": entry.lag,
             "per": "day" if sample.by_day else "hour",
         }
         | {
@@ -166,7 +178,19 @@ def _figures(sample: Sample, entry: Entry, solution: Solution, factors: Mapping[
     before = float(uncoordinated.cost.sum()) / count
     saving, avoided = before - figures["cost_usd"], float(uncoordinated.shed_cost.sum()) / count - shed_cost
     figures |= {"saving_usd": saving, "fuel_saving_usd": saving - avoided, "shedding_saving_usd": avoided}
+    if "carbon_cost_usd" in figures:
+        figures["carbon_saving_usd"] = (
+            float(ledger(sample.case, uncoordinated, {})["carbon_cost_usd"].sum()) / count - figures["carbon_cost_usd"]
+        )
+        figures["fuel_saving_usd"] -= figures["carbon_saving_usd"]
     figures["saving_share"] = saving / before if before else None
+    if solution.outcome:
+        loss = solution.cost - uncoordinated.cost
+        worse = loss > 0.01 + WORSE_BY * abs(uncoordinated.cost)
+        caused = (solution.shed.sum(axis=1) - uncoordinated.shed.sum(axis=1)).clip(0)
+        figures |= {"worse_share": float(worse.mean()), "caused_shed_mwh": float(caused.mean())}
+        if worse.any():
+            figures |= {"worst_hour": sample.case.times[int(loss.argmax())], "worst_hour_loss_usd": float(loss.max())}
     baseline = next(each for each in sample.entries if each.solution is uncoordinated)
     if baseline is not entry:
         figures["saving_within_gap"] = abs(saving) * count < baseline.gap_usd + entry.gap_usd

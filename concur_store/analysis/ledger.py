@@ -10,14 +10,11 @@ from ..db.catalogue import Record
 from ..domain import settings
 from ..domain.arrays import Bools, Floats
 from ..domain.case import Case
+from ..domain.emissions import CO2_T_PER_MWH, emissions
 from ..domain.errors import InputError, suggest
 from ..domain.grid import Grid
-from ..domain.payments import payments
+from ..domain.payments import battery_earnings, payments
 from ..domain.solution import Solution
-from ..domain.unit import Unit, fuel_named
-
-CO2_T_PER_MWH = {"gas": 0.44, "coal": 1.05, "oil": 1.1} | dict.fromkeys(("nuclear", "hydro", "wind", "solar"), 0.0)
-"""From the US Energy Information Administration's totals of emissions and generation for 2023."""
 
 
 def co2_factors(
@@ -36,23 +33,14 @@ def co2_factors(
     return factors
 
 
-def _emissions(unit: Unit, given: Mapping[str, float], output: Floats, committed: Floats | None) -> Floats:
-    """Tonnes in each record, or NaN if nothing is known. A user's factor outranks the unit's own data."""
-    stated = (unit.fuel or "").casefold()
-    fuel = fuel_named(stated) or ""
-    factor = given.get(unit.name.casefold(), given.get(stated, given.get(fuel)))
-    if factor is None and unit.co2_curve:
-        share = _share_of_hour(unit, output) if committed is None else committed
-        mw, tonnes = zip(*unit.co2_curve, strict=True)
-        running_mw = np.divide(output, share, out=np.zeros_like(output), where=share > 0)
-        return np.asarray(share * np.interp(running_mw, mw, tonnes))
-    return output * next((f for f in (factor, unit.co2_t_per_mwh, CO2_T_PER_MWH.get(fuel)) if f is not None), np.nan)
-
-
-def _share_of_hour(unit: Unit, output: Floats) -> Floats:
-    """With no commitments, a unit that may idle makes a small output by running part of the hour at its cheapest."""
-    points = [(usd / mw, mw) for mw, usd in unit.cost_curve if mw > 0] if unit.may_idle and not unit.must_run else []
-    return (output / (min(points)[1] if points else max(unit.min_mw, 1e-9))).clip(max=1)
+def _emitted(case: Case, solution: Solution, factors: Mapping[str, float]) -> Floats:
+    """(records, units), in tonnes, and NaN where nothing is known."""
+    emitted = np.zeros_like(solution.output)
+    for index, unit in enumerate(case.grid.units):
+        on = None if solution.committed is None else solution.committed[:, index]
+        idles = case.scenario.units_may_idle or (unit.may_idle and not unit.must_run)
+        emitted[:, index] = emissions(unit, factors, solution.output[:, index].clip(0), on, idles)
+    return emitted
 
 
 def ledger(case: Case, solution: Solution, factors: Mapping[str, float]) -> dict[str, Floats]:
@@ -61,17 +49,21 @@ def ledger(case: Case, solution: Solution, factors: Mapping[str, float]) -> dict
     fleet_bill, other_payments = payments(case, solution)
     unit_price = price[:, [grid.bus_index[unit.bus] for unit in grid.units]]
     source, sink = (price[:, [grid.bus_index[getattr(x, end)] for x in grid.lines]] for end in ("from_bus", "to_bus"))
-    emitted = np.zeros_like(solution.output)
-    for index, unit in enumerate(grid.units):
-        on = None if solution.committed is None else solution.committed[:, index]
-        emitted[:, index] = _emissions(unit, factors, solution.output[:, index].clip(0), on)
-    return {
+    emitted = _emitted(case, solution, factors)
+    batteries = battery_earnings(case, solution)[:, : len(grid.batteries)].sum(axis=1)
+    extras = {"battery_revenue_usd": batteries} if grid.batteries and solution.charge is not None else {}
+    if usd_per_t := case.scenario.carbon_price:
+        extras["carbon_cost_usd"] = usd_per_t * np.nansum(_emitted(case, solution, {}) if factors else emitted, axis=1)
+        extras["dispatch_cost_usd"] = solution.cost - extras["carbon_cost_usd"]
+    return extras | {
         "cost_usd": solution.cost,
         "shed_cost_usd": solution.shed_cost,
         "shed_mwh": solution.shed.sum(axis=1),
         "fleet_bill_usd": fleet_bill,
         "other_payments_usd": other_payments,
-        "generation_revenue_usd": (unit_price * solution.output).sum(axis=1) + (price * solution.renewable).sum(axis=1),
+        "generation_revenue_usd": (unit_price * solution.output).sum(axis=1)
+        + (price * solution.renewable).sum(axis=1)
+        + batteries,
         "congestion_rent_usd": ((sink - source) * solution.flow).sum(axis=1),
         "co2_t": np.nansum(emitted, axis=1),
         "unknown_fuel_mwh": (solution.output.clip(0) * np.isnan(emitted)).sum(axis=1),

@@ -94,6 +94,10 @@ class Expansion:
                 for options, more in self.study.combinations(kind):
                     with self._at(kind, swept | more):
                         job_id = self._record(submission.plan(self.connection, kind, Asked(row, options, {})))
+                    if kind_named(kind).has_folds:
+                        submission.name_folds(
+                            self.connection, job_id, self._name((swept | more) or {"policy": None}), self.actor
+                        )
                     if follower := kind_named(kind).followed_by:
                         yield from self._on_policy(follower, job_id, swept | more)
                     else:

@@ -1,5 +1,6 @@
 """Saving, loading and naming policies."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import asdict, replace
 from typing import Any
@@ -8,53 +9,70 @@ import numpy as np
 from sqlalchemy import Connection, insert
 
 from ..domain.fleet import Fleet
-from ..domain.policy import AffinePolicy, Feature
+from ..domain.policy import ARRAYS, AffinePolicy, Feature, TrainedPolicy, shape_of
 from . import catalogue, scenarios
 from . import tables as t
-from .bulk import copy_arrays, copy_rows
+from .bulk import copy_arrays, copy_rows, driver, pack_arrays, unpack_array
 from .catalogue import Record
 from .content import load_matrix, rows_of
 
+_HEADER = ("method", "epsilon", "lag", "timezone")
 
-def save(connection: Connection, job_id: int, policy: AffinePolicy, records: Sequence[int]) -> None:
+
+def save(connection: Connection, job_id: int, policy: TrainedPolicy, records: Sequence[int]) -> None:
     connection.execute(
-        insert(t.policy).values(job_id=job_id, sha256=policy.sha256, method=policy.method, epsilon=policy.epsilon)
+        insert(t.policy).values(job_id=job_id, **{name: getattr(policy, name) for name in ("sha256", *_HEADER)})
     )
     features = [asdict(feature) for feature in policy.features]
     users = [{"demand": user.demand, "hourly": user.name in policy.hourly_demand} for user in policy.fleet.users]
     for table, rows in ((t.policy_feature, features), (t.policy_user, users)):
         copy_rows(connection, table, [{"job_id": job_id, "position": i} | row for i, row in enumerate(rows)])
-    beta = np.column_stack([policy.intercept, policy.coefficients])
-    link, term = np.indices(beta.shape)
-    copy_arrays(connection, t.policy_coefficient, {"job_id": job_id, "link": link, "term": term, "value": beta})
+    if isinstance(policy, AffinePolicy):
+        beta = np.column_stack([policy.intercept, policy.coefficients])
+        link, term = np.indices(beta.shape)
+        copy_arrays(connection, t.policy_coefficient, {"job_id": job_id, "link": link, "term": term, "value": beta})
+    for name in ARRAYS.get(type(policy), ()):
+        array = getattr(policy, name)
+        statement = "COPY concur_data.policy_array (job_id, name, shape, entries) FROM STDIN (FORMAT BINARY)"
+        with driver(connection).cursor() as cursor, cursor.copy(statement) as copy:
+            copy.set_types(["int8", "text", "int4[]", "bytea"])  # An array's binary form goes through as it is.
+            copy.write_row((job_id, name, list(array.shape), pack_arrays(array.reshape(1, -1)).tobytes()))
     times = zip(records, policy.training_times, strict=True)
     copy_rows(connection, t.training_record, [{"job_id": job_id, "record": r, "starts_at": at} for r, at in times])
 
 
-def read(connection: Connection, job_id: int) -> tuple[AffinePolicy, str]:
+def read(connection: Connection, job_id: int) -> tuple[TrainedPolicy, str]:
     """The policy as it is stored, and the hash that it should have."""
     (header,) = rows_of(connection, t.policy, job_id)
     scenario = catalogue.scenario_by_id(connection, catalogue.job(connection, job_id).scenario_id)
     fleet = scenarios.load_data(connection, catalogue.data_by_id(connection, scenario.fleet_id), Fleet)
     users = list(zip(fleet.users, rows_of(connection, t.policy_user, job_id), strict=True))
     features = tuple(Feature(r.name, r.lowest, r.highest) for r in rows_of(connection, t.policy_feature, job_id))
-    beta = load_matrix(connection, t.policy_coefficient, job_id, (len(fleet.links), 1 + len(features)))
-    policy = AffinePolicy(
-        method=header.method,
+    arrays: dict[str, Any] = dict.fromkeys(ARRAYS.get(shape := shape_of(header.method), ()), np.full((1, 4), np.nan))
+    if shape is AffinePolicy:
+        beta = load_matrix(connection, t.policy_coefficient, job_id, (len(fleet.links), 1 + len(features)))
+        arrays = {"intercept": beta[:, 0], "coefficients": beta[:, 1:]}
+    elif arrays:
+        query = "SELECT name, shape, array_send(entries) FROM concur_data.policy_array WHERE job_id = %s"
+        with driver(connection).cursor(binary=True) as cursor:
+            stored = cursor.execute(query, [job_id]).fetchall()
+        arrays |= {
+            name: unpack_array(sent, (math.prod(size),)).reshape(size) for name, size, sent in stored if name in arrays
+        }
+    policy = shape(
+        **{name: getattr(header, name) for name in _HEADER},
+        **arrays,
         scenario=scenario.sha256,
         fleet=replace(fleet, users=tuple(replace(user, demand=row.demand) for user, row in users)),
         latency_loss=scenario.latency_loss,
         features=features,
-        intercept=beta[:, 0],
-        coefficients=beta[:, 1:],
         training_times=tuple(row.starts_at for row in rows_of(connection, t.training_record, job_id)),
-        epsilon=header.epsilon,
         hourly_demand=tuple(user.name for user, row in users if row.hourly),
     )
     return policy, header.sha256
 
 
-def load(connection: Connection, job_id: int) -> AffinePolicy:
+def load(connection: Connection, job_id: int) -> TrainedPolicy:
     policy, expected = read(connection, job_id)
     if policy.sha256 != expected:
         raise scenarios.altered(f"The policy of job {job_id}")

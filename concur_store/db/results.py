@@ -1,6 +1,7 @@
 """Saving and loading solutions."""
 
 import math
+from collections import defaultdict
 from collections.abc import Sequence
 from typing import Any
 
@@ -14,10 +15,19 @@ from ..domain.solution import Solution
 from . import tables as t
 from .bulk import copy_rows, copy_vectors, read_vectors, unpack_array
 from .catalogue import Record
+from .content import rows_of
 from .scenarios import altered
 
 _BY_RECORD = ("cost", "startup_cost", "no_load_cost", "shed_cost", "latency", "nominal_latency")
-_BY_ELEMENT = (t.result_unit, t.result_bus, t.result_line, t.result_site, t.result_link, t.result_allocation)
+_BY_ELEMENT = (
+    t.result_unit,
+    t.result_bus,
+    t.result_line,
+    t.result_site,
+    t.result_link,
+    t.result_allocation,
+    t.result_battery,
+)
 
 
 def save(connection: Connection, job_id: int, part_id: int, case: Case, solution: Solution, **columns: Any) -> None:
@@ -45,6 +55,10 @@ def save(connection: Connection, job_id: int, part_id: int, case: Case, solution
         if present:
             vectors = {name: array.reshape(len(solution), -1) for name, array in present.items()}
             copy_vectors(connection, table, {"result_id": result_id, "record": solution.records}, vectors)
+    names = [column.name for column in t.result_limit.c]
+    hours = zip(solution.records.tolist(), solution.binding or (), strict=False)
+    limits = [dict(zip(names, (result_id, record, *each), strict=True)) for record, own in hours for each in own]
+    copy_rows(connection, t.result_limit, limits)
 
 
 def derived(case: Case, solution: Solution) -> dict[str, Floats]:
@@ -82,12 +96,27 @@ def read(connection: Connection, header: Record, case: Case) -> Solution:
     if any(hour.outcome for hour in hours):
         values |= {name: tuple(getattr(hour, name) for hour in hours) for name in ("outcome", "reason")}
     absent = {"committed": not header.has_commitments, "reserve": not header.has_reserves}
+    # Batteries run only in a day's commitment, and in the one-hour jobs that follow one.
+    absent |= dict.fromkeys(("charge", "discharge", "level"), not (header.has_commitments and case.batteries))
+    if case.scenario.contingencies != "none":
+        limits: dict[int, list[Any]] = defaultdict(list)
+        for row in rows_of(connection, t.result_limit, header.id):
+            limits[row.record].append(tuple(row[2:]))
+        values["binding"] = tuple(tuple(limits[record]) for record in records.tolist())
     grid, fleet = case.grid, case.fleet
     sites, users, links = (len(fleet.sites), len(fleet.users), len(fleet.links)) if fleet else (0, 0, 0)
-    shapes = (len(grid.units),), (len(grid.buses),), (len(grid.lines),), (sites,), (links,), (sites, users)
+    shapes = (
+        (len(grid.units),),
+        (len(grid.buses),),
+        (len(grid.lines),),
+        (sites,),
+        (links,),
+        (sites, users),
+        (len(case.batteries),),
+    )
     for table, shape in zip(_BY_ELEMENT, shapes, strict=True):
         names, width = [column.name for column in table.c[2:] if not absent.get(column.name)], math.prod(shape)
-        rows = read_vectors(connection, table, header.id, names) if width else []
+        rows = read_vectors(connection, table, header.id, names) if width and names else []
         for index, name in enumerate(names):
             whole = len(rows) == len(records) > 0
             matrix = (

@@ -43,7 +43,9 @@ GRANTS = {
         *_PUBLISH,
         "UPDATE, DELETE ON concur_broker.kombu_message",
         _on("INSERT", "attempt", "attempt_log", "worker", "result", *_RESULTS),
-        _on("INSERT", "policy", "policy_feature", "policy_user", "policy_coefficient", "training_record"),
+        _on(
+            "INSERT", "policy", "policy_feature", "policy_user", "policy_coefficient", "policy_array", "training_record"
+        ),
         _on("UPDATE", "job", "part", "attempt", "worker"),
         _on("DELETE", "worker"),
     ),

@@ -1,16 +1,18 @@
 """Saving scenarios, and loading them with their data."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, fields, replace
 from typing import Any, TypeVar
 
 from sqlalchemy import Connection, insert, select
 
+from ..domain.arrays import Ints
 from ..domain.case import Case, build_case
 from ..domain.errors import DatabaseError
 from ..domain.features import feature_names, observed_rows
 from ..domain.fleet import Fleet
 from ..domain.grid import Grid
+from ..domain.outages import outages
 from ..domain.scenario import Scenario
 from ..domain.series import Series
 from . import catalogue, content, locks
@@ -31,6 +33,18 @@ class Loaded:
     series: Series | None
     fleet: Fleet | None
     observed: tuple[Series, ...]
+    grid: Grid
+
+    def earlier(self, records: Ints) -> Case:
+        """The case of these records, which may lie before the scenario's first day."""
+        if records.min() >= self.case.records[0]:
+            return self.case.at(records)
+        assert self.series is not None
+        first = self.series.times[records.min()].date()
+        scenario = replace(
+            self.case.scenario, first_day=first, last_day=self.series.times[records.max()].date(), hour=None
+        )
+        return build_case(scenario, self.grid, self.series, self.fleet).at(records)
 
 
 def _bytes(loaded: Loaded) -> int:
@@ -76,9 +90,9 @@ def assemble(connection: Connection, pinned: Pinned, scenario: Scenario) -> Load
         rows = dict(pinned)
         series = load_data(connection, rows["series"], Series) if "series" in rows else None
         fleet = load_data(connection, rows["fleet"], Fleet) if "fleet" in rows else None
-        case = build_case(scenario, load_data(connection, rows["grid"], Grid), series, fleet)
+        case = build_case(scenario, grid := load_data(connection, rows["grid"], Grid), series, fleet)
         observed = tuple(load_data(connection, row, Series) for role, row in pinned if role == "observed")
-        return Loaded(case, series, fleet, observed)
+        return Loaded(case, series, fleet, observed, grid)
 
     return _scenarios.get(scenario.sha256, build)
 
@@ -115,6 +129,7 @@ def pin(connection: Connection, grid: str, series: str | None, fleet: str | None
 def check(connection: Connection, pinned: Pinned, scenario: Scenario) -> Loaded:
     """Refuse a scenario whose data sets do not fit together."""
     loaded = assemble(connection, pinned, scenario)
+    outages(loaded.case.grid, scenario.contingencies)
     feature_names(loaded.case, loaded.observed, None)
     for series in loaded.observed:
         observed_rows(loaded.case.studied(), series)

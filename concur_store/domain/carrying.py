@@ -1,9 +1,12 @@
 """Starting a day from the state in which the days before it ended."""
 
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
+from .battery import Battery
+from .case import Case
 from .grid import Grid
 from .solution import Solution
 
@@ -29,3 +32,37 @@ def after(grid: Grid, past: Solution) -> Grid:
         within = min(max(round(output, 7), unit.min_mw), unit.max_mw)
         units.append(replace(unit, initial_hours=hours if on[-1] else -hours, initial_mw=within if on[-1] else None))
     return replace(grid, units=tuple(units))
+
+
+def batteries_after(batteries: tuple[Battery, ...], first: Solution, past: Solution) -> tuple[Battery, ...]:
+    """Each battery starts where `past` left it. By default it must end where the `first` hour of all found it."""
+    if first.level is None or first.charge is None or first.discharge is None or past.level is None:
+        return batteries
+    carried = []
+    for i, battery in enumerate(batteries):
+        stored = first.charge[0, i] * battery.charge_efficiency - first.discharge[0, i] / battery.discharge_efficiency
+        began, now = (
+            min(max(float(mwh), 0), battery.energy_mwh) for mwh in (first.level[0, i] - stored, past.level[-1, i])
+        )
+        carried.append(
+            replace(battery, initial_mwh=now, final_mwh=began if battery.final_mwh is None else battery.final_mwh)
+        )
+    return tuple(carried)
+
+
+def yielding_to_outages(case: Case) -> Case:
+    """An outage or a derate outranks what a unit's state before the horizon, or must-run, would hold it to."""
+    if case.available is None:
+        return case
+    units = []
+    for unit, out, available in zip(case.grid.units, case.out_of_service.T, case.available.T, strict=True):
+        changes: dict[str, Any] = {}
+        if unit.must_run and np.isfinite(available).any():
+            changes |= {"min_up_hours": 0, "min_down_hours": 0}
+        if (unit.initial_hours or 0) > 0 and (out.any() or available.min() < (unit.initial_mw or 0)):
+            changes |= {
+                "initial_hours": max(unit.initial_hours or 0, unit.min_up_hours * bool(out.any())),
+                "initial_mw": None,
+            }
+        units.append(replace(unit, **changes))
+    return replace(case, grid=replace(case.grid, units=tuple(units)))

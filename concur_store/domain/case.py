@@ -11,6 +11,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .arrays import Bools, Floats, Ints
+from .battery import Battery
+from .emissions import with_carbon_price
 from .errors import InputError, suggest
 from .fleet import Fleet
 from .grid import Grid
@@ -27,6 +29,10 @@ class Case:
     `records` are positions in the series; without one, record 0 has no time. `load` (d, shunts included)
     and the renewable bounds (ω) have a column per bus, `demand` (δ) one per user. In real time, units
     stay within `redispatch_limit` (r̄, a share of capacity) of `planned` (ṗ), and `committed` is fixed.
+
+    `available` has the MW that each unit can make, if the series limits any. `batteries` are the grid's and then the
+    sites'. In real time they are idle, or follow a `battery_schedule` of (records, charge, discharge or level,
+    batteries).
     """
 
     grid: Grid
@@ -42,6 +48,9 @@ class Case:
     planned: Floats | None = None
     committed: Floats | None = None
     redispatch_limit: float = 1.0
+    available: Floats | None = None
+    batteries: tuple[Battery, ...] = ()
+    battery_schedule: Floats | None = None
 
     def __len__(self) -> int:
         return len(self.records)
@@ -62,6 +71,21 @@ class Case:
         for index, site in enumerate(sites):
             matrix[self.grid.bus_index[site.bus], index] = site.mw_per_unit
         return matrix
+
+    @cached_property
+    def battery_buses(self) -> Floats:
+        """(buses, batteries): one where a battery is."""
+        matrix = np.zeros((len(self.grid.buses), len(self.batteries)))
+        matrix[[self.grid.bus_index[battery.bus] for battery in self.batteries], range(len(self.batteries))] = 1
+        return matrix
+
+    @cached_property
+    def out_of_service(self) -> Bools:
+        """(records, units): where a unit cannot run, since less than its minimum is available, or nothing."""
+        if self.available is None:
+            return np.zeros((len(self), len(self.grid.units)), dtype=bool)
+        least = [unit.min_mw or 1e-9 * (unit.no_load_usd > 0) for unit in self.grid.units]
+        return self.available < np.array(least)
 
     @property
     def in_window(self) -> Bools:
@@ -92,13 +116,23 @@ class Case:
             demand=self.demand[chosen],
             planned=None if self.planned is None else self.planned[chosen],
             committed=None if self.committed is None else self.committed[chosen],
+            available=None if self.available is None else self.available[chosen],
+            battery_schedule=None if self.battery_schedule is None else self.battery_schedule[chosen],
         )
 
     def around(self, plan: Solution, redispatch_limit: float) -> "Case":
         """The case that starts from the dispatch, and any commitments, of an earlier solution."""
         plan = plan.at(self.records)
         planned = plan.output if redispatch_limit < 1 else None
-        return replace(self, planned=planned, committed=plan.committed, redispatch_limit=redispatch_limit)
+        stored = [each for each in (plan.charge, plan.discharge, plan.level) if each is not None]
+        schedule = np.stack(stored, axis=1) if stored else None
+        return replace(
+            self,
+            planned=planned,
+            committed=plan.committed,
+            redispatch_limit=redispatch_limit,
+            battery_schedule=schedule,
+        )
 
     def at(self, records: ArrayLike) -> "Case":
         """The case with only these records."""
@@ -156,7 +190,11 @@ def build_case(scenario: Scenario, grid: Grid, series: Series | None, fleet: Fle
         reserve=sum((values[records] for values in reserves), np.zeros(len(records))),
         demand=demand,
     )
-    case = replace(case, grid=_with_finite_limits(case))
+    if series and series.quantity("availability"):
+        case = replace(case, available=table("availability", "unit", [unit.name for unit in grid.units], np.inf))
+    case = replace(case, grid=_with_finite_limits(case), batteries=grid.batteries + (fleet.batteries if fleet else ()))
+    if price := scenario.carbon_price:
+        case = replace(case, grid=replace(grid, units=tuple(with_carbon_price(u, price) for u in case.grid.units)))
     total = demand.sum(axis=1)
     if fleet and total.max() > fleet.capacity.sum() * (1 + 1e-12):
         raise InputError(

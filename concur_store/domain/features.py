@@ -1,21 +1,24 @@
 """The public data that a policy sees, and the split into training and held-out records."""
 
 import hashlib
-from collections.abc import Iterator, Sequence
+import math
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
+from datetime import datetime
 
 import numpy as np
 
-from .arrays import Floats, Ints
+from .arrays import Bools, Floats, Ints
 from .case import Case
-from .errors import InputError, suggest
+from .errors import InputError, some, suggest
 from .series import HOUR, UNITS, Series
-from .solution import Solution
 
 DEFAULT_GROUPS = ("load", "price", "renewable", "flow")
 OBSERVED = "observed_"
 """Marks a published figure that has the name of one of the models' own inputs, so that a decision can take both."""
 _MODEL_INPUTS = ("load", "renewable", "renewable_min", "demand")
+TIME = ("hour", "weekday", "hour_sin", "hour_cos")
+"""The features of the group `time`. Monday is weekday 0. They are of the hour that is decided, whatever the lag."""
 FEW_FEATURES = 64
 """Up to so many are fitted all at once. Among more, training selects, and stops within a gap."""
 
@@ -46,6 +49,7 @@ def feature_names(case: Case, observed: Sequence[Series], wanted: Sequence[str] 
     """Expand groups and single names. `None` asks for all, but for no dispatch results if there are observed series."""
     groups = {"flow": [line.name for line in case.grid.lines]}
     groups |= {group: [bus.name for bus in case.grid.buses] for group in ("load", "price", "renewable")}
+    groups["time"] = list(TIME) if case.times[0] else []
     seen: dict[str, list[str]] = {}
     for series in observed:
         for _, quantity, location in _observed_columns(case, series):
@@ -53,7 +57,7 @@ def feature_names(case: Case, observed: Sequence[Series], wanted: Sequence[str] 
                 raise InputError(f"Two observed series both give {quantity} at {location}.")
             seen[quantity].append(location)
     groups |= seen
-    every = [f"{group}:{place}" for group in dict.fromkeys([*DEFAULT_GROUPS, *seen]) for place in groups[group]]
+    every = [f"{group}:{place}" for group in dict.fromkeys([*DEFAULT_GROUPS, *seen, "time"]) for place in groups[group]]
     if wanted is None:
         unobserved = [group for group in ("load", "renewable") if OBSERVED + group not in seen]
         wanted = [*unobserved, *seen] if observed else DEFAULT_GROUPS
@@ -76,22 +80,67 @@ def observed_rows(case: Case, series: Series) -> Ints:
     return offsets.astype(np.int64)
 
 
-def gather(case: Case, uncoordinated: Solution, observed: Sequence[Series], names: Sequence[str]) -> Features:
-    """The named features for the case's records."""
-    grid = case.grid
+def time_features(hour: float, weekday: float) -> dict[str, float]:
+    angle = 2 * math.pi * hour / 24
+    values = hour, weekday, round(math.sin(angle), 9) + 0.0, round(math.cos(angle), 9) + 0.0
+    return {f"time:{name}": float(value) for name, value in zip(TIME, values, strict=True)}
+
+
+def from_dispatch(case: Case, observed: Sequence[Series], names: Sequence[str]) -> list[str]:
+    """The features that come from a dispatch: prices and flows that no observed series gives."""
+    published = {f"{group}:{place}" for series in observed for _, group, place in _observed_columns(case, series)}
+    return [name for name in names if name.startswith(("price:", "flow:")) and name not in published]
+
+
+def has_history(case: Case, observed: Sequence[Series], lag: int) -> Bools:
+    """The records for which the series, and each observed one, go back `lag` hours."""
+    known = case.records >= lag
+    for series in observed if lag else ():
+        known &= observed_rows(case, series) >= lag
+    return known
+
+
+def gather(
+    seen: Case,
+    dispatch: Mapping[str, Floats],
+    observed: Sequence[Series],
+    names: Sequence[str],
+    decided: Sequence[datetime | None],
+) -> Features:
+    """The named features of the hours `seen`, for deciding on the hours `decided`.
+
+    `dispatch` has the `price` and `flow` of the hours seen, unless no feature needs them.
+    """
+    grid = seen.grid
     columns: dict[str, Floats] = {}
-    buses, lines = [bus.name for bus in grid.buses], [line.name for line in grid.lines]
-    for group, places, values in (
-        ("load", buses, case.load - [bus.shunt_mw for bus in grid.buses]),
-        ("price", buses, uncoordinated.price),
-        ("renewable", buses, case.renewable_max),
-        ("flow", lines, uncoordinated.flow),
-    ):
-        columns |= {f"{group}:{place}": values[:, i] for i, place in enumerate(places)}
+    tables = {"load": seen.load - [bus.shunt_mw for bus in grid.buses], "renewable": seen.renewable_max, **dispatch}
+    for group, values in tables.items():
+        elements = grid.lines if group == "flow" else grid.buses
+        columns |= {f"{group}:{element.name}": values[:, i] for i, element in enumerate(elements)}
+    clock = [time_features(time.hour, time.weekday()) for time in decided if time]
+    columns |= {name: np.array([row[name] for row in clock]) for name in (clock[0] if clock else ())}
     for series in observed:
-        values = series.values[observed_rows(case, series)]
-        columns |= {f"{group}:{place}": values[:, i] for i, group, place in _observed_columns(case, series)}
-    return Features(tuple(names), np.array([columns[name] for name in names]).reshape(-1, len(case)).T)
+        values = series.values[observed_rows(seen, series)]
+        columns |= {f"{group}:{place}": values[:, i] for i, group, place in _observed_columns(seen, series)}
+    return Features(tuple(names), np.array([columns[name] for name in names]).reshape(-1, len(seen)).T)
+
+
+def unavailable(names: Sequence[str], modelled: Sequence[str], lag: int) -> list[str]:
+    """A sentence for each way in which these features are not there when a decision must be made."""
+    found = []
+    late = [name for name in names if not name.startswith(("time:", "load_forecast:"))]
+    if late and not lag:
+        groups = some(dict.fromkeys(name.partition(":")[0] for name in late))
+        found.append(
+            f"The policy needs {groups} of the very hour that it decides, which is known only afterwards unless it is "
+            "a forecast. For operation, train with --lag 1 --features load,renewable,time."
+        )
+    if modelled:
+        found.append(
+            "Its prices and flows are those of a dispatch with no shift, which nobody sees once it is live. Leave them "
+            "out with --features, give --observed series, or try it with `submit backtest`, which uses its own."
+        )
+    return found
 
 
 def random_split(case: Case, size: int, seed: int) -> Ints:

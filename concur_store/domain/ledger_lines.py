@@ -5,21 +5,28 @@ from typing import Any
 
 LEDGER_LINES = {
     "cost_usd": "system cost, $",
+    "dispatch_cost_usd": "  without the price of CO2, $",
+    "carbon_cost_usd": "  the price of CO2, $",
     "saving_usd": "saving, $",
     "fuel_saving_usd": "  in fuel and commitment, $",
     "shedding_saving_usd": "  in avoided shedding, $",
+    "carbon_saving_usd": "  in the price of CO2, $",
     "captured_share": "captured share",
     "captured_low": "  95% interval, from",
     "captured_high": "  95% interval, to",
     "fleet_bill_usd": "fleet's bill, $",
     "other_payments_usd": "other customers' payments, $",
     "generation_revenue_usd": "paid to generation, $",
+    "battery_revenue_usd": "  of which to batteries, net, $",
     "congestion_rent_usd": "congestion rent, $",
     "shed_mwh": "shed, MWh",
     "co2_t": "CO2, t",
     "unknown_fuel_mwh": "  output of unknown CO2, MWh",
     "latency_loss": "latency loss",
     "fallback_rate": "fallback rate",
+    "worse_share": "hours made worse",
+    "worst_hour_loss_usd": "loss in the worst hour, $",
+    "caused_shed_mwh": "shed because of the policy, MWh",
 }
 
 

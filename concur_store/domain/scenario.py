@@ -11,6 +11,7 @@ from .errors import InputError
 from .hashing import Content
 
 DEFAULT_SHED_COST = 10_000.0
+CONTINGENCIES = ("none", "all", "listed")
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,6 +31,8 @@ class Scenario(Content):
     window_last: int = 20
     shed_cost: float | None = None
     units_may_idle: bool = False
+    contingencies: str = "none"
+    carbon_price: float = 0.0
 
     def __post_init__(self) -> None:
         if self.first_day and self.last_day and self.first_day > self.last_day:
@@ -58,6 +61,8 @@ PARSERS: dict[str, Callable[[Any], Any]] = {
     "window": settings.window,
     "shed_cost": _shed_cost,
     "units_may_idle": lambda value: settings.flag(value, "units_may_idle"),
+    "contingencies": lambda value: settings.choice(value, "set of contingencies", CONTINGENCIES),
+    "carbon_price": lambda value: settings.number(value, "The carbon price", highest=100_000),
 }
 
 

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, fields, replace
+from itertools import chain
 from typing import Any
 
 import numpy as np
@@ -11,6 +12,8 @@ from .arrays import Floats, Ints
 from .hashing import Content
 
 OUTCOMES = ("applied", "projected", "refused")
+Binding = tuple[int, int, float, float]
+"""A line, the line that is out or else -1, the flow then, and what a MW more of its limit would save."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,6 +42,10 @@ class Solution(Content):
     reserve: Floats | None = None  # units, MW
     outcome: tuple[str, ...] | None = None  # what the guard did: one of OUTCOMES
     reason: tuple[str, ...] | None = None  # why, or empty
+    charge: Floats | None = None  # batteries, MW
+    discharge: Floats | None = None  # batteries, MW
+    level: Floats | None = None  # batteries, MWh at the end of the hour
+    binding: tuple[tuple[Binding, ...], ...] | None = None  # under contingencies, the limits that bind
 
     def __len__(self) -> int:
         return len(self.records)
@@ -63,6 +70,6 @@ class Solution(Content):
         joined: dict[str, Any] = {}
         for name, first in solutions[0]._present().items():
             pieces = [getattr(solution, name) for solution in solutions]
-            joined[name] = sum(pieces, ()) if isinstance(first, tuple) else np.concatenate(pieces)
+            joined[name] = tuple(chain.from_iterable(pieces)) if isinstance(first, tuple) else np.concatenate(pieces)
         in_order = (np.diff(joined["records"]) > 0).all()
         return Solution(**joined) if in_order else Solution(**joined).take(np.argsort(joined["records"]))

@@ -2,13 +2,14 @@
 
 import math
 from dataclasses import dataclass
-from itertools import pairwise
+from itertools import combinations, pairwise
 
 from .rules import Subject
 
 # Published cost tables are rounded, which bends some by less than this, in $/MWh.
 _ROUNDING = 1e-3
 STORING_FUELS = ("battery", "batteries", "batterystorage", "bess", "ess", "energystorage", "storage", "pumpedstorage")
+Curve = tuple[tuple[float, float], ...]
 
 
 @dataclass(frozen=True)
@@ -55,6 +56,33 @@ def fuel_named(word: str) -> str | None:
     """The usual name of a fuel, so that its emission factor can be found."""
     name = word.strip().casefold()
     return {"ng": "gas", "natural gas": "gas", "dfo": "oil", "rfo": "oil"}.get(name, name) or None
+
+
+def without_rounding(curve: Curve) -> Curve:
+    """A cost curve that is convex but for rounding, as MATPOWER runs it: the highest of its segments' lines.
+
+    Any other curve is returned as it is.
+    """
+    if len(curve) < 3 or not all(a[0] < b[0] and math.isfinite(sum(a + b)) for a, b in pairwise(curve)):
+        return curve
+    lines = [(slope := (b[1] - a[1]) / (b[0] - a[0]), a[1] - slope * a[0]) for a, b in pairwise(curve)]
+    digits = max(len(f"{mw:.4f}".rstrip("0").partition(".")[2]) for mw, _ in curve) or 2
+    falls = []
+    for (left, _), (mw, _), (right, _), ((before, _), (after, _)) in zip(
+        curve, curve[1:], curve[2:], pairwise(lines), strict=False
+    ):
+        # What a step of the last digit, in the outputs and costs behind both slopes, could do.
+        rounding = (abs(before) * 10**-digits + 0.1) * (1 / (mw - left) + 1 / (right - mw))
+        falls.append(before - after)
+        if falls[-1] > max(_ROUNDING, min(rounding, 0.01 * abs(before))):
+            return curve
+    if max(falls) <= _ROUNDING:
+        return curve
+    crossings = {round((d - b) / (a - c), 6) for (a, b), (c, d) in combinations(lines, 2) if abs(a - c) > 1e-9}
+    outputs = sorted({curve[0][0], curve[-1][0], *(mw for mw in crossings if curve[0][0] < mw < curve[-1][0])})
+    heights = [sorted(slope * mw + offset for slope, offset in lines) for mw in outputs]
+    corners = zip(outputs, heights, strict=True)
+    return tuple((mw, at[-1]) for mw, at in corners if mw in (outputs[0], outputs[-1]) or at[-1] - at[-2] < 1e-4)
 
 
 def check_unit(subject: Subject) -> None:
@@ -114,14 +142,9 @@ def _check_curve(subject: Subject, unit: Unit) -> None:
     subject.require(ordered, "cost_curve", "needs two or more cost points in order of rising output")
     if ordered:
         slopes = [(b[1] - a[1]) / (b[0] - a[0]) for a, b in pairwise(curve)]
-        # Half a step of the last digit given, in the two outputs and two costs behind each slope.
-        digits = max(len(f"{mw:.4f}".rstrip("0").partition(".")[2]) for mw, _ in curve) or 2
-        for (left, mw, right), (before, after) in zip(
-            zip(*([point[0] for point in curve[i:]] for i in range(3)), strict=False), pairwise(slopes), strict=True
-        ):
-            rounding = (abs(before) * 10**-digits + 0.1) * (1 / (mw - left) + 1 / (right - mw))
+        for (mw, _), (before, after) in zip(curve[1:], pairwise(slopes), strict=False):
             subject.require(
-                after >= before - max(_ROUNDING, min(rounding, 0.01 * abs(before))),
+                after >= before - _ROUNDING,
                 "cost_curve",
                 f"has a non-convex cost: its slope falls from {before:g} to {after:g} $/MWh at {mw:g} MW",
             )

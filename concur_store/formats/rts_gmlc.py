@@ -10,6 +10,7 @@ from pathlib import Path, PurePosixPath
 import numpy as np
 
 from ..domain.arrays import Floats
+from ..domain.battery import Battery
 from ..domain.errors import InputError, some, suggest
 from ..domain.grid import Bus, Grid, Line
 from ..domain.imported import DataSet, Imported
@@ -41,6 +42,9 @@ class _Folder:
     def __init__(self, root: Path, reading: Reading) -> None:
         self._root, self.reading = root, reading
         self.files: list[SourceFile] = []
+
+    def has(self, relative: str) -> bool:
+        return (self._root / relative).exists()
 
     def table(self, relative: str, *required: str) -> Table:
         self.files.append(open_file(find(self._root, relative), self._root))
@@ -77,12 +81,25 @@ def _grid(source: _Folder, buses: Table, units: Table, with_dc: bool) -> Grid:
     branches = source.table("SourceData/branch.csv", "UID", "From Bus", "To Bus", "X", "Cont Rating")
     ends = zip(*map(branches.text, ("UID", "From Bus", "To Bus")), strict=True)
     physics = zip(
-        *(branches.numbers(c, None if c == "X" else 0).tolist() for c in ("X", "Cont Rating", "R", "B", "Tr Ratio")),
+        *(
+            branches.numbers(c, None if c == "X" else 0).tolist()
+            for c in ("X", "Cont Rating", "R", "B", "Tr Ratio", "LTE Rating")
+        ),
         strict=True,
     )
     lines = [
-        Line(name, source_bus, sink, x, rating or None, resistance_pu=r, charging_pu=b, tap=tap or 1.0)
-        for (name, source_bus, sink), (x, rating, r, b, tap) in zip(ends, physics, strict=True)
+        Line(
+            name,
+            source_bus,
+            sink,
+            x,
+            rating or None,
+            resistance_pu=r,
+            charging_pu=b,
+            tap=tap or 1.0,
+            emergency_limit_mw=emergency or None,
+        )
+        for (name, source_bus, sink), (x, rating, r, b, tap, emergency) in zip(ends, physics, strict=True)
     ]
     if with_dc:
         direct = source.table("SourceData/dc_branch.csv", "UID", "From Bus", "To Bus", "MW Load")
@@ -96,20 +113,53 @@ def _grid(source: _Folder, buses: Table, units: Table, with_dc: bool) -> Grid:
         strict=True,
     )
     named = zip(buses.text("Bus ID"), loads, places, strict=True)
-    thermal = tuple(_units(units))
+    batteries = tuple(_batteries(source, units))
+    thermal = tuple(_units(units, [battery.name for battery in batteries]))
     with located(source.reading, {"buses": buses, "units": units, "lines": branches}):
         return Grid(
             tuple(Bus(n, p, g, q, b, latitude=at[0], longitude=at[1]) for n, (p, g, q, b), at in named),
             tuple(lines),
             thermal,
+            batteries=batteries,
         )
 
 
-def _units(table: Table) -> Iterator[Unit]:
+def _batteries(source: _Folder, units: Table) -> Iterator[Battery]:
+    """The round trip's losses are split evenly between charging and discharging."""
+    rows = [row for row, kind in enumerate(units.text("Unit Type")) if kind == "STORAGE"]
+    if not rows or not source.has("SourceData/storage.csv"):
+        return
+    table = source.table("SourceData/storage.csv", "GEN UID", "Max Volume GWh", "Initial Volume GWh", "position")
+    volumes = zip(table.numbers("Max Volume GWh").tolist(), table.numbers("Initial Volume GWh").tolist(), strict=True)
+    named = zip(table.text("GEN UID"), table.text("position"), volumes, strict=True)
+    heads = {name: volume for name, position, volume in named if position.casefold() == "head"}
+    names, buses = units.text("GEN UID"), units.text("Bus ID")
+    for row in (row for row in rows if names[row] in heads):
+        out, into, percent = (
+            units.number(row, column, units.cells(column)[row].strip())
+            for column in ("PMax MW", "Pump Load MW", "Storage Roundtrip Efficiency")
+        )
+        (most, initial), each_way = heads[names[row]], math.sqrt(max(percent, 0) / 100)
+        yield Battery(
+            names[row],
+            buses[row],
+            out,
+            1000 * most,
+            each_way,
+            each_way,
+            1000 * initial,
+            None,
+            None if into == out else into,
+        )
+
+
+def _units(table: Table, batteries: list[str]) -> Iterator[Unit]:
     names, buses, kinds, fuels = map(table.text, ("GEN UID", "Bus ID", "Unit Type", "Fuel"))
     kept = [row for row, kind in enumerate(kinds) if kind in _THERMAL]
     if others := [
-        f"{n} ({kind})" for n, kind in zip(names, kinds, strict=True) if kind not in (*_THERMAL, *_RENEWABLE)
+        f"{n} ({kind})"
+        for n, kind in zip(names, kinds, strict=True)
+        if kind not in (*_THERMAL, *_RENEWABLE) and n not in batteries
     ]:
         table.reading.warn(f"Left out, as not modelled: {some(others)}.")
     table.keep(kept)

@@ -37,6 +37,7 @@ class Option:
     number: type[float] | None = None
     choices: tuple[str, ...] = ()
     is_flag: bool = False
+    hidden: bool = False
 
     @classmethod
     def choice(cls, what: str, choices: Sequence[str], help: str) -> "Option":
@@ -69,7 +70,9 @@ class Request:
 
 @dataclass(frozen=True)
 class Plan:
-    """The records of each part, and the parameters of the jobs to submit first, by kind.
+    """The records of each part, and the parameters of the jobs to submit first, by role.
+
+    A role is the name of a kind, with a number after it where there are several.
 
     If `chained`, each part waits for the one before it. The job runs even if its `baselines` fail.
     `cautions` say what may surprise the user in the results.
@@ -105,6 +108,8 @@ class Kind(ABC, Generic[Result]):
         subject: What the job is submitted on. With any but a scenario, one can be named beside it.
         inputs: The roles in which it takes other jobs.
         names_policy: Whether it trains a policy, which then needs a name.
+        has_folds: Whether the policies that it needs are its own, and get their names from it.
+        needs_costs: Whether the grid must have costs.
         followed_by: The kind that a study runs on each such policy.
     """
 
@@ -115,6 +120,7 @@ class Kind(ABC, Generic[Result]):
     inputs: ClassVar[tuple[str, ...]] = ()
     names_policy: ClassVar[bool] = False
     followed_by: ClassVar[str | None] = None
+    has_folds: ClassVar[bool] = False
     needs_costs: ClassVar[bool] = True
 
     def parse(self, given: Mapping[str, Any]) -> Parameters:
@@ -150,6 +156,10 @@ class Kind(ABC, Generic[Result]):
     @abstractmethod
     def summarise(self, connection: Connection, job: Record) -> dict[str, Any]:
         """The job's summary columns, from its stored results. `records` and `optimal` are needed."""
+
+    def details(self, connection: Connection, job: Record) -> dict[str, Any]:
+        """What else the summary of a job that has succeeded shows."""
+        return {}
 
     @abstractmethod
     def verify(self, connection: Connection, job: Record, parts: Sequence[Record]) -> Iterator[str]:

@@ -3,7 +3,7 @@
 import numpy as np
 from sqlalchemy import func, select
 
-from ..db import catalogue
+from ..db import catalogue, scenarios
 from ..db import tables as t
 from ..domain import settings
 from ..domain.arrays import Ints
@@ -97,6 +97,8 @@ def real_time_case(request: Request) -> Case:
         for role, own in (("grid", case.scenario.grid), ("series", case.scenario.series)):
             if (pinned[role].sha256 if role in pinned else None) != own:
                 raise InputError(f"Job {after.id} ran on another {role}, so this job cannot start from it.")
+        if scenarios.load(request.connection, earlier).case.batteries != case.batteries:
+            raise InputError(f"Job {after.id} ran with other batteries, so this job cannot follow its schedule.")
         planned = select(func.unnest(t.part.c.records)).where(t.part.c.job_id == after.id)
         covered = np.isin(case.records, request.connection.scalars(planned).all())
         if not covered.all():
@@ -107,9 +109,16 @@ def real_time_case(request: Request) -> Case:
     return case
 
 
-def price_cautions(parameters: Parameters) -> tuple[str, ...]:
-    frozen = "With no re-dispatch no unit sets the price, so this job's prices and bills mean nothing."
-    return (frozen,) if parameters["redispatch_limit"] == 0 else ()
+def hourly_cautions(request: Request) -> tuple[str, ...]:
+    """What may surprise the user in the results of a one-hour job."""
+    cautions = []
+    if request.parameters["redispatch_limit"] == 0:
+        cautions.append("With no re-dispatch no unit sets the price, so this job's prices and bills mean nothing.")
+    if request.loaded.case.batteries:
+        after = request.inputs.get("after")
+        idle = "Batteries are idle in one-hour jobs. To follow the schedule of a uc job, give --after."
+        cautions.append(f"Batteries follow the schedule of job {after.id}." if after else idle)
+    return tuple(cautions)
 
 
 def inherited(parameters: Parameters) -> Parameters:

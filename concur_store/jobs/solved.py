@@ -12,7 +12,7 @@ from ..db import tables as t
 from ..db.catalogue import Record
 from ..db.content import rows_of
 from ..domain.case import Case
-from ..domain.policy import AffinePolicy
+from ..domain.policy import TrainedPolicy
 from ..domain.solution import Solution
 from ..formats.container import Reader, Writer
 from .kind import Entry, Kind
@@ -33,7 +33,7 @@ class Solved:
     solution: Solution
     lower_bound: float | None = None
     optimal: bool = True
-    policy: AffinePolicy | None = None
+    policy: TrainedPolicy | None = None
 
     @property
     def bound(self) -> float | None:

@@ -6,7 +6,7 @@ from typing import Any
 
 from sqlalchemy import Connection, insert, select, update
 
-from ..db import locks, scenarios
+from ..db import catalogue, locks, policies, scenarios
 from ..db import tables as t
 from ..db.bulk import copy_rows
 from ..db.catalogue import Record
@@ -59,7 +59,8 @@ def plan(connection: Connection, kind_name: str, asked: Asked, loaded: scenarios
     layout = kind.plan(Request(connection, loaded, parameters, inputs))
     passed_on = {role: job for role, job in inputs.items() if role == "after"}
     needs = {
-        name: plan(connection, name, Asked(scenario, given, passed_on), loaded) for name, given in layout.needs.items()
+        role: plan(connection, role.split()[0], Asked(scenario, given, passed_on), loaded)
+        for role, given in layout.needs.items()
     }
     return Planned(kind, scenario, parameters, inputs, layout, needs)
 
@@ -107,3 +108,12 @@ def record(
     ]
     copy_rows(connection, t.part, parts)
     return job_id, False
+
+
+def name_folds(connection: Connection, job_id: int, name: str, actor: str) -> Record:
+    """Make each policy that a job trains for itself a version of one name, in order of time. Returns the last."""
+    folds = [
+        needed for role, needed in sorted(catalogue.needs(connection, job_id).items()) if role.startswith("train ")
+    ]
+    named = {row.job_id: row for row in connection.execute(catalogue.POLICIES.where(t.policy_name.c.name == name))}
+    return [named.get(fold) or policies.name(connection, fold, name=name, created_by=actor) for fold in folds][-1]

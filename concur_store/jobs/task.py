@@ -1,17 +1,19 @@
 """What a running part can see: its records, its options, and the results that it needs."""
 
-from collections.abc import Callable
-from dataclasses import dataclass, field
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
 
+import numpy as np
 from sqlalchemy import Connection
 
 from ..db import catalogue, policies, results, scenarios
 from ..db.catalogue import Record
+from ..domain.arrays import Floats
 from ..domain.case import Case
-from ..domain.features import Features, gather
-from ..domain.policy import AffinePolicy
+from ..domain.features import Features, from_dispatch, gather
+from ..domain.policy import AffinePolicy, TrainedPolicy
 from ..domain.solution import Solution
 from ..models.solvers.run import Run
 
@@ -72,8 +74,42 @@ class Task:
             return self.case.around(self.result("after"), limit)
         return self.case.around(self.result("dispatch"), limit) if limit < 1 else self.case
 
-    def features(self, names: list[str]) -> Features:
-        return gather(self.case, self.result("dispatch"), self.loaded.observed, names)
+    def features(
+        self, names: Sequence[str], lag: int = 0, case: Case | None = None, own: Sequence[Solution] = ()
+    ) -> Features:
+        """The features for deciding on this part's records, or on those of `case`.
 
-    def policy(self) -> AffinePolicy:
-        return policies.load(self.connection, self.needs["policy"])
+        Prices and flows are those of the `own` results where they have the hour, and else those of no coordination.
+        """
+        case, observed = case or self.case, self.loaded.observed
+        seen, dispatch = self.loaded.earlier(case.records - lag) if lag else case, {}
+        if from_dispatch(case, observed, names):
+            pieces = [each.take(wanted) for each in own if (wanted := np.isin(each.records, seen.records)).any()]
+            rest = np.setdiff1d(seen.records, [record for each in pieces for record in each.records])
+            pieces += self._uncoordinated(seen.at(rest)) if len(rest) else []
+            order = np.argsort(np.concatenate([each.records for each in pieces]))
+            dispatch = {name: np.vstack([getattr(each, name) for each in pieces])[order] for name in ("price", "flow")}
+        return gather(seen, dispatch, observed, names, case.times)
+
+    def _uncoordinated(self, case: Case) -> list[Solution]:
+        """The stored dispatch where it has the hour. An hour outside the scenario is dispatched now."""
+        from ..models.problems.dispatch import uncoordinated
+
+        stored = np.isin(case.records, self.loaded.case.studied().records)
+        found = [results.load(self.connection, self.needs["dispatch"], case.take(stored))] if stored.any() else []
+        return found + ([] if stored.all() else [uncoordinated(case.take(~stored), self.run.unrestricted())])
+
+    def policy(self, role: str = "policy") -> TrainedPolicy:
+        return policies.load(self.connection, self.needs[role])
+
+    def raw_shifts(self, policy: TrainedPolicy) -> Floats:
+        """What the policy asks for in each of this part's records, before any guard."""
+        from ..models.fleet.allocation import nominal
+        from ..models.policies.rules import rule_for
+
+        # A policy chooses within the limits of the fleet that it is tried on.
+        if not isinstance(policy, AffinePolicy):
+            policy = replace(policy, fleet=self.case.flexible_fleet(), latency_loss=self.case.scenario.latency_loss)
+        return rule_for(policy).shifts(
+            self.features(policy.used_names, policy.lag).values, nominal(self.case, self.run)
+        )

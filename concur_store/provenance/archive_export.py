@@ -14,17 +14,12 @@ from ..formats import writing
 from ..formats.container import Writer
 from ..jobs.kind import kind_named
 from . import archive_fields as fields
-from . import lineage
+from . import deployments, lineage
 
 
 def jobs_of_policy(connection: Connection, policy: Record) -> list[int]:
     """Its training and its evaluations, without which it could not be deployed unforced."""
-    needs = t.job_need.c
-    query = select(needs.job_id).join(t.job, t.job.c.id == needs.job_id)
-    return [
-        policy.job_id,
-        *connection.scalars(query.where(needs.needed_id == policy.job_id, t.job.c.status == "succeeded")),
-    ]
+    return [policy.job_id, *deployments.evidence(connection, policy.job_id)]
 
 
 def jobs_of_scenario(connection: Connection, scenario: Record) -> list[int]:
@@ -71,7 +66,10 @@ def _scenario(connection: Connection, row: Record) -> dict[str, Any]:
 def _job(connection: Connection, writer: Writer, job: Record, included: dict[int, str]) -> dict[str, Any]:
     scenario = catalogue.scenario_by_id(connection, job.scenario_id)
     needs = connection.execute(select(t.job_need).where(t.job_need.c.job_id == job.id).order_by("role"))
-    entry: dict[str, Any] = _pick(job, (*fields.JOB, "reusable")) | {"uid": str(job.uid), "scenario": label(scenario)}
+    entry: dict[str, Any] = _pick(job, (*fields.JOB, *fields.LATER_JOB, "reusable")) | {
+        "uid": str(job.uid),
+        "scenario": label(scenario),
+    }
     entry["needs"] = [[n.role, included[n.needed_id], n.required] for n in needs if n.needed_id in included]
     parts = connection.execute(select(t.part).where(t.part.c.job_id == job.id).order_by(t.part.c.number)).all()
     entry["parts"] = [_pick(part, fields.PART) | {"attempts": _attempts(connection, part.id)} for part in parts]

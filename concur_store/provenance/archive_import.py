@@ -124,6 +124,7 @@ class _Import:
         connection, scenario = self._connection, self._rows["scenario", entry["scenario"]]
         rival = connection.scalar(select(t.job.c.id).where(t.job.c.key == entry["key"], t.job.c.reusable))
         columns = _pick(entry, fields.JOB) | {"uid": UUID(entry["uid"]), "reusable": entry["reusable"] and not rival}
+        columns |= {name: entry.get(name) for name in fields.LATER_JOB}
         job = self._insert(t.job, scenario_id=scenario.id, status="succeeded", **columns)
         for role, uid, required in entry["needs"]:
             self._insert(t.job_need, job_id=job.id, role=role, needed_id=self._rows["job", uid].id, required=required)

@@ -6,32 +6,49 @@ from dataclasses import replace
 from datetime import datetime
 from typing import Any
 
-from sqlalchemy import Connection, text
+import numpy as np
+from sqlalchemy import Connection, func, select, text
 
-from ..db.catalogue import Record
-from ..domain.decision import Decision
+from ..db import tables as t
+from ..db.catalogue import Record, label
+from ..domain.decision import Decision, Precedent, describe_placement
+from ..domain.fleet import Fleet
 from ..domain.hashing import sha256
 
 _HASHED = (
     "at", "actor", "guard", "outcome", "reason", "latency_loss", "label", "checks", "warnings", "input_names",
     "input_values", "shifts", "site_loads",
 )  # fmt: skip
-_STORED = ", ".join(("deployment_id", *_HASHED, "sha256"))
+_HASHED_IF_SET = ("starts_at", "assigned_pairs", "assigned", "precedents", "precedent_weights", "request_key")
+_STORED = ", ".join(("deployment_id", *_HASHED, *_HASHED_IF_SET, "sha256"))
 # One statement stores all the rows or none. They travel as JSON, which Python writes far quicker than arrays.
 _INSERT = text(f"""
     INSERT INTO concur_data.decision ({_STORED})
     SELECT {_STORED} FROM json_populate_recordset(NULL::concur_data.decision, :entries) WITH ORDINALITY
-    ORDER BY ordinality RETURNING id
+    ORDER BY ordinality ON CONFLICT DO NOTHING RETURNING id
 """)
 
 
 def entry_hash(entry: Mapping[str, Any], deployment_sha256: str) -> str:
-    return sha256({name: entry[name] for name in _HASHED} | {"deployment": deployment_sha256})
+    later = {name: entry[name] for name in _HASHED_IF_SET if entry[name] is not None}
+    return sha256({name: entry[name] for name in _HASHED} | later | {"deployment": deployment_sha256})
+
+
+def request_key(target: str, key: str, row: int) -> str:
+    return sha256([target, key, row])
 
 
 def log(
-    connection: Connection, deployment: Record, decisions: Sequence[Decision], actor: str, at: datetime
-) -> list[Decision]:
+    connection: Connection,
+    deployment: Record,
+    fleet: Fleet,
+    decisions: Sequence[Decision],
+    actor: str,
+    at: datetime,
+    key: str | None,
+) -> list[Decision] | None:
+    """The decisions with their ids, or None if a request with the same idempotency `key` was logged meanwhile."""
+    sites, users = ({each.name: i for i, each in enumerate(part)} for part in (fleet.sites, fleet.users))
     entries = [
         {
             "deployment_id": deployment.id,
@@ -45,9 +62,42 @@ def log(
             "input_values": list(decision.inputs.values()),
             "shifts": [shift.computing for shift in decision.shifts],
             "site_loads": [load.computing for load in decision.site_loads],
+            "starts_at": decision.starts_at,
+            "assigned_pairs": [sites[each.site] * len(users) + users[each.user] for each in decision.allocation],
+            "assigned": [each.computing for each in decision.allocation],
+            "precedents": [each.starts_at for each in decision.relied_on] or None,
+            "precedent_weights": [each.weight for each in decision.relied_on] or None,
+            "request_key": key and request_key(deployment.target, key, row),
         }
-        for decision in decisions
+        for row, decision in enumerate(decisions)
     ]
     hashed = [entry | {"sha256": entry_hash(entry, deployment.sha256)} for entry in entries]
     ids = sorted(connection.scalars(_INSERT, {"entries": json.dumps(hashed, default=datetime.isoformat)}))
+    if len(ids) < len(decisions):
+        return None
     return [replace(d, id=number, target=deployment.target) for d, number in zip(decisions, ids, strict=True)]
+
+
+def logged_under(connection: Connection, target: str, key: str, rows: int) -> Sequence[Record]:
+    """The decisions of an earlier request with this idempotency key: as many as `rows`, and one more if it had more."""
+    keys = [request_key(target, key, row) for row in range(rows + 1)]
+    query = select(t.decision).where(t.decision.c.request_key == func.any(keys)).order_by(t.decision.c.id)
+    return connection.execute(query).all()
+
+
+def as_decision(row: Record, deployment: Record, fleet: Fleet, synthetic: bool) -> Decision:
+    allocation = np.zeros(fleet.distances.shape)
+    allocation.flat[row.assigned_pairs or []] = row.assigned or 0
+    precedents = zip(row.precedents or (), row.precedent_weights or (), strict=True)
+    return Decision(
+        **{name: getattr(row, name) for name in ("id", "label", "guard", "outcome", "latency_loss", "starts_at")},
+        **describe_placement(fleet, row.shifts, row.site_loads, allocation),
+        target=deployment.target,
+        policy=label(deployment),
+        reason=row.reason or None,
+        checks=tuple(row.checks),
+        warnings=tuple(row.warnings),
+        inputs=dict(zip(row.input_names, row.input_values, strict=True)),
+        synthetic=synthetic,
+        relied_on=tuple(Precedent(starts_at=time, weight=weight) for time, weight in precedents),
+    )

@@ -5,11 +5,11 @@ from datetime import timedelta
 
 from sqlalchemy import Connection, ForeignKey, Table, delete, exists, func, select, text
 
-from ..db import catalogue, locks
+from ..db import locks
 from ..db import tables as t
 from ..db.catalogue import Record, label
 from ..domain.errors import RefusedError
-from . import impact
+from . import deployments, impact
 from .impact import Dependant
 
 _MOST_LISTED = 40
@@ -19,7 +19,7 @@ _UNUSED = text("""
         SELECT job_id FROM concur_data.policy_name
         UNION SELECT job_id FROM concur_data.study_point
         UNION SELECT n.job_id FROM concur_data.job_need n
-            JOIN concur_data.policy_name p ON p.job_id = n.needed_id AND n.role = 'policy'
+            JOIN concur_data.policy_name p ON p.job_id = n.needed_id AND (n.role = 'policy' OR n.role LIKE 'train %')
         UNION SELECT j.id FROM concur_data.job j JOIN concur_data.scenario s ON s.id = j.scenario_id
             WHERE j.finished_at IS NULL OR j.finished_at > now() - CAST(:age AS interval)
                 OR s.sha256 <> coalesce(:scenario, s.sha256) OR j.id <> ALL(CAST(:only AS bigint[]))
@@ -95,10 +95,11 @@ def job(connection: Connection, row: Record) -> None:
 
 def _justified_by(connection: Connection, job: Record) -> list[Dependant]:
     """An evaluation is the evidence on which its policy was deployed, or that --force overrode."""
-    trained = catalogue.needs(connection, job.id).get("policy")
-    if trained is None or job.status != "succeeded":
-        return []
-    return impact.of_policies(connection, connection.execute(select(t.policy_name).filter_by(job_id=trained)).all())
+    deployed = select(t.policy_name).where(t.policy_name.c.id.in_(select(t.deployment.c.policy_name_id)))
+    names = [
+        row for row in connection.execute(deployed).all() if job.id in deployments.evidence(connection, row.job_id)
+    ]
+    return impact.of_policies(connection, names)
 
 
 def unused_jobs(

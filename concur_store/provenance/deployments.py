@@ -28,14 +28,13 @@ ROWS = select(t.deployment, t.policy_name.c.name, t.policy_name.c.version, t.pol
 
 _EVALUATIONS = text("""
     SELECT j.id, j.cost_usd, avg(uncoordinated.cost) AS uncoordinated_usd
-    FROM concur_data.job_need trained
-    JOIN concur_data.job j ON j.id = trained.job_id AND j.status = 'succeeded'
+    FROM concur_data.job j
     JOIN concur_data.part p ON p.job_id = j.id
     JOIN concur_data.job_need n ON n.job_id = j.id AND n.role = 'dispatch'
     JOIN concur_data.result r ON r.job_id = n.needed_id
     JOIN concur_data.result_hour uncoordinated
         ON uncoordinated.result_id = r.id AND uncoordinated.record = ANY(p.records)
-    WHERE trained.needed_id = :job AND trained.role = 'policy'
+    WHERE j.id = ANY(:jobs)
     GROUP BY j.id ORDER BY j.id
 """)
 _NOW = text("SELECT * FROM concur_data.latest_deployment(:target)")
@@ -160,10 +159,25 @@ def retire(connection: Connection, target: str, actor: str, reason: str) -> Reco
     return _append(connection, target, "retire", None, actor, reason, None)
 
 
+def evidence(connection: Connection, training_id: int) -> list[int]:
+    """The jobs that tried a policy: its evaluations, and backtests of the same way of training on its scenario."""
+    query = text("""
+        SELECT j.id FROM concur_data.job j JOIN concur_data.scenario s ON s.id = j.scenario_id,
+            concur_data.job own JOIN concur_data.scenario its ON its.id = own.scenario_id
+        WHERE own.id = :job AND j.status = 'succeeded' AND j.id IN (
+            SELECT n.job_id FROM concur_data.job_need n JOIN concur_data.job fold ON fold.id = n.needed_id
+            WHERE (n.role = 'policy' AND fold.id = own.id) OR (n.role LIKE 'train %' AND s.sha256 = its.sha256
+                AND fold.parameters - CAST(:aside AS text[]) = own.parameters - CAST(:aside AS text[])))
+        ORDER BY j.id
+    """)
+    aside = ["train_until", "seed", "solver", "time_limit", "threads"]
+    return list(connection.scalars(query, {"job": training_id, "aside": aside}))
+
+
 def _objection(connection: Connection, policy: Record) -> str | None:
-    evaluations = connection.execute(_EVALUATIONS, {"job": policy.job_id}).all()
+    evaluations = connection.execute(_EVALUATIONS, {"jobs": evidence(connection, policy.job_id)}).all()
     if not evaluations:
-        return f"{label(policy)} has no held-out evaluation (`concur submit evaluate` makes one)."
+        return f"{label(policy)} has no held-out evaluation (`concur submit evaluate` or `backtest` makes one)."
     for row in evaluations:
         if row.cost_usd - row.uncoordinated_usd > 1e-7 * abs(row.uncoordinated_usd) + 1e-6:
             return (

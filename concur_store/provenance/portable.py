@@ -10,21 +10,27 @@ from ..domain.decision import Decision
 from ..domain.errors import InputError
 from ..domain.features import unit_of
 from ..domain.hashing import sha256
-from ..domain.policy import AffinePolicy
+from ..domain.inputs import LABELS
+from ..domain.policy import AffinePolicy, TrainedPolicy, shape_of
 from ..formats import documents, writing
 from ..formats.reading.context import Reading
 from ..formats.reading.files import open_file
 from ..formats.reading.structured import read_json
 from ..models.policies.deciding import Decider
 
-_FORMAT, _VERSION = "concur-store policy", 1
+_FORMAT = "concur-store policy"
 
 
-def document(policy: AffinePolicy, trail: Mapping[str, Any]) -> dict[str, Any]:
-    """The rows of `policy.coefficients` follow `links`, and its columns `policy.features`."""
+def document(policy: TrainedPolicy, trail: Mapping[str, Any]) -> dict[str, Any]:
+    """The rows of `policy.coefficients` follow `links`, and its columns `policy.features`.
+
+    A policy that the first release could run is written in its format, 1.
+    """
     content = {
         "format": _FORMAT,
-        "format_version": _VERSION,
+        "format_version": 1
+        if isinstance(policy, AffinePolicy) and not (policy.lag or policy.timezone or policy.fleet.batteries)
+        else 2,
         "name": trail["policy"]["name"],
         "sha256": policy.sha256,
         "synthetic": trail["synthetic"],
@@ -38,7 +44,11 @@ def document(policy: AffinePolicy, trail: Mapping[str, Any]) -> dict[str, Any]:
 
 
 def as_rows(features: Any) -> Sequence[Any]:
-    return features.to_dict("records") if hasattr(features, "columns") else list(features)
+    """A DataFrame's index of times is each row's starts_at."""
+    if not hasattr(features, "columns"):
+        return list(features)
+    timed = features.index.dtype.kind == "M" and set(LABELS).isdisjoint(features.columns)
+    return list((features.assign(starts_at=features.index) if timed else features).to_dict("records"))
 
 
 class Policy:
@@ -47,13 +57,13 @@ class Policy:
     def __init__(self, content: Mapping[str, Any]) -> None:
         if not isinstance(content, Mapping) or content.get("format") != _FORMAT:
             raise InputError("This is not an exported policy. `concur policy export` makes one.")
-        if content.get("format_version") != _VERSION:
+        if content.get("format_version") not in (1, 2):
             raise InputError(
                 f"The policy is in format {content.get('format_version')}. Upgrade concur-store to read it."
             )
         try:
             intact = content["document_sha256"] == sha256({k: v for k, v in content.items() if k != "document_sha256"})
-            self._policy: AffinePolicy = documents.decode(AffinePolicy, content["policy"])
+            self._policy: TrainedPolicy = documents.decode(shape_of(content["policy"]["method"]), content["policy"])
         except (KeyError, TypeError, ValueError, OverflowError):
             intact = False
         if not intact or self._policy.sha256 != content["sha256"]:
@@ -88,10 +98,25 @@ class Policy:
         """The names that a decision needs."""
         return self._policy.inputs
 
-    def decide(self, features: Mapping[str, float], *, guard: str = "project") -> Decision:
-        """A shift that the fleet can serve. The grid is not checked."""
-        return self._decider.decide([features], guard)[0]
+    @property
+    def lag(self) -> int:
+        """How many hours before the decided one its features must be from."""
+        return self._policy.lag
 
-    def decide_many(self, features: Any, *, guard: str = "project") -> list[Decision]:
+    def decide(
+        self, features: Mapping[str, Any], *, guard: str = "project", refuse_outside: float | None = None
+    ) -> Decision:
+        """Return a shift that the fleet can serve. The grid is not checked.
+
+        Args:
+            features: A value for each of `inputs`. A `starts_at` gives those of the time.
+            guard: "project" and "fleet" move a shift into the fleet's limits. "paper" refuses one beyond them.
+            refuse_outside: Shift nothing if a feature is outside its training range by more than this share of it.
+        """
+        return self._decider.decide([features], guard, refuse_outside=refuse_outside)[0]
+
+    def decide_many(
+        self, features: Any, *, guard: str = "project", refuse_outside: float | None = None
+    ) -> list[Decision]:
         """The same for each row of a DataFrame, or each mapping in a list."""
-        return self._decider.decide(as_rows(features), guard)
+        return self._decider.decide(as_rows(features), guard, refuse_outside=refuse_outside)

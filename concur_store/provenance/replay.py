@@ -26,7 +26,7 @@ def replay(connection: Connection, job_id: int) -> dict[str, Any]:
     )
     outcome = kind_named(job.kind).run(task)
     assert outcome.policy is not None
-    before, after = (policy.raw_shift(task.features(policy.used_names).values) for policy in (stored, outcome.policy))
+    before, after = (task.raw_shifts(policy) for policy in (stored, outcome.policy))
     difference = float(abs(after - before).max())
     close = difference <= _SAME_SHIFT * float(task.case.demand.sum(axis=1).max())
     same_shifts, cost = close and outcome.policy.used_names == stored.used_names, float(outcome.solution.cost.mean())

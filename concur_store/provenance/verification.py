@@ -14,10 +14,11 @@ from ..db.catalogue import Record, label
 from ..db.content import rows_of
 from ..domain.errors import ConcurError, some
 from ..domain.hashing import sha256
+from ..domain.policy import AffinePolicy
 from ..domain.series import local_hours
 from ..jobs import attempts, submission
 from ..jobs.kind import kind_named
-from . import decisions, deployments, lineage
+from . import archive_fields, decisions, deployments, lineage
 
 Check = Callable[[Connection, Record], Iterable[str]]
 
@@ -136,6 +137,13 @@ def check_job(connection: Connection, job: Record) -> Iterator[str]:
     if job.status == "succeeded":
         for name, value in attempts.summary(connection, job).items():
             stored = getattr(job, name)
+            if (
+                stored is None
+                and name in archive_fields.LATER_JOB
+                and job.formulation_version == 1
+                and job.kind == "evaluate"
+            ):
+                continue  # The first release did not work these out.
             if stored != value and (
                 None in (stored, value) or not math.isclose(stored, value, rel_tol=1e-7, abs_tol=1e-9)
             ):
@@ -144,7 +152,7 @@ def check_job(connection: Connection, job: Record) -> Iterator[str]:
 
 def _policy(connection: Connection, row: Record) -> Iterator[str]:
     policy, expected = policies.read(connection, row.job_id)
-    if np.isnan(policy.coefficients).any() or np.isnan(policy.intercept).any():
+    if isinstance(policy, AffinePolicy) and np.isnan([policy.intercept, *policy.coefficients.T]).any():
         yield "a coefficient was removed"
     elif policy.sha256 != expected:
         yield "a coefficient, a feature or a training record was changed"
@@ -177,7 +185,8 @@ def _dangling(connection: Connection) -> Iterator[str]:
     """With triggers off, foreign keys are not enforced either."""
     for table in t.metadata.sorted_tables:
         for key in sorted(table.foreign_key_constraints, key=lambda key: str(key.column_keys)):
-            target = exists().where(and_(*(element.parent == element.column for element in key.elements)))
+            other = key.referred_table.alias()
+            target = exists().where(and_(*(each.parent == other.c[each.column.name] for each in key.elements)))
             dangling = select(*key.columns).where(*(c.is_not(None) for c in key.columns), ~target).distinct()
             for row in connection.execute(dangling.limit(5)):
                 yield f"{key.referred_table.name} {row[-1]}: removed, though rows of {table.name} refer to it."

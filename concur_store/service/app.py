@@ -3,9 +3,9 @@
 import re
 from functools import partial
 from importlib.metadata import version
-from typing import Any, Literal
+from typing import Annotated, Any, Literal
 
-from fastapi import APIRouter, Depends, FastAPI, HTTPException, Request
+from fastapi import APIRouter, Depends, FastAPI, Header, HTTPException, Request
 from fastapi.concurrency import run_in_threadpool
 from fastapi.security import HTTPBearer
 from fastapi_offline import FastAPIOffline
@@ -67,16 +67,26 @@ def create_app(store: Store, token: str | None) -> FastAPI:
     async def decide(
         target: str,
         request: Request,
-        guard: Literal["project", "paper"] = "project",
+        guard: Literal["project", "paper", "fleet"] = "project",
         grid_check: bool | None = None,
         ac_check: bool = False,
+        refuse_outside: float | None = None,
+        idempotency_key: Annotated[str | None, Header()] = None,
     ) -> Decision | list[Decision]:
         """Decide for one JSON object, or for each row of a JSON list or CSV table. Every decision is logged."""
-        known_parameters(request, "guard", "grid_check", "ac_check")
+        known_parameters(request, "guard", "grid_check", "ac_check", "refuse_outside")
         rows, single = await _features(request)
-        ask = partial(store.policies.decide_many, target, guard=guard, grid_check=grid_check, ac_check=ac_check)
-        if len(rows) == 1:
-            decided = [await grouping.decide((target, guard, grid_check, ac_check), ask, rows[0])]
+        ask = partial(
+            store.policies.decide_many,
+            target,
+            guard=guard,
+            grid_check=grid_check,
+            ac_check=ac_check,
+            refuse_outside=refuse_outside,
+            idempotency_key=idempotency_key,
+        )
+        if len(rows) == 1 and idempotency_key is None:
+            decided = [await grouping.decide((target, guard, grid_check, ac_check, refuse_outside), ask, rows[0])]
         else:
             decided = list(await run_in_threadpool(ask, rows))
         return decided[0] if single else decided
@@ -88,6 +98,12 @@ def create_app(store: Store, token: str | None) -> FastAPI:
         deployment = store.policies.live(target)
         exported = store.policies.load(deployment["policy"])
         return {"deployment": deployment, "inputs": exported.inputs, "policy": exported.to_dict()}
+
+    @targets.get("/status")
+    def status(target: str, request: Request) -> dict[str, Any]:
+        """How the live policy is doing, as `concur policy status` says it."""
+        known_parameters(request)
+        return store.policies.status(target)
 
     @targets.get("/audit")
     def audit(

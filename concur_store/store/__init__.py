@@ -135,6 +135,23 @@ class Store:
             warn("These means are over different records or settings. Compare rows only within one sample.")
         return self._context.records(comparison.COLUMNS, rows)
 
+    def binding_limits(self, *scenarios: str) -> "DataFrame":
+        """Under contingencies: which line binds under which outage, in how many hours, and at what shadow price.
+
+        There are rows for each method that `compare` shows. An `outage` of None is the intact grid.
+        """
+        from ..analysis import binding, comparison
+
+        with self._database.snapshot() as connection:
+            found = [catalogue.scenario(connection, name) for name in scenarios]
+            rows = [
+                row | {"scenario": catalogue.label(scenario)}
+                for scenario in found
+                for sample in (comparison.samples(connection, scenario) if scenario.contingencies != "none" else ())
+                for row in binding.rows(sample)
+            ]
+        return self._context.records(binding.COLUMNS, rows)
+
     def report(
         self,
         name: str,
@@ -192,6 +209,42 @@ class Store:
         with self._database.snapshot() as connection:
             found = impact.of_content(connection, impact.data_sets_for(connection, str(subject), kind))
         return self._table(impact.COLUMNS, found)
+
+    def redo(self, data: str, *, dry_run: bool = False, wait: bool = False) -> "DataFrame":
+        """Recreate, on a data set's newest version, the scenarios, jobs and policies that rest on older ones.
+
+        Nothing is deployed. Returns the old beside the new, with their costs and captured shares once they are known.
+
+        Args:
+            data: The name of a grid, series or fleet.
+            dry_run: Only list what would be redone.
+            wait: Follow the new jobs to their end.
+        """
+        from ..provenance.redo import Redo
+        from .jobs import announce
+
+        actor = self._database.actor
+        with self._database.connect() as connection, connection.begin() as transaction:
+            pairs = Redo(connection, data, actor).run()
+            if dry_run:
+                transaction.rollback()
+                pairs = [
+                    p._replace(new="a new job", new_job=None) if p.new.startswith("job") else p._replace(new_job=None)
+                    for p in pairs
+                ]
+        if new_jobs := sorted({pair.new_job for pair in pairs if pair.new_job}):
+            announce(self._context, new_jobs)
+            if wait:
+                self.jobs.wait_for_all(new_jobs)
+        rows = []
+        for pair in pairs:
+            old, new = (self.jobs.show(job) if job else None for job in (pair.old_job, pair.new_job))
+            figures = [
+                ((job and job.summary) or {}).get(name) for name in ("cost_usd", "captured_share") for job in (old, new)
+            ]
+            rows.append((*pair[:3], new and new.status, *figures))
+        figures_named = "old_cost_usd", "new_cost_usd", "old_captured_share", "new_captured_share"
+        return self._table(("what", "old", "new", "status", *figures_named), rows)
 
     def verify(self, *, head: str | None = None) -> dict[str, Any]:
         """Recompute every hash. Returns `ok`, `problems`, what was `checked`, and the chain's `head`.

@@ -66,6 +66,10 @@ def _from_tables(given: Tables, lone_name: str | None, read: Callable[[Sequence[
     return replace(imported, format="dataframe", data_sets=data_sets)
 
 
+def _optional(path: PathLike | None) -> Path | None:
+    return None if path is None else Path(path)
+
+
 def _filters(where: Mapping[str, object] | str | Sequence[str] | None) -> dict[str, str]:
     if isinstance(where, Mapping):
         return {str(column): str(value) for column, value in where.items()}
@@ -134,13 +138,53 @@ class Data(Section):
         dc_model: str = "matpower",
         loads: PathLike | None = None,
         start: date | str | None = None,
+        contingencies: PathLike | None = None,
         encoding: str | None = None,
     ) -> "DataFrame":
-        """A grid from a MATPOWER case, and a series from a change table of `loads` that begins on the day `start`."""
+        """Import a grid from a MATPOWER case.
+
+        Args:
+            path: The .m file.
+            name: What to call it.
+            dc_model: "matpower" is 1/(x·tap), with phase shifts. "powermodels" is x/(r²+x²), without.
+            loads: A change table of loads, which becomes a series of the same name.
+            start: The day on which that table's first label is 00:00 UTC.
+            contingencies: A change table of outages, which becomes the grid's list.
+            encoding: For text that is not UTF-8, UTF-16 or Windows-1252.
+        """
         from ..formats import matpower
 
-        table, day = None if loads is None else Path(loads), None if start is None else settings.day(start, "--start")
-        return self._save(name, matpower.read(Path(path), dc_model, Reading(encoding), table, day))
+        table, day = _optional(loads), None if start is None else settings.day(start, "--start")
+        return self._save(
+            name, matpower.read(Path(path), dc_model, Reading(encoding), table, day, _optional(contingencies))
+        )
+
+    def import_psse(
+        self,
+        path: PathLike,
+        name: str,
+        *,
+        contingencies: PathLike | None = None,
+        costs: PathLike | None = None,
+        **options: Unpack[ReadOptions],
+    ) -> "DataFrame":
+        """Import a grid from a PSS/E RAW file of version 30 to 35.
+
+        Args:
+            path: The .raw file.
+            name: What to call it.
+            contingencies: A .con file, which becomes the grid's list of outages.
+            costs: A table with each unit's cost_usd_per_mwh. Without one, only `headroom` can run on the grid.
+        """
+        from ..formats import psse
+
+        return self._save(name, psse.read(Path(path), Reading(**options), _optional(contingencies), _optional(costs)))
+
+    def import_pypsa(self, path: PathLike, name: str, **options: Unpack[ReadOptions]) -> "DataFrame":
+        """Import a grid and a series from a PyPSA network: a netCDF file, or a folder of CSV files."""
+        from ..formats import pypsa
+
+        return self._save(name, pypsa.read(Path(path), Reading(**options)))
 
     def import_rts_gmlc(self, folder: PathLike, name: str, **options: Unpack[ReadOptions]) -> "DataFrame":
         """A grid and its day-ahead series from the folder RTS_Data."""

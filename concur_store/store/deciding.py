@@ -6,9 +6,11 @@ from typing import Any
 from sqlalchemy import Connection
 
 from ..db import catalogue, policies, scenarios
+from ..db import tables as t
 from ..db.catalogue import Record, label
 from ..db.database import Database
 from ..domain.decision import Decision
+from ..domain.errors import InputError, RefusedError
 from ..models.policies.deciding import Decider
 from ..provenance import decisions, deployments
 
@@ -22,17 +24,40 @@ class Desk:
         self._database = database
         self._ready: dict[str, tuple[Record, Decider]] = {}
 
-    def decide(self, target: str, rows: Sequence[Any], **options: Any) -> list[Decision]:
+    def decide(self, target: str, rows: Sequence[Any], key: str | None = None, **options: Any) -> list[Decision]:
+        """A request whose idempotency `key` was seen before gets the decisions that were logged then."""
+        if key is not None and not (isinstance(key, str) and 0 < len(key) <= 200):
+            raise InputError("An idempotency key is text of 1 to 200 characters.")
         actor = self._database.actor
         # No transaction stays open, so a long request holds up no deployment, nor the decisions queued behind one.
         with self._database.autocommit() as connection:
+            if key and (earlier := self._repeated(connection, target, rows, key)):
+                return earlier
             sha256, at = deployments.latest(connection, target)
-            if (ready := self._ready.get(sha256)) is None:
-                deployment = deployments.live(connection, target, at)
-                ready = deployment, _decider(connection, deployment)
-                self._ready = dict([*self._ready.items(), (sha256, ready)][-_MOST_KEPT:])
-            deployment, decider = ready
-            return decisions.log(connection, deployment, decider.decide(rows, **options), actor, at)
+            deployment, decider = self._ready.get(sha256) or self._prepare(
+                connection, deployments.live(connection, target, at)
+            )
+            logged = decisions.log(
+                connection, deployment, decider.fleet, decider.decide(rows, **options), actor, at, key
+            )
+            return logged or self._repeated(connection, target, rows, key or "")
+
+    def _prepare(self, connection: Connection, deployment: Record) -> tuple[Record, Decider]:
+        ready = self._ready.get(deployment.sha256) or (deployment, _decider(connection, deployment))
+        self._ready = dict([*self._ready.items(), (deployment.sha256, ready)][-_MOST_KEPT:])
+        return ready
+
+    def _repeated(self, connection: Connection, target: str, rows: Sequence[Any], key: str) -> list[Decision]:
+        if not (logged := decisions.logged_under(connection, target, key, len(rows))):
+            return []
+        query = deployments.ROWS.where(t.deployment.c.id == logged[0].deployment_id)
+        deployment, decider = self._prepare(connection, connection.execute(query).one())
+        earlier = [decisions.as_decision(row, deployment, decider.fleet, decider.synthetic) for row in logged]
+        if [(each.inputs, each.label) for each in earlier] != [
+            (each.values, each.label) for each in decider.read(rows)
+        ]:
+            raise RefusedError(f"The idempotency key was used for other inputs, in decision {earlier[0].id}.")
+        return earlier
 
 
 def _decider(connection: Connection, deployment: Record) -> Decider:

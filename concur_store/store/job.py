@@ -7,10 +7,24 @@ from typing import Any
 
 from sqlalchemy import Connection, text
 
+from ..db import catalogue
 from ..domain.errors import JobError
 from ..jobs import queue
+from ..jobs.kind import kind_named
 
-_SUMMARY = ("cost_usd", "shed_mwh", "records", "captured_share", "fallbacks", "optimal", "gap", "solve_seconds")
+_SUMMARY = (
+    "cost_usd",
+    "shed_mwh",
+    "records",
+    "captured_share",
+    "saving_usd",
+    "worse_share",
+    "caused_shed_mwh",
+    "fallbacks",
+    "optimal",
+    "gap",
+    "solve_seconds",
+)
 _SEARCH = """
     SELECT part, best_cost_usd, lower_bound_usd,
            (best_cost_usd - lower_bound_usd) / greatest(abs(best_cost_usd), 1) AS gap
@@ -60,10 +74,12 @@ def snapshots(connection: Connection, job_ids: Sequence[int]) -> list[Job]:
         FROM concur.jobs j WHERE id = ANY(:ids) ORDER BY id
     """)
     jobs = []
-    for row in connection.execute(query, {"ids": list(job_ids)}).mappings():
+    for row in connection.execute(query, {"ids": list(job_ids)}).mappings().all():
         summary = {name: row[name] for name in (*_SUMMARY, "error") if row[name] is not None}
         if row["fallbacks"] is not None:
             summary.setdefault("captured_share", None)
+        if row["status"] == "succeeded" and (row["worse_share"] is not None or row["cost_usd"] is None):
+            summary |= kind_named(row["kind"]).details(connection, catalogue.job(connection, row["id"]))
         own: dict[str, Any] = {
             "scenario": f"{row['scenario']}@{row['scenario_version']}",
             "policy": row["policy"] and f"{row['policy']}@{row['policy_version']}",

@@ -58,7 +58,7 @@ class Jobs(Section):
         from ..jobs.kind import kind_named
 
         definition = kind_named(kind)
-        if (name is not None) != definition.names_policy:
+        if (name is not None) != definition.names_policy and not definition.has_folds:
             raise InputError(f"{kind} {'needs a' if name is None else 'takes no'} name for a policy.")
         if scenario is not None and definition.subject == "scenario":
             raise InputError(f"{kind} runs on the scenario that is its subject, and takes no other.")
@@ -70,11 +70,15 @@ class Jobs(Section):
             asked = definition.resolve(connection, subject, scenario, options, inputs)
             planned = submission.plan(connection, kind, asked)
             named = catalogue.policy(connection, subject) if definition.subject == "policy" else None
+            if name is None and definition.has_folds:
+                name = f"{asked.scenario.name}-{planned.parameters['method']}"
             if name is not None:
                 checked_name(name, "policy")
                 locks.hold(connection, locks.CATALOGUE)
             job_id, reused = submission.record(connection, planned, actor, force, priority)
-            if name is not None:
+            if name is not None and definition.has_folds:
+                named = submission.name_folds(connection, job_id, name, actor)
+            elif name is not None:
                 named = policies.name(connection, job_id, name=name, created_by=actor)
         for caution in planned.plan.cautions:
             warn(caution)

@@ -2,15 +2,17 @@
 
 from collections.abc import Sequence
 from datetime import date
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Literal
 
 from sqlalchemy import Connection, select
 
 from ..db import catalogue, scenarios
 from ..db import tables as t
 from ..db.catalogue import Record, label
+from ..domain.emissions import co2_factor
 from ..domain.errors import some
 from ..domain.names import checked_name, folded
+from ..domain.outages import left_out, outages
 from ..domain.scenario import parse_settings
 from .context import Section, warn
 
@@ -37,12 +39,35 @@ class Scenarios(Section):
         window: tuple[int, int] | str = (16, 20),
         shed_cost: float | str | None = None,
         units_may_idle: bool = False,
+        contingencies: Literal["none", "all", "listed"] = "none",
+        carbon_price: float = 0.0,
     ) -> dict[str, Any]:
-        """Pin the named data. Shares are fractions, or text such as "20%". Returns what `show` does."""
+        """Create a scenario, pinned to the present versions of its data. Returns what `show` does.
+
+        Shares are fractions, or text such as "20%".
+
+        Args:
+            name: What to call it.
+            grid: The grid.
+            series: Hourly loads and renewables. Without it, the grid's own loads are the one record.
+            fleet: The data centers.
+            observed: Series of published data, to use as a policy's features.
+            penetration: Scale the fleet to this share of peak load.
+            latency_loss: How far latency may rise, as a share.
+            first_day: The first day, on the series' clock.
+            last_day: The last day, included.
+            hour: Limit one-hour jobs to this hour of each day, 0 to 23.
+            window: The hours of day-ahead shifting, both included.
+            shed_cost: In $/MWh, or "forbidden". By default what the grid says, else 10,000.
+            units_may_idle: Let one-hour jobs run every unit down to zero.
+            contingencies: Stay secure against the loss of any one line, or of one on the grid's list.
+            carbon_price: In $/t, added to the units' costs.
+        """
         checked_name(name, "scenario")
         given = parse_settings(
             {"penetration": penetration, "latency_loss": latency_loss, "first_day": first_day, "last_day": last_day}
             | {"hour": hour, "window": window, "shed_cost": shed_cost, "units_may_idle": units_may_idle}
+            | {"contingencies": contingencies, "carbon_price": carbon_price}
         )
         actor = self._database.actor
         with self._database.begin() as connection:
@@ -58,6 +83,13 @@ class Scenarios(Section):
             described = _describe(connection, row)
         if new and twin and twin.name != name:
             warn(f"This is the same as {label(twin)}. They share jobs, which SQL lists under the name first used.")
+        grid_in_use = loaded.case.grid
+        for message in left_out(grid_in_use, scenario.contingencies):
+            warn(message)
+        if scenario.carbon_price and (
+            unknown := [u.name for u in grid_in_use.units if co2_factor(u) is None and not u.co2_curve]
+        ):
+            warn(f"Nothing says what {some(unknown)} emit, so they pay no carbon price. Give a fuel or co2_t_per_mwh.")
         if loaded.series:
             hourly = set(map(folded, loaded.series.quantity("load")))
             if steady := [bus.name for bus in loaded.case.grid.buses if bus.load_mw and folded(bus.name) not in hourly]:
@@ -107,6 +139,7 @@ class Scenarios(Section):
 def _describe(connection: Connection, row: Record) -> dict[str, Any]:
     pinned = catalogue.scenario_data(connection, row)
     case = scenarios.load(connection, row).case
+    covered = outages(case.grid, row.contingencies)
     names = dict.fromkeys(catalogue.DATA_KINDS) | {role: label(data) for role, data in pinned}
     return {
         "name": row.name,
@@ -117,6 +150,10 @@ def _describe(connection: Connection, row: Record) -> dict[str, Any]:
         "window": f"{row.window_first}-{row.window_last}",
         "shed_cost": case.shed_cost,
         "units_may_idle": row.units_may_idle,
+        "contingencies": row.contingencies,
+        "outages": len(covered.lines),
+        "outages_left_out": [case.grid.lines[index].name for index in covered.splitting + covered.direct],
+        "carbon_price": row.carbon_price,
         "records": len(case.studied()),
         "days": len(case.days()),
         "synthetic": any(data.synthetic for _, data in pinned),

@@ -54,11 +54,15 @@ def test_every_objective_is_that_of_the_first_release(name):
     )
 
 
-@pytest.mark.parametrize("row", range(2))
+@pytest.mark.parametrize("row", range(3))
 def test_the_year_on_rts_gmlc_matches_the_reference(row):
     reference = pd.read_csv(shared("reference/rts_year.csv")).iloc[row]
     case = with_sites(
-        rts_data(), reference.fleet, penetration=reference.penetration, latency_loss=reference.latency_loss
+        rts_data(),
+        reference.fleet,
+        penetration=reference.penetration,
+        latency_loss=reference.latency_loss,
+        contingencies=reference.contingencies,
     )
     assert in_parts(uncoordinated, case, 18).cost.mean() == approx(reference.dispatch_usd, rel=1e-6)
     assert in_parts(ideal, case, 18).cost.mean() == approx(reference.ideal_usd, rel=1e-6)

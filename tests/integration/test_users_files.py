@@ -154,7 +154,7 @@ def test_a_servers_own_defaults_change_nothing(studied):
 def test_an_exported_series_and_numbers_as_text_are_inputs_of_a_decision(studied, tmp_path):
     (path,) = studied.data.export("toy", tmp_path / "all.csv", kind="series")
     client, lines = TestClient(create_app(studied, None), base_url="http://127.0.0.1"), path.read_text().splitlines()
-    sent = client.post("/targets/east/decisions", content="\n".join(lines[:2]), headers={"content-type": "text/csv"})
+    sent = client.post("/v1/targets/east/decide", content="\n".join(lines[:2]), headers={"content-type": "text/csv"})
     as_text = {name: text for name, text in zip(*(line.split(",") for line in lines[:2]), strict=True) if ":" in name}
-    assert sent.json()[0]["shifts"] == client.post("/targets/east/decisions", json=as_text).json()["shifts"]
+    assert sent.json()[0]["shifts"] == client.post("/v1/targets/east/decide", json=as_text).json()["shifts"]
     assert "//" not in "".join(re.findall(r'(?:src|href)="([^"]*)"', client.get("/docs").text))

@@ -10,6 +10,12 @@ def least_cost(case, row, nominal, coordinated):
     incidence = np.array([buses[grid.bus_index[x.from_bus]] - buses[grid.bus_index[x.to_bus]] for x in grid.lines])
     weighted = incidence / np.array([[x.reactance_pu] for x in grid.lines])
     ptdf = weighted @ np.linalg.pinv(incidence.T @ weighted)
+    limit = np.array([x.limit_mw for x in grid.lines])
+    for lost in range(len(grid.lines)) if case.scenario.contingencies == "all" else ():
+        rest = weighted * (np.arange(len(weighted)) != lost)[:, None]
+        if np.linalg.matrix_rank(rest) == len(buses) - 1:
+            ptdf = np.vstack([ptdf, rest @ np.linalg.pinv(incidence.T @ rest)])
+            limit = np.r_[limit, [x.emergency_limit_mw or x.limit_mw for x in grid.lines]]
     sites, users = fleet.distances.shape
     by_site, by_user = np.kron(np.eye(sites), np.ones(users)), np.kron(np.ones(sites), np.eye(users))
     drawn = np.array([buses[grid.bus_index[s.bus]] * s.mw_per_unit for s in fleet.sites]).T @ by_site
@@ -26,7 +32,7 @@ def least_cost(case, row, nominal, coordinated):
         return np.hstack([np.atleast_2d(blocks.get(name, np.zeros((height, size)))) for name, size in sizes.items()])
 
     injection = rows(p=buses[:, [grid.bus_index[u.bus] for u in grid.units]], renewable=buses, shed=buses, w=-drawn)
-    load, limit = case.load[row], np.array([x.limit_mw for x in grid.lines])
+    load = case.load[row]
     budget = (1 + case.scenario.latency_loss) * (nominal * fleet.distances).sum()
     most_shift = fleet.link_limit if coordinated else np.zeros(len(fleet.links))
     found = linprog(

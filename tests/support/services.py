@@ -143,7 +143,19 @@ class Redis(Server):
                 program("redis-server"),
                 "--bind",
                 "127.0.0.1",
-                *("--port 0 --tls-cert-file cert.pem --tls-key-file key.pem --tls-auth-clients no".split() * self.tls),
+                *(
+                    [
+                        "--port",
+                        "0",
+                        "--tls-cert-file",
+                        "cert.pem",
+                        "--tls-key-file",
+                        "key.pem",
+                        "--tls-auth-clients",
+                        "no",
+                    ]
+                    * self.tls
+                ),
                 "--tls-port" if self.tls else "--port",
                 str(self.port),
                 "--save",

@@ -54,7 +54,7 @@ def test_a_backup_is_never_less_secure_than_the_stores_own_connection(tmp_path, 
 def test_a_psql_that_does_not_know_restrict_still_restores(tmp_path, monkeypatch):
     """The stand-in says that it is old, and fails on that command as an old one does."""
     real = subprocess.run(["which", "psql"], capture_output=True, text=True, check=True).stdout.strip()
-    script = f"""#!/bin/sh\n[ "$1" = --version ] && exec echo "psql (PostgreSQL) 15.3"\n"""
+    script = """#!/bin/sh\n[ "$1" = --version ] && exec echo "psql (PostgreSQL) 15.3"\n"""
     (tmp_path / "psql").write_text(script + rf"""sed 's/^\\\(un\)\?restrict/\\invalid/' | {real} "$@" """)
     (tmp_path / "psql").chmod(0o755)
     monkeypatch.setenv("PATH", f"{tmp_path}{os.pathsep}{os.environ['PATH']}")

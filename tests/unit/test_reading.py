@@ -232,13 +232,13 @@ def test_a_dollar_sign_in_a_header_is_usd(sheets):
 
 
 def test_a_refusal_names_the_column_that_was_left_out(sheets):
+    sheets("grid/cost_curves.csv", None, "unit,output_mw,cost_usd\nHarbor steam,0,0\nHarbor steam,220,900")
     with pytest.raises(InputError, match=r'(?s)has no cost.*Also: units.csv: column "Price" is not a known one'):
         grid.read(sheets("grid/units.csv", "Cost (USD per MWh)", "Price"), Reading())
 
 
-def test_hours_counted_by_their_end_are_refused_as_such(tmp_path):
-    with pytest.raises(InputError, match="counts hours by their end"):
-        read_series(tmp_path, "Date,Hour Ending,load:A\n2024-03-13,1,5\n")
+def test_hours_counted_by_their_end_are_stored_by_their_start(tmp_path):
+    assert read_series(tmp_path, "Date,Hour Ending,load:A\n2024-01-01,1,5\n") == series_of(load={"A": [5]})
     both = read_series(tmp_path, "starts_at,Hour Ending,load:A\n2024-01-01 00:00,1,5\n")
     assert both == series_of(load={"A": [5]})
 

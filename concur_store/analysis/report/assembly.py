@@ -11,6 +11,7 @@ from ...db import catalogue, datasets, policies, studies
 from ...db import tables as t
 from ...db.catalogue import Record, label
 from ...db.content import rows_of
+from ...domain.policy import AffinePolicy
 from ...domain.source import SourceFile
 from ...formats.reading.context import Reading
 from ...formats.reading.text import open_text
@@ -159,10 +160,12 @@ def _network(scenario: Record, sample: Sample) -> list[Chart | str]:
 
 def _policy(connection: Connection, named: Record) -> list[Table | str]:
     policy = policies.load(connection, named.job_id)
-    terms = [
-        ("intercept", policy.intercept),
-        *((policy.features[i].name, policy.coefficients[:, i]) for i in policy.used),
-    ]
+    terms = []
+    if isinstance(policy, AffinePolicy):
+        terms = [
+            ("intercept", policy.intercept),
+            *((policy.features[i].name, policy.coefficients[:, i]) for i in policy.used),
+        ]
     rows = [
         [name, f"{source} → {sink}", f"{value:.6g}"]
         for name, values in terms

@@ -261,6 +261,8 @@ scenario = Table(
     count("window_last"),
     Column("shed_cost", Double),
     flag("units_may_idle"),
+    *one_of("contingencies", "none", "all", "listed"),
+    *numbers("carbon_price"),
     now("created_at"),
     words("created_by"),
     now("stored_at"),

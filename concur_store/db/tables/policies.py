@@ -1,8 +1,9 @@
 """Policies, their deployments and their decisions. A policy is keyed by the job that trained it."""
 
-from sqlalchemy import ARRAY, Column, Double, ForeignKey, Index, Integer, Table, Text, UniqueConstraint
+from sqlalchemy import ARRAY, Column, DateTime, Double, ForeignKey, Index, Integer, Table, Text, UniqueConstraint, text
 
 from .base import (
+    arrays,
     count,
     digest,
     flag,
@@ -24,7 +25,9 @@ policy = Table(
     metadata,
     Column("job_id", ForeignKey("job.id"), primary_key=True),
     *digest(),
-    *one_of("method", "concur", "base", "constant"),
+    words("method"),
+    count("lag"),
+    words("timezone", optional=True),
     *numbers("epsilon", optional=True),
     now("stored_at"),
 )
@@ -50,6 +53,16 @@ policy_coefficient = Table(
     position("link"),
     position("term"),
     *numbers("value"),
+)
+
+# The arrays of a policy that is not affine, such as a forest's nodes, each row by row.
+policy_array = Table(
+    "policy_array",
+    metadata,
+    owner("job_id", "policy.job_id"),
+    Column("name", Text, primary_key=True),
+    Column("shape", ARRAY(Integer), nullable=False),
+    *arrays("entries"),
 )
 
 training_record = Table(
@@ -102,7 +115,7 @@ decision = Table(
     reference("deployment_id", "deployment.id"),
     moment("at"),
     words("actor"),
-    *one_of("guard", "project", "paper"),
+    *one_of("guard", "project", "paper", "fleet"),
     *one_of("outcome", "applied", "projected", "refused"),
     words("reason"),
     *numbers("latency_loss", optional=True),
@@ -110,5 +123,14 @@ decision = Table(
     *(Column(name, ARRAY(Text), nullable=False) for name in ("checks", "warnings", "input_names")),
     *(Column(name, ARRAY(Double), nullable=False) for name in ("input_values", "shifts", "site_loads")),
     *digest(),
+    moment("starts_at", optional=True),
+    # The pairs that get any computing, numbered by site and within a site by user, and how much each gets.
+    Column("assigned_pairs", ARRAY(Integer)),
+    Column("assigned", ARRAY(Double)),
+    Column("precedents", ARRAY(DateTime(timezone=True))),
+    Column("precedent_weights", ARRAY(Double)),
+    *digest("request_key", optional=True),
+    Index("decision_request_key", "request_key", unique=True, postgresql_where=text("request_key IS NOT NULL")),
+    Index("decision_recent_index", "deployment_id", "id"),
     rule("inputs_pair_up", "cardinality(input_names) = cardinality(input_values)"),
 )

@@ -42,3 +42,6 @@ result_site = _by_record("result_site", *arrays("site_load", "nominal_site_load"
 result_link = _by_record("result_link", *arrays("shift"))
 # By site, and within a site by user.
 result_allocation = _by_record("result_allocation", *arrays("allocation"))
+result_battery = _by_record("result_battery", *arrays("charge", "discharge", "level"))
+# Lines are given by position. An outage of -1 is the intact grid.
+result_limit = _by_record("result_limit", position("line"), position("outage"), *numbers("flow_mw", "shadow_price"))

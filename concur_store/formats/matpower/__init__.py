@@ -1,11 +1,13 @@
 """MATPOWER case files, and the change tables that go with them."""
 
+from dataclasses import replace
 from datetime import date
 from pathlib import Path
 
 from ...domain.errors import InputError
 from ...domain.imported import DataSet, Imported
 from ...domain.settings import choice
+from ..contingencies import listed
 from ..reading.context import Reading
 from ..reading.files import open_file
 from ..reading.text import open_text
@@ -13,7 +15,14 @@ from . import changes, syntax
 from .case import CaseFile
 
 
-def read(path: Path, dc_model: str, reading: Reading, loads: Path | None = None, start: date | None = None) -> Imported:
+def read(
+    path: Path,
+    dc_model: str,
+    reading: Reading,
+    loads: Path | None = None,
+    start: date | None = None,
+    contingencies: Path | None = None,
+) -> Imported:
     """A grid and, from a change table of `loads`, a series whose first hour is 00:00 UTC on `start`."""
     dc_model = choice(dc_model, "DC model", ("matpower", "powermodels"))
     if (loads is None) != (start is None):
@@ -22,6 +31,11 @@ def read(path: Path, dc_model: str, reading: Reading, loads: Path | None = None,
     case = CaseFile(file.name, syntax.parse(open_text(file, reading).read(), file.name), reading)
     grid = case.grid(dc_model)
     data_sets = [DataSet(grid, (file,), f"DC model: {dc_model}.")]
+    if contingencies:
+        table, said = open_file(contingencies), len(reading.warnings)
+        lost = changes.outages(changes.read(table, reading), grid, case.branch_rows, reading)
+        grid = replace(grid, lines=listed(grid.lines, lost, table.name, reading))
+        data_sets = [DataSet(grid, (file, table), " ".join([data_sets[0].note, *reading.warnings[said:]]))]
     if loads and start:
         table = open_file(loads)
         series = changes.hourly_loads(changes.read(table, reading), grid, case.bus_rows, start, reading)

@@ -6,7 +6,7 @@ from typing import Any
 
 from ...domain.errors import InputError, InvalidError, listing, some
 from ...domain.grid import Bus, Grid, Line
-from ...domain.unit import Unit, fuel_named
+from ...domain.unit import Unit, fuel_named, without_rounding
 from ..plain.grid import line_names
 from ..reading.context import Reading
 from .syntax import Matrix
@@ -166,7 +166,9 @@ class CaseFile:
         numbers = numbers[: int(needed)]
         if model == _PIECEWISE:
             points = tuple(dict.fromkeys(zip(numbers[::2], numbers[1::2], strict=True)))
-            return costs | ({"no_load_usd": points[0][1]} if len(points) == 1 else {"cost_curve": points})
+            return costs | (
+                {"no_load_usd": points[0][1]} if len(points) == 1 else {"cost_curve": without_rounding(points)}
+            )
         *higher, quadratic, linear, constant = [0.0, 0.0, 0.0, *numbers]
         if any(higher):
             self._reading.problem(

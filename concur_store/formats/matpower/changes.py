@@ -98,3 +98,21 @@ def _fault(change: Change, known: bool) -> str:
         return "the kind of change must be CT_REP, CT_REL or CT_ADD"
     noun = "area" if change.table == CONSTANTS["CT_TAREALOAD"] else "row of buses numbered"
     return "" if known else f"the case has no {noun} {change.row:g}"
+
+
+def outages(
+    changes: Sequence[Change], grid: Grid, branch_rows: Sequence[str], reading: Reading
+) -> dict[str, list[str | None]]:
+    """What each label takes out: the name of a line in service, or None for anything else."""
+    found: dict[str, list[str | None]] = defaultdict(list)
+    in_service = {line.name for line in grid.lines}
+    for change in changes:
+        name = None
+        if change.table == CONSTANTS["CT_TBRCH"]:
+            if change.row % 1 or not 0 <= change.row <= len(branch_rows):
+                reading.problem(f"{change.place}: the case has no branch {change.row:g}. It has {len(branch_rows):,}.")
+            elif change.row and change.column == CONSTANTS["BR_STATUS"] and change.kind in (1, 2) and not change.value:
+                name = branch_rows[int(change.row) - 1]
+        found[f"label {change.label:g}"].append(name if name in in_service else None)
+    reading.stop_on_problems()
+    return found

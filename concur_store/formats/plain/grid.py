@@ -10,7 +10,7 @@ from ...domain.errors import suggest
 from ...domain.grid import Bus, Grid, Line
 from ...domain.imported import DataSet, Imported
 from ...domain.names import folded
-from ...domain.unit import STORING_FUELS, Unit
+from ...domain.unit import STORING_FUELS, Unit, without_rounding
 from ..contingencies import listed
 from ..reading.context import Reading
 from ..reading.files import Source
@@ -128,7 +128,7 @@ def _units(tables: dict[str, Table], buses: Sequence[str], priced: bool) -> tupl
         name=units,
         bus=references(table, _BUS, buses),
         cost_usd_per_mwh=costs,
-        cost_curve=[tuple(sorted(curves[name])) for name in units],
+        cost_curve=[without_rounding(tuple(sorted(curves[name]))) for name in units],
         startup_costs=[tuple(sorted(tiers[name])) for name in units],
         co2_curve=[tuple(sorted(emissions[name])) for name in units],
     )

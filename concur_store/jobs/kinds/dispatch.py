@@ -1,7 +1,7 @@
 """`dispatch`: each record at least cost, with every user served from its nearest site."""
 
 from ..kind import Plan, Request
-from ..options import REDISPATCH, SOLVING, blocks, price_cautions, real_time_case, settle_solver
+from ..options import REDISPATCH, SOLVING, blocks, hourly_cautions, real_time_case, settle_solver
 from ..solved import Solved, SolvedKind
 from ..task import Task
 
@@ -16,7 +16,7 @@ class Dispatch(SolvedKind):
         settle_solver(request.parameters)
         if "after" not in request.inputs:
             request.parameters["redispatch_limit"] = 1.0  # The limit is around this very dispatch.
-        return Plan(blocks(real_time_case(request)), cautions=price_cautions(request.parameters))
+        return Plan(blocks(real_time_case(request)), cautions=hourly_cautions(request))
 
     def run(self, task: Task) -> Solved:
         from ...models.check import check_hours

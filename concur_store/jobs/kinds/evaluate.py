@@ -4,42 +4,28 @@ from collections.abc import Mapping
 from contextlib import suppress
 from typing import Any
 
-from sqlalchemy import Connection, select, text
+from sqlalchemy import Connection, select
 
 from ...db import catalogue, scenarios
 from ...db import tables as t
 from ...db.catalogue import Record
 from ...domain.errors import InputError, some
-from ...domain.features import feature_names
-from ...domain.policy import GUARDS, captured_share
+from ...domain.features import feature_names, has_history
 from ...models.policies.method import methods
+from ..judged import GUARD, JudgedKind
 from ..kind import Asked, Option, Plan, Request
-from ..options import REDISPATCH, SOLVING, blocks, inherited, price_cautions, real_time_case, settle_solver
-from ..solved import Solved, SolvedKind
+from ..options import REDISPATCH, SOLVING, blocks, hourly_cautions, inherited, real_time_case, settle_solver
+from ..solved import Solved
 from ..task import Task
 
-_MEANS = text("""
-    SELECT n.role, avg(theirs.cost) AS their_cost, avg(own.cost) AS own_cost,
-           count(*) FILTER (WHERE own.outcome = 'refused') AS fallbacks
-    FROM concur_data.job_need n
-    JOIN concur_data.result r ON r.job_id = n.job_id
-    JOIN concur_data.result_hour own ON own.result_id = r.id
-    JOIN concur_data.result other ON other.job_id = n.needed_id
-    JOIN concur_data.result_hour theirs ON theirs.result_id = other.id AND theirs.record = own.record
-    WHERE n.job_id = :job AND n.role IN ('dispatch', 'ideal')
-    GROUP BY n.role
-""")
 
-
-class Evaluate(SolvedKind):
+class Evaluate(JudgedKind):
     """Try a policy on the records that did not train it."""
 
     name, version, method, subject, inputs = "evaluate", 2, "evaluate", "policy", ("after", "policy")
     options = (
-        {
-            "guard": Option.choice("guard", GUARDS, "How a raw shift becomes a decision."),
-            "ac_check": Option.flag("ac_check", "Also refuse a shift that worsens an AC voltage or rating violation."),
-        }
+        GUARD
+        | {"ac_check": Option.flag("ac_check", "Also refuse a shift that worsens an AC voltage or rating violation.")}
         | REDISPATCH
         | SOLVING
     )
@@ -69,6 +55,8 @@ class Evaluate(SolvedKind):
         settle_solver(request.parameters)
         case, connection, training = real_time_case(request), request.connection, request.inputs["policy"]
         if request.parameters["ac_check"]:
+            if request.parameters["guard"] == "fleet":
+                raise InputError("The guard fleet does not look at the grid, so it cannot go with --ac-check.")
             case.grid.require_ac_data()
         origin = scenarios.load(connection, catalogue.scenario_by_id(connection, training.scenario_id))
         sites, trained_sites = ([site.name for site in c.flexible_fleet().sites] for c in (case, origin.case))
@@ -88,12 +76,13 @@ class Evaluate(SolvedKind):
         records = connection.scalar(select(t.part.c.records).where(t.part.c.job_id == training.id))
         seen = {time and time.timestamp() for time in origin.case.at(records).times}
         held_out = [(time and time.timestamp()) not in seen for time in case.times]
+        held_out = (held_out & has_history(case, request.loaded.observed, training.parameters.get("lag", 0))).tolist()
         if not any(held_out):
             raise InputError(
                 "Every record of this scenario trained the policy, so none is left to evaluate it on. "
                 "Train on fewer, or give another --scenario."
             )
-        cautions = price_cautions(request.parameters)
+        cautions = hourly_cautions(request)
         if "after" not in request.inputs and (after := catalogue.needs(connection, training.id).get("after")):
             cautions += (
                 f"The policy was trained after job {after}, which does not cover this scenario. "
@@ -106,18 +95,12 @@ class Evaluate(SolvedKind):
         from ...models.check import check_hours
         from ...models.policies.evaluation import evaluate
 
-        case, policy = task.real_time_case(), task.policy()
-        shift = policy.raw_shift(task.features(policy.used_names).values)
+        case, shift = task.real_time_case(), task.raw_shifts(task.policy())
         solution = evaluate(
             case, shift, task.result("dispatch"), task.parameters["guard"], task.run, task.parameters["ac_check"]
         )
         check_hours(case, solution)
         return Solved(case, solution)
-
-    def summarise(self, connection: Connection, job: Record) -> dict[str, Any]:
-        means = {row.role: row for row in connection.execute(_MEANS, {"job": job.id})}
-        share = captured_share(means["dispatch"].their_cost, means["ideal"].their_cost, means["ideal"].own_cost)
-        return super().summarise(connection, job) | {"captured_share": share, "fallbacks": means["ideal"].fallbacks}
 
 
 KIND = Evaluate()

@@ -1,7 +1,16 @@
 """`ideal`: the best shift for each record, which bounds what any policy can save."""
 
 from ..kind import Plan, Request
-from ..options import FORMULATION, REDISPATCH, SOLVING, blocks, inherited, price_cautions, real_time_case, settle_solver
+from ..options import (
+    FORMULATION,
+    REDISPATCH,
+    SOLVING,
+    blocks,
+    hourly_cautions,
+    inherited,
+    real_time_case,
+    settle_solver,
+)
 from ..solved import Solved, SolvedKind
 from ..task import Task
 
@@ -16,7 +25,7 @@ class Ideal(SolvedKind):
         settle_solver(parameters := request.parameters)
         case = real_time_case(request)
         case.flexible_fleet()
-        return Plan(blocks(case), {"dispatch": inherited(parameters)}, cautions=price_cautions(parameters))
+        return Plan(blocks(case), {"dispatch": inherited(parameters)}, cautions=hourly_cautions(request))
 
     def run(self, task: Task) -> Solved:
         from ...models.check import check_hours

@@ -15,14 +15,15 @@ from ...domain import settings
 from ...domain.arrays import Ints
 from ...domain.case import Case
 from ...domain.errors import InputError
-from ...domain.features import FEW_FEATURES, feature_names, random_split
+from ...domain.features import FEW_FEATURES, feature_names, from_dispatch, has_history, random_split, unavailable
 from ...domain.names import folded
-from ...domain.policy import AffinePolicy
+from ...domain.policy import shape_of
+from ...domain.series import Series
 from ...formats.container import Reader, Writer
 from ...models.policies.method import Training, methods
 from .. import memory
 from ..kind import Entry, Option, Plan, Request
-from ..options import FORMULATION, REDISPATCH, SOLVING, inherited, price_cautions, real_time_case, settle_solver
+from ..options import FORMULATION, REDISPATCH, SOLVING, hourly_cautions, inherited, real_time_case, settle_solver
 from ..solved import Solved, SolvedKind
 from ..task import Parameters, Task
 
@@ -52,10 +53,18 @@ class Train(SolvedKind):
                 number=float,
             ),
             "features": Option(
-                "Groups or single features, such as load,price:West. Default: all.", _names, metavar="LIST"
+                "Groups or single features, such as load,time,price:West. Default: all but time.",
+                _names,
+                metavar="LIST",
+            ),
+            "lag": Option(
+                "Use features that are so many hours old, as an operator must. Default: 0.",
+                lambda value: settings.whole(value, "The lag", 0, 8760),
+                metavar="HOURS",
+                number=int,
             ),
             "train_size": Option(
-                "How many random records. Default: 250, or half if there are no more.",
+                "How many random records. Default: 250, or half if there are no more; for a forest, all.",
                 lambda value: settings.whole(value, "The training size", 1),
                 number=int,
             ),
@@ -63,7 +72,7 @@ class Train(SolvedKind):
                 "For the random split. Default: 0.", lambda value: settings.whole(value, "The seed"), number=int
             ),
             "train_until": Option(
-                "Train on the records up to this day instead.",
+                "Train on the records up to this day: all of them, unless a size is given.",
                 lambda value: settings.day(value, "--train-until").isoformat(),
                 metavar="DATE",
             ),
@@ -77,14 +86,20 @@ class Train(SolvedKind):
         case, parameters = real_time_case(request), request.parameters
         case.flexible_fleet()
         method = methods()[parameters["method"]]
-        features = feature_names(case, request.loaded.observed, parameters.get("features"))
-        settle_solver(parameters, selecting=len(features) > FEW_FEATURES and "features" not in method.ignores)
+        observed = request.loaded.observed
+        feature_names(case, observed, parameters.get("features"))
+        features = features_of(case, observed, parameters)
+        settle_solver(parameters, selecting=len(features) > FEW_FEATURES and "epsilon" not in method.ignores)
         if parameters["formulation"] == "kkt" and not method.has_kkt_form:
             raise InputError(f"--formulation kkt does not apply to --method {method.name}, which has no follower.")
-        for name in method.ignores:
+        for name in (*method.ignores, *["lag"] * (not features or not parameters.get("lag"))):
             parameters.pop(name, None)
+        lag = parameters.get("lag", 0)
+        if not (known := has_history(case, observed, lag)).any():
+            raise InputError(f"With --lag {lag}, no record has features: the series does not go back so far.")
+        cautions = *hourly_cautions(request), *unavailable(features, from_dispatch(case, observed, features), lag)
         needs = dict.fromkeys(method.needs, inherited(parameters))
-        return Plan([_split(case, parameters)], needs, cautions=price_cautions(parameters))
+        return Plan([_split(case if known.all() else case.take(known), parameters)], needs, cautions=cautions)
 
     def run(self, task: Task) -> Solved:
         from ...models.check import check_hours
@@ -99,8 +114,7 @@ class Train(SolvedKind):
         method, grid = methods()[parameters["method"]], case.grid
         values = len(grid.units) + 4 * len(grid.buses) + len(grid.lines) + imported.distances.size
         memory.require(_BYTES_PER_VALUE * len(case) * values, "Train on fewer records.")
-        wanted = [] if "features" in method.ignores else parameters.get("features")
-        features = task.features(list(feature_names(case, task.loaded.observed, wanted)))
+        features = task.features(features_of(case, task.loaded.observed, parameters), parameters.get("lag", 0))
         hourly = set(map(folded, series.quantity("demand"))) if series else set()
         task.log(f"Training {method.name} on {len(case)} records and {len(features.names)} features.")
         training = Training(
@@ -112,6 +126,7 @@ class Train(SolvedKind):
             epsilon=parameters.get("epsilon"),
             kkt=parameters["formulation"] == "kkt",
             gap=parameters.get("gap"),
+            lag=parameters.get("lag", 0),
         )
         fitted = method.fit(training, task.run)
         check_hours(case, fitted.solution)
@@ -139,20 +154,31 @@ class Train(SolvedKind):
     ) -> None:
         super().restore(connection, job, parts, reader, entry)
         what = f"the {job.kind} job {job.uid}"
-        policies.save(connection, job.id, reader.get_object(AffinePolicy, entry["policy"], what), parts[0].records)
+        policy = reader.get_object(shape_of(job.parameters["method"]), entry["policy"], what)
+        policies.save(connection, job.id, policy, parts[0].records)
         if policies.read(connection, job.id)[0].sha256 != entry["policy"]["sha256"]:
             raise reader.altered(what)
 
 
+def features_of(case: Case, observed: Sequence[Series], parameters: Parameters) -> tuple[str, ...]:
+    method = methods()[parameters["method"]]
+    wanted = method.own_features(case) if "features" in method.ignores else parameters.get("features")
+    return feature_names(case, observed, wanted)
+
+
 def _split(case: Case, parameters: Parameters) -> Ints:
     if "train_until" in parameters:
-        if "train_size" in parameters or "seed" in parameters:
-            raise InputError("Give either --train-until, or --train-size and --seed.")
         last = date.fromisoformat(parameters["train_until"])
-        records = case.records[[time is not None and time.date() <= last for time in case.times]]
-        if not len(records):
+        past = [time is not None and time.date() <= last for time in case.times]
+        if not any(past):
             raise InputError(f"No record lies on or before {last}: the scenario starts with {case.when(0)}.")
-        return records
+        case = case.take(past)
+    if "train_size" not in parameters and (
+        "train_until" in parameters or methods()[parameters["method"]].uses_every_hour
+    ):
+        if "seed" in parameters:
+            raise InputError("--seed draws a sample of the records, so it needs a --train-size here.")
+        return case.records
     size = parameters.setdefault("train_size", _PAPERS_SIZE if len(case) > _PAPERS_SIZE else (len(case) + 1) // 2)
     if size > len(case):
         raise InputError(f"The training size is {size:,}, but the scenario has only {len(case):,} records.")

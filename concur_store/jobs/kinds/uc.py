@@ -5,7 +5,7 @@ from dataclasses import replace
 
 from ...db import results
 from ...db.catalogue import Record
-from ...domain import carrying
+from ...domain import carrying, settings
 from ...domain.arrays import Floats
 from ...domain.case import Case
 from ...domain.errors import InputError
@@ -30,6 +30,12 @@ class UnitCommitment(SolvedKind):
             ),
             "relax": Option.flag("relax", "Let commitments be fractions, for a lower bound."),
             "carry_state": Option.flag("carry_state", "Start each day from the end of the one before."),
+            "look_ahead": Option(
+                "With --carry-state: hours of the next day that steer each day. Default: 24 with batteries, else 0.",
+                lambda value: settings.whole(value, "The look-ahead", 0, 168),
+                metavar="HOURS",
+                number=int,
+            ),
         }
         | GAP
         | SOLVING
@@ -39,6 +45,7 @@ class UnitCommitment(SolvedKind):
         extras = [
             word for word, name in (("relaxed", "relax"), ("state carried", "carry_state")) if job.parameters[name]
         ]
+        extras += [f"{job.parameters['look_ahead']} h ahead"] if "look_ahead" in job.parameters else []
         return ", ".join([f"day-ahead, {job.parameters['commitment']} commitment", *extras])
 
     def plan(self, request: Request) -> Plan:
@@ -46,6 +53,12 @@ class UnitCommitment(SolvedKind):
         settle_solver(parameters, integer=True)
         if parameters["relax"] and parameters["carry_state"]:
             raise InputError("--carry-state needs whole commitments, so it cannot go with --relax.")
+        if parameters.get("look_ahead") and not parameters["carry_state"]:
+            raise InputError("--look-ahead needs --carry-state: each day must take over what the one before left it.")
+        if hours := parameters.pop(
+            "look_ahead", 24 * bool(parameters["carry_state"] and request.loaded.case.batteries)
+        ):
+            parameters["look_ahead"] = hours
         return Plan(request.loaded.case.days(), chained=parameters["carry_state"])
 
     def run(self, task: Task) -> Solved:
@@ -61,7 +74,10 @@ class UnitCommitment(SolvedKind):
         elements = len(case.grid.units) + len(case.grid.buses) + len(case.grid.lines) / 2
         memory.require(_BYTES_PER_ELEMENT_HOUR * len(case) * elements, "Shorten the horizon, or reduce the grid.")
         start = self.first_guess(task)
-        day = solve_day(case, task.run, full, relax, self.coordinated, kkt, start)
+        look_ahead = len(case) - len(task.records)
+        day = solve_day(case, task.run, full, relax, self.coordinated, kkt, start, look_ahead)
+        if look_ahead:  # The level that a battery must end at is that of the whole horizon's end.
+            case = replace(case.at(task.records), batteries=tuple(replace(b, final_mwh=0.0) for b in case.batteries))
         check_day(case, day.solution, full, relax)
         return Solved(case, day.solution, day.bound, day.optimal)
 
@@ -70,12 +86,20 @@ class UnitCommitment(SolvedKind):
 
 
 def _with_state(task: Task) -> Case:
+    """The day and its look-ahead, from the state that the day before left."""
     whole = task.loaded.case
+    ahead = whole.records[whole.records > task.records[-1]][: task.parameters.get("look_ahead", 0)]
+    case = whole.at([*task.records, *ahead])
     earlier = whole.records[whole.records < task.records[0]][-carrying.memory_hours(whole.grid) :]
-    if not task.parameters["carry_state"] or not len(earlier):
-        return task.case
-    past = results.load(task.connection, task.job.id, whole.at(earlier))
-    return replace(task.case, grid=carrying.after(whole.grid, past))
+    if task.parameters["carry_state"] and len(earlier):
+        past = results.load(task.connection, task.job.id, whole.at(earlier))
+        first = results.load(task.connection, task.job.id, whole.take([0])) if whole.batteries else past
+        case = replace(
+            case,
+            grid=carrying.after(whole.grid, past),
+            batteries=carrying.batteries_after(whole.batteries, first, past),
+        )
+    return carrying.yielding_to_outages(case)
 
 
 KIND = UnitCommitment()

@@ -2,10 +2,12 @@
 
 from ...domain.case import Case
 from ...domain.solution import Solution
+from .batteries import check_batteries, check_schedule_kept
 from .commitment import check_commitments
 from .computing import check_allocation, check_demand_conserved, check_demand_met
 from .findings import Findings
 from .power import check_cost, check_network, check_units
+from .security import check_security
 
 
 def check_hours(case: Case, solution: Solution) -> None:
@@ -13,6 +15,8 @@ def check_hours(case: Case, solution: Solution) -> None:
     findings = Findings(case, solution)
     check_units(findings)
     check_network(findings)
+    check_security(findings)
+    check_schedule_kept(findings)
     check_cost(findings)
     check_allocation(findings)
     check_demand_met(findings)
@@ -23,6 +27,8 @@ def check_day(case: Case, solution: Solution, full: bool, relaxed: bool) -> None
     findings = Findings(case, solution)
     check_units(findings)
     check_network(findings)
+    check_security(findings)
+    check_batteries(findings, relaxed)
     check_cost(findings, *check_commitments(findings, full, relaxed))
     check_allocation(findings)
     check_demand_conserved(findings)

@@ -15,7 +15,7 @@ def check_commitments(findings: Findings, full: bool, relaxed: bool) -> tuple[Fl
     on = np.zeros_like(solution.output) if solution.committed is None else solution.committed
     reserve = np.zeros_like(on) if solution.reserve is None else solution.reserve
     findings.at_most(abs(on - 0.5), 0.5, 0, "the commitment", units)
-    findings.at_most([unit.must_run and full for unit in units], on, 0, "must-run", units)
+    findings.at_most([unit.must_run and full for unit in units] & ~case.out_of_service, on, 0, "must-run", units)
     findings.at_most(0, reserve, findings.mw, "the sign of the reserve", units)
     findings.at_most(solution.output + reserve, on * [u.max_mw for u in units], findings.mw, "the reserve", units)
     findings.at_most(case.reserve * full, reserve.sum(axis=1), findings.mw, "the reserve requirement")

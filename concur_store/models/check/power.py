@@ -14,14 +14,15 @@ def check_units(findings: Findings) -> None:
     case, solution, units = findings.case, findings.solution, findings.case.grid.units
     least, most = np.array([u.min_mw for u in units]), np.array([u.max_mw for u in units])
     if solution.committed is None:
-        on, least = (
-            np.ones_like(solution.output),
-            np.where([_idles(case, u) for u in units], least.clip(max=0), least),
-        )
+        on, least = (1.0 - case.out_of_service, np.where([_idles(case, u) for u in units], least.clip(max=0), least))
     else:
         on = solution.committed
     findings.at_most(on * least, solution.output, findings.mw, "the minimum output", units)
     findings.at_most(solution.output, on * most, findings.mw, "the maximum output", units)
+    if case.available is not None:
+        held = solution.output + (0 if solution.reserve is None else solution.reserve)
+        findings.at_most(held, case.available, findings.mw, "the available output", units)
+        findings.at_most(on * case.out_of_service, 0, 0, "the outage", units)
     if case.committed is not None:
         findings.equal(on, case.committed, 0, "the day-ahead commitment", units)
     if case.planned is not None:
@@ -43,6 +44,9 @@ def check_network(findings: Findings) -> None:
     net = solution.renewable + solution.shed - case.load - sites_mw
     for unit, output in zip(grid.units, solution.output.T, strict=True):
         net[:, grid.bus_index[unit.bus]] += output
+    if solution.charge is not None and solution.discharge is not None:
+        for battery, given in zip(case.batteries, (solution.discharge - solution.charge).T, strict=True):
+            net[:, grid.bus_index[battery.bus]] += given
     for line, flow in zip(grid.lines, solution.flow.T, strict=True):
         net[:, grid.bus_index[line.from_bus]] -= flow
         net[:, grid.bus_index[line.to_bus]] += flow
@@ -84,15 +88,17 @@ def _check_angles(findings: Findings) -> None:
 def check_cost(findings: Findings, no_load: Floats | None = None, startup: Floats | None = None) -> None:
     """A day passes in the costs of its commitments. An hour pays only for the units that it holds on."""
     case, solution, units = findings.case, findings.solution, findings.case.grid.units
-    on = np.ones_like(solution.output) if solution.committed is None else solution.committed
+    on = 1.0 - case.out_of_service if solution.committed is None else solution.committed
     if no_load is None:
         no_load = on @ np.array([0.0 if _idles(case, unit) else unit.no_load_usd for unit in units])
     startup = np.zeros(len(case)) if startup is None else startup
     shed = solution.shed.sum(axis=1) * (case.shed_cost if case.may_shed else 0)
     total = no_load + startup + shed
+    if solution.discharge is not None:
+        total += solution.discharge @ [battery.cost_usd_per_mwh for battery in case.batteries]
     for unit, share, output in zip(units, on.T, solution.output.T, strict=True):
         free = solution.committed is None and _idles(case, unit)
-        total += _idling_cost(unit, output) if free else _running_cost(unit, share, output)
+        total += share * _idling_cost(unit, output) if free else _running_cost(unit, share, output)
     slack = 1e-3 + 1e-7 * abs(total)
     findings.equal(solution.shed_cost, shed, slack, "the cost of shedding")
     findings.equal(solution.no_load_cost, no_load, slack, "the no-load cost")

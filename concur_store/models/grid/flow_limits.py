@@ -5,9 +5,11 @@ from dataclasses import dataclass, fields
 from typing import Self
 
 import numpy as np
+from numpy.typing import NDArray
 
 from ...domain.arrays import Bools, Floats, Ints
 from ...domain.case import Case
+from .contingencies import security
 from .network import FlowEquations, network
 
 SMALL_GRID_LINES = 30
@@ -15,6 +17,7 @@ SMALL_GRID_LINES = 30
 
 _OVERLOAD_MW = 1e-6
 _MOST_ADDED = 12  # for one record in one round: relieving the worst overloads often relieves the rest
+_MOST_ADDED_IN_ALL = 48
 _NEARLY_FULL = 0.9
 
 
@@ -29,6 +32,7 @@ class Power:
     flow: Floats
     price: Floats
     site_load: Floats
+    binding: NDArray[np.object_]
 
     def overwrite(self, rows: Ints, other: Self) -> None:
         for field in fields(self):
@@ -36,51 +40,78 @@ class Power:
 
 
 class FlowLimits:
-    """The limits that are monitored so far: one set for all of a case's records or, `by_hour`, a set for each."""
+    """The limits that are monitored so far: one set for all of a case's records or, `by_hour`, a set for each.
+
+    A limit is on a line in the intact grid, or on a pair of a line and an outage.
+    """
 
     def __init__(self, case: Case, by_hour: bool = False) -> None:
-        self.network = network(case.grid)
-        self.is_lazy = len(case.grid.lines) > SMALL_GRID_LINES and self.network.has_shift_factors
+        self.network, self._security = network(case.grid), security(case.grid, case.scenario.contingencies)
+        large = len(case.grid.lines) > SMALL_GRID_LINES and self.network.has_shift_factors
+        self.is_lazy = large or self._security is not None
         self._by_hour = by_hour
         self._monitored = np.zeros((len(case) if by_hour else 1, len(case.grid.lines)), dtype=bool)
+        self._pairs: list[set[tuple[int, int]]] = [set() for _ in self._monitored]
         self._equations: dict[bytes, FlowEquations] = {}
 
     @property
     def count(self) -> int:
         """How many limits are monitored, in all hours together."""
-        return int(self._monitored.sum())
+        return int(self._monitored.sum()) + sum(map(len, self._pairs))
 
     def equations(self, hour: int = 0) -> FlowEquations:
         """The network as far as the monitored limits need it."""
         if not self.is_lazy:
             return self.network.kirchhoff
-        monitored = self._monitored[hour]
-        if (key := monitored.tobytes()) not in self._equations:
-            self._equations[key] = self.network.reduced(np.flatnonzero(monitored))
+        monitored, pairs = self._monitored[hour], np.array(sorted(self._pairs[hour]), dtype=np.int64).reshape(-1, 2)
+        if (key := monitored.tobytes() + pairs.tobytes()) not in self._equations:
+            shares = self._security.shares(pairs) if self._security else np.zeros(0)
+            self._equations[key] = self.network.reduced(np.flatnonzero(monitored), pairs, shares)
         return self._equations[key]
 
     def add_violated(self, power: Power) -> Bools:
         """Monitor the limits that a solution violates. Returns which of its records must be solved again."""
         if not self.is_lazy:
             return np.zeros(len(power.flow), dtype=bool)
-        excess = np.where(self._monitored, -np.inf, self._excess(power))
+        excess, outage = np.where(self._monitored, -np.inf, self._excess(power)), np.full(power.flow.shape, -1)
+        # By hour, each round is a search, so it pays to take in the limits that the next one may well violate.
+        margin = 1 - _NEARLY_FULL if self._by_hour else 0.0
+        if self._security:
+            after, lost = self._security.worst(power.flow * power.feasible[:, None], margin)
+            for row, line in np.argwhere(after > -1e-3).tolist():
+                if after[row, line] < 1e-3 and (line, lost[row, line]) in self._pairs[row * self._by_hour]:
+                    after[row, line] = -np.inf  # It is over by the solver's tolerance at most.
+            excess, outage = np.maximum(excess, after), np.where(after > excess, lost, -1)
         violated = excess > _OVERLOAD_MW
         again = np.asarray(violated.any(axis=1))
         if not again.any():
             return again
         self._equations.clear()
+        before = self.count
         if self._by_hour:
-            # Each round is a search, so it pays to take in the lines that the next one may well overload.
-            self._monitored |= excess > (1 - 1 / _NEARLY_FULL) * abs(power.flow)
+            violated = excess > -margin / _NEARLY_FULL * abs(power.flow)
         else:
-            worst = np.argsort(-excess[again], axis=1, kind="stable")[:, :_MOST_ADDED]
-            self._monitored[0, worst[np.take_along_axis(violated[again], worst, axis=1)]] = True
-        return again
+            most = max(_MOST_ADDED, _MOST_ADDED_IN_ALL // int(again.sum()))
+            violated &= excess >= -np.sort(-excess, axis=1)[:, :most][:, -1:]
+        rows, lines = np.nonzero(violated)
+        for hour, line, lost_line in set(
+            zip((rows * self._by_hour).tolist(), lines.tolist(), outage[violated].tolist(), strict=True)
+        ):
+            if lost_line < 0:
+                self._monitored[hour, line] = True
+            else:
+                self._pairs[hour].add((line, lost_line))
+        return again & (self.count > before)
 
     def keep_binding(self, power: Power) -> None:
         """Stop monitoring the limits that a solution is well within. Any that is needed again will be added again."""
         if self.is_lazy:
             self._monitored &= (self._excess(power) > -_OVERLOAD_MW - 0.01 * abs(power.flow)).any(axis=0)
+        if self._security and len(pairs := self.equations().pairs):
+            after = power.flow[:, pairs[:, 0]] + self._security.shares(pairs) * power.flow[:, pairs[:, 1]]
+            lower, upper = self.network.emergency_lower[pairs[:, 0]], self.network.emergency_upper[pairs[:, 0]]
+            near = (np.maximum(after - upper, lower - after) > -_OVERLOAD_MW - 0.01 * abs(after)).any(axis=0)
+            self._pairs[0] = set(map(tuple, pairs[near].tolist()))
 
     def _excess(self, power: Power) -> Floats:
         excess = np.maximum(power.flow - self.network.upper, self.network.lower - power.flow)

@@ -4,7 +4,7 @@ The laws are written without angles, so that lines of no reactance and islands n
 """
 
 from collections import deque
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property, lru_cache
 from typing import Any
 
@@ -20,12 +20,17 @@ _NEGLIGIBLE_FACTOR = 1e-11
 
 @dataclass(frozen=True)
 class FlowEquations:
-    """by_injection·(net injection at each bus) + by_flow·(flow on `lines`) = rhs."""
+    """by_injection·(net injection at each bus) + by_flow·(flow on `lines`) = rhs.
+
+    There is one more equation at the end for each of the `pairs` (line, outage). It has the flow on that line after
+    that outage in place of a flow of `lines`.
+    """
 
     lines: Ints
     by_injection: Matrix
     by_flow: Matrix
     rhs: Floats
+    pairs: Ints = field(default_factory=lambda: np.zeros((0, 2), dtype=np.int64))
 
 
 class Network:
@@ -37,6 +42,9 @@ class Network:
         sinks = [grid.bus_index[line.to_bus] for line in grid.lines]
         self.direct = np.array([line.dc for line in grid.lines], dtype=bool)
         self.lower, self.upper = np.array([line.bounds_mw for line in grid.lines]).reshape(-1, 2).T
+        self.emergency_lower, self.emergency_upper = (
+            np.array([x.emergency_bounds_mw for x in grid.lines]).reshape(-1, 2).T
+        )
         self.inflow = selection(sinks, buses) - selection(sources, buses)
         self._islands = grid.joined_by(line for line in grid.lines if not line.dc)
         self._others = np.setdiff1d(np.arange(buses), [island[0] for island in self._islands])
@@ -49,6 +57,7 @@ class Network:
         np.maximum.at(scale, loops, abs(laws[lines, 0]))
         scale[scale == 0] = 1
         self._loops = sparse.csr_array((signs * laws[lines, 0] / scale[loops], (loops, lines)), (count, len(laws)))
+        self._in_loops = sparse.csc_array((signs / scale[loops], (loops, lines)), (count, len(laws)))
         self._loop_rhs = -np.bincount(loops, signs * laws[lines, 1], count) / scale
 
     @cached_property
@@ -89,6 +98,16 @@ class Network:
         factors[abs(factors) < _NEGLIGIBLE_FACTOR] = 0
         return factors, response[:, len(self._others) :] @ self._loop_rhs
 
+    def loop_flows(self, lines: Ints) -> Floats:
+        """For each of some AC lines, the flow that a unit of phase shift in it drives through every line.
+
+        The matrix over all lines is symmetric. An outage is the shift that brings the line's own flow to zero.
+        """
+        shifted = np.vstack([np.zeros((len(self._others), len(lines))), self._in_loops[:, lines].toarray()])
+        flows = np.zeros((len(lines), len(self.direct)))
+        flows[:, ~self.direct] = self._factorised.solve(shifted).T
+        return flows
+
     @cached_property
     def _island_sums(self) -> Matrix:
         island_of = np.zeros(self.inflow.shape[0], dtype=int)
@@ -96,14 +115,22 @@ class Network:
             island_of[list(island)] = number
         return selection(island_of, len(self._islands))
 
-    def reduced(self, lines: Ints) -> FlowEquations:
-        """The balance of each island and the flow on some AC lines: dense, and over those and the DC lines alone."""
-        factors, driven = self.shift_factors(lines)
+    def reduced(self, lines: Ints, pairs: Ints, shares: Floats) -> FlowEquations:
+        """The balance of each island and the flow on some AC lines: dense, and over those and the DC lines alone.
+
+        In each of the `pairs` (line, outage), the line takes on its share of the lost line's flow.
+        """
+        needed, place = np.unique(np.r_[lines, pairs.ravel()], return_inverse=True)
+        own, (line, outage) = place[: len(lines)], place[len(lines) :].reshape(-1, 2).T
+        factors, driven = self.shift_factors(needed)
+        factors = np.vstack([factors[own], factors[line] + shares[:, None] * factors[outage]])
+        driven = np.r_[driven[own], driven[line] + shares * driven[outage]]
+        factors[abs(factors) < _NEGLIGIBLE_FACTOR] = 0
         islands, direct = len(self._islands), np.flatnonzero(self.direct)
         by_injection = sparse.vstack([self._island_sums, sparse.csr_array(factors)], format="csr")
         own_flow = -selection(islands + np.arange(len(lines)), by_injection.shape[0])
         by_flow = sparse.hstack([own_flow, by_injection @ self.inflow[:, direct]], format="csr")
-        return FlowEquations(np.r_[lines, direct], by_injection, by_flow, np.r_[np.zeros(islands), -driven])
+        return FlowEquations(np.r_[lines, direct], by_injection, by_flow, np.r_[np.zeros(islands), -driven], pairs)
 
     def power_flow(self, injection: Floats, direct_flow: Floats) -> Floats:
         """The flow on every line, (records, lines), from balanced injections and the flows of the DC lines."""

@@ -3,13 +3,17 @@
 from dataclasses import dataclass
 
 import numpy as np
+from numpy.typing import NDArray
 
 from ...domain.arrays import Bools, Floats, Ints
 from ...domain.case import Case
 from ..solvers.program import Affine, Builder, identity, selection, tie_breaks
+from .batteries import scheduled
 from .flow_limits import FlowLimits, Power
 from .network import FlowEquations, Network
 from .units import at_bus
+
+_NO_PRICE = 1e-4
 
 
 @dataclass(frozen=True)
@@ -23,9 +27,11 @@ class BalanceBlocks:
     renewable: Affine
     shed: Affine
     flow: Affine
-    imbalance: Affine
+    after_outage: slice
+    injection: Affine
     site_load: slice | Floats
     rows: slice
+    imbalance: Affine
 
     def read(self, x: Floats, duals: Floats, feasible: Bools) -> Power:
         """The state of the whole grid, with flows on the lines that are not monitored too."""
@@ -34,11 +40,33 @@ class BalanceBlocks:
         site_load = np.array(x[:, self.site_load] if isinstance(self.site_load, slice) else self.site_load)
         if self.equations is not self.network.kirchhoff:
             injection = (at_bus(case.grid) @ output.T).T + renewable + shed - case.load - site_load @ case.coupling.T
-            injection += self.imbalance.read(x)
+            injection += self.imbalance.read(x) + self.injection.read(x)
             monitored, flow = flow, self.network.power_flow(injection, flow[:, self.network.direct[lines]])
             flow[:, lines] = monitored
         price = _prices(case, (self.equations.by_injection.T @ duals[:, self.rows].T).T)
-        return Power(feasible.copy(), output, renewable, shed, flow, price, site_load)
+        return Power(feasible.copy(), output, renewable, shed, flow, price, site_load, self._binding(x, duals))
+
+    def _binding(self, x: Floats, duals: Floats) -> NDArray[np.object_]:
+        """Under contingencies, each record's limits that have a shadow price."""
+        found = np.empty(len(x), dtype=object)
+        found.fill(())
+        if self.case.scenario.contingencies != "none":
+            own, lines, pairs = duals[:, self.rows], self.equations.lines, self.equations.pairs
+            price = abs(np.hstack([(self.equations.by_flow.T @ own.T).T, own[:, own.shape[1] - len(pairs) :]])).round(6)
+            flow = np.hstack([self.flow.read(x), x[:, self.after_outage]])
+            limits = [(line, -1) for line in lines.tolist()] + [(line, lost) for line, lost in pairs.tolist()]
+            for row in np.flatnonzero((price > _NO_PRICE).any(axis=1)).tolist():
+                at = np.flatnonzero(price[row] > _NO_PRICE).tolist()
+                found[row] = tuple(sorted((*limits[i], float(flow[row, i]), float(price[row, i])) for i in at))
+        return found
+
+    def full_after_outage(self, x: Floats) -> list[tuple[int, int]]:
+        """The pairs (line, outage) that are at their limit in one record."""
+        pairs, after = self.equations.pairs, x[self.after_outage]
+        room = np.minimum(
+            self.network.emergency_upper[pairs[:, 0]] - after, after - self.network.emergency_lower[pairs[:, 0]]
+        )
+        return [(line, lost) for line, lost in pairs[room < 1e-5].tolist()]
 
 
 def add_power_balance(
@@ -50,11 +78,13 @@ def add_power_balance(
     hour: int = 0,
     sheddable: Bools | bool = True,
     elastic: bool = False,
+    injection: Affine | None = None,
 ) -> BalanceBlocks:
     """Balance the units' `output` against the loads, within the monitored flow limits.
 
     `site_load` is θ̃: a block of variables, or fixed values of shape (records, sites). Only the `sheddable` buses may
-    shed load. If `elastic`, each bus may be out of balance, for a diagnosis.
+    shed load. If `elastic`, each bus may be out of balance, for a diagnosis. `injection` is any other power that
+    enters at each bus; by default, that of batteries on a fixed schedule.
     """
     buses, equations = len(case.grid.buses), limits.equations(hour)
     sunny = np.flatnonzero(case.renewable_max.any(axis=0))
@@ -65,17 +95,27 @@ def add_power_balance(
     either_way = selection(np.tile(np.arange(buses * elastic), 2), buses).multiply(np.repeat([1, -1], buses * elastic))
     imbalance = Affine(builder.variables(either_way.shape[1]), either_way.tocsr(), np.zeros(buses))
 
+    watched = equations.pairs[:, 0]
+    after = builder.variables(
+        len(watched), limits.network.emergency_lower[watched], limits.network.emergency_upper[watched]
+    )
+    injection = injection or scheduled(builder, case)
+
     gather, units = equations.by_injection, at_bus(case.grid)
-    net_load = case.load + fleet_mw - (units @ np.atleast_2d(output.constant).T).T
+    net_load = case.load + fleet_mw - (units @ np.atleast_2d(output.constant).T).T - injection.constant
     terms = [
         (output.block, gather @ (units @ output.matrix)),
         (flow.block, equations.by_flow @ flow.matrix),
-        *((part.block, gather @ part.matrix) for part in (renewable, shed, imbalance) if part.matrix.nnz),
+        *((part.block, gather @ part.matrix) for part in (renewable, shed, imbalance, injection) if part.matrix.nnz),
     ]
+    if len(watched):
+        terms.append((after, -selection(np.arange(len(equations.rhs))[-len(watched) :], len(equations.rhs))))
     if isinstance(site_load, slice):
         terms.append((site_load, -gather @ case.coupling))
     rows = builder.equations(len(equations.rhs), terms, equations.rhs + (gather @ net_load.T).T)
-    return BalanceBlocks(case, limits.network, equations, output, renewable, shed, flow, imbalance, site_load, rows)
+    return BalanceBlocks(
+        case, limits.network, equations, output, renewable, shed, flow, after, injection, site_load, rows, imbalance
+    )
 
 
 def add_adequacy(builder: Builder, balance: BalanceBlocks, capacity: Affine) -> None:
@@ -87,6 +127,7 @@ def add_adequacy(builder: Builder, balance: BalanceBlocks, capacity: Affine) -> 
     case, shed = balance.case, balance.shed
     fleet_mw = 0.0 if isinstance(balance.site_load, slice) else (balance.site_load @ case.coupling.T).sum()
     needed = case.load.sum() + fleet_mw - case.renewable_max.sum() - capacity.constant
+    needed -= sum(battery.power_mw for battery in case.batteries)
     total_shed, one = builder.variables(1), identity(1)
     builder.equations(1, [(shed.block, np.ones((1, shed.matrix.shape[1]))), (total_shed, -one)])
     builder.equations(1, [(capacity.block, capacity.matrix), (total_shed, one), (builder.variables(1), -one)], needed)

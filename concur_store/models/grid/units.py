@@ -49,6 +49,8 @@ def add_units(builder: Builder, case: Case) -> Affine:
     if case.planned is not None:
         room = case.redispatch_limit * abs(units.max_mw)
         lowest, highest = case.planned - room, case.planned + room
+    if case.available is not None:
+        lowest, highest = np.minimum(lowest, case.available), np.minimum(highest, case.available)
     on, count = running[:, units.unit], len(units.unit)
     segments = builder.variables(
         count,
@@ -75,7 +77,7 @@ def no_load_cost(case: Case) -> Floats:
 
 
 def _running(case: Case) -> tuple[Supply, Floats]:
-    running = np.ones((len(case), len(case.grid.units))) if case.committed is None else case.committed
+    running = np.where(case.out_of_service, 0.0, 1.0) if case.committed is None else case.committed
     return supply(case.grid, case.committed is not None, case.scenario.units_may_idle), running
 
 

@@ -9,25 +9,28 @@ import numpy as np
 from ...domain import settings
 from ...domain.arrays import Floats
 from ...domain.case import Case
-from ...domain.decision import Decision, LinkShift, SiteLoad
+from ...domain.decision import Decision, Precedent, describe_placement
 from ...domain.errors import InputError, SolveError, some
 from ...domain.inputs import Inputs, Vocabulary
-from ...domain.policy import GUARDS, AffinePolicy
+from ...domain.policy import GUARDS, TrainedPolicy
+from ...domain.series import time_zone
 from ..fleet.allocation import Placement, nominal_for
 from ..fleet.projection import FleetGuard
 from ..fleet.virtual_links import without_loops
 from ..solvers.run import Run
 from .evaluation import Verdict, check_grid
+from .rules import rule_for
 from .stated_hours import GROUPS, StatedHours
 
 _BLOCK_ROWS = 32  # Enough to share the cost of building models, and few enough that other callers soon get a turn.
 
 
 class _Hour(NamedTuple):
-    """One row of inputs, whether to check the grid for it, and where its computing would run with no shift."""
+    """One row of inputs, whether to check the grid for it, any reason to refuse it, and its placement with no shift."""
 
     inputs: Inputs
     check_grid: bool
+    objection: str
     demand: Floats
     unshifted: Placement
 
@@ -35,23 +38,41 @@ class _Hour(NamedTuple):
 class Decider:
     """`case` is the scenario that trained the policy. Without it the grid is never checked."""
 
-    def __init__(self, policy: AffinePolicy, name: str, synthetic: bool, case: Case | None = None) -> None:
-        self._policy, self._name, self._synthetic, self._case = policy, name, synthetic, case
+    def __init__(self, policy: TrainedPolicy, name: str, synthetic: bool, case: Case | None = None) -> None:
+        self._policy, self._name, self._case = policy, name, case
+        self.fleet, self.synthetic = policy.fleet, synthetic
         self._used = [policy.features[index] for index in policy.used]
-        self._weights = policy.coefficients[:, policy.used]
+        self._rule = rule_for(policy)
         self._demands = [f"demand:{user.name}" for user in policy.fleet.users]
         self._guard, self._lock = FleetGuard(policy.fleet, policy.latency_loss, Run()), threading.Lock()
         self._usual = None if policy.hourly_demand else nominal_for(policy.fleet, policy.fleet.demand[None], Run())
         self._stated = StatedHours(case) if case else None
         optional = [*(feature.name for feature in policy.features), *self._demands]
         optional += self._stated.known if self._stated else []
-        self._vocabulary = Vocabulary(policy.inputs, optional, () if case else GROUPS)
+        zone = time_zone(policy.timezone) if policy.timezone else case and case.times[0] and case.times[0].tzinfo
+        self._vocabulary = Vocabulary(policy.inputs, optional, () if case else GROUPS, zone or None)
+
+    def read(self, rows: Sequence[Any]) -> list[Inputs]:
+        return self._vocabulary.read(rows)
 
     def decide(
-        self, rows: Sequence[Any], guard: str = "project", grid_check: bool | None = None, ac_check: bool = False
+        self,
+        rows: Sequence[Any],
+        guard: str = "project",
+        grid_check: bool | None = None,
+        ac_check: bool = False,
+        refuse_outside: float | None = None,
     ) -> list[Decision]:
-        """With `grid_check` of None, the grid is checked wherever a row has the inputs for it."""
-        settings.choice(guard, "guard", GUARDS)
+        """With `grid_check` of None, the grid is checked wherever a row has the inputs of the hour that is decided.
+
+        A row is refused if a feature lies outside its training range by more than `refuse_outside` times that range.
+        """
+        guard = settings.choice(guard, "guard", GUARDS)
+        farthest = None if refuse_outside is None else settings.share(refuse_outside, "--refuse-outside", 1000)
+        if guard == "fleet" and (grid_check or ac_check):
+            raise InputError("The guard fleet does not look at the grid. For a check of it, use the guard project.")
+        if grid_check is None and (guard == "fleet" or (self._policy.lag and not ac_check)):
+            grid_check = False
         inputs = self._vocabulary.read(rows)
         if ac_check and self._case:
             if grid_check is False:
@@ -62,9 +83,20 @@ class Decider:
             missing = [name for name in self._stated.needed if name not in row.values] if self._stated else []
             if missing and (grid_check or ac_check):
                 raise InputError(f"Checking the grid also needs {some(missing)}.")
-            hours.append(_Hour(row, grid_check is not False and not missing, *self._nominal(row.values)))
+            objection = "" if farthest is None else self._far_outside(row.values, farthest)
+            hours.append(_Hour(row, grid_check is not False and not missing, objection, *self._nominal(row.values)))
         blocks = (hours[first : first + _BLOCK_ROWS] for first in range(0, len(hours), _BLOCK_ROWS))
         return [decision for block in blocks for decision in self._decide_or_refuse(block, guard, ac_check)]
+
+    def _far_outside(self, values: dict[str, float], farthest: float) -> str:
+        for f in self._used:
+            if max(f.lowest - values[f.name], values[f.name] - f.highest) > farthest * (
+                f.highest - f.lowest
+            ) and not f.name.startswith("time:"):
+                return (
+                    f"{f.name} is {values[f.name]:g}, far outside its training range of {f.lowest:g} to {f.highest:g}"
+                )
+        return ""
 
     def _decide_or_refuse(self, hours: Sequence[_Hour], guard: str, ac_check: bool) -> list[Decision]:
         """A row that no solver can check is refused, and does not take the others with it."""
@@ -77,9 +109,10 @@ class Decider:
             return [self._decision(hours[0], hours[0].unshifted, verdict, guard, False)]
 
     def _decide(self, hours: Sequence[_Hour], guard: str, ac_check: bool) -> list[Decision]:
-        asked, demand = self._asked(hours), np.concatenate([hour.demand for hour in hours])
-        unshifted = Placement(np.concatenate([hour.unshifted.allocation for hour in hours]), np.zeros_like(asked))
+        demand = np.concatenate([hour.demand for hour in hours])
         with self._lock:
+            asked, precedents = self._asked(hours)
+            unshifted = Placement(np.concatenate([hour.unshifted.allocation for hour in hours]), np.zeros_like(asked))
             served = self._guard.serve(asked, unshifted)
         # Shifts round a loop of links change no site's load, so the guard does not bound them.
         shift = served.placement.shift
@@ -89,6 +122,7 @@ class Decider:
 
         faulted = "refused" if guard == "paper" else "projected"
         verdicts: list[Verdict] = [(faulted if fault else "applied", fault, ("fleet",)) for fault in served.reasons]
+        verdicts = [("refused", h.objection, ()) if h.objection else v for h, v in zip(hours, verdicts, strict=True)]
         rows = [row for row, hour in enumerate(hours) if hour.check_grid and verdicts[row][0] != "refused"]
         if self._stated and rows:
             case = self._stated.case([hours[row].inputs.values for row in rows], demand[rows])
@@ -98,22 +132,32 @@ class Decider:
         return [
             self._decision(hour, hour.unshifted, verdict, guard, False)
             if verdict[0] == "refused"
-            else self._decision(hour, served.placement.take([row]), verdict, guard, looped[row])
+            else self._decision(hour, served.placement.take([row]), verdict, guard, looped[row], precedents[row])
             for row, (hour, verdict) in enumerate(zip(hours, verdicts, strict=True))
         ]
 
-    def _asked(self, hours: Sequence[_Hour]) -> Floats:
-        """φ = β₀ + β₁x, a row at a time, so that its last digits do not depend on the other rows."""
+    def _asked(self, hours: Sequence[_Hour]) -> tuple[Floats, Sequence[tuple[Precedent, ...]]]:
+        """The raw shifts, a row at a time, so that their last digits do not depend on the other rows."""
         with np.errstate(all="ignore"):
-            asked: Floats = self._policy.intercept + [
-                self._weights @ [hour.inputs.values[feature.name] for feature in self._used] for hour in hours
-            ]
+            rows = (np.array([hour.inputs.values[feature.name] for feature in self._used]) for hour in hours)
+            shifts, precedents = zip(
+                *map(self._rule.decide, rows, (h.unshifted.allocation[0] for h in hours)), strict=True
+            )
+        asked = np.array(shifts)
         if not np.isfinite(asked).all():
             raise SolveError("the features are so large that the shift overflows")
-        return asked
+        return asked, precedents
 
-    def _decision(self, hour: _Hour, placement: Placement, verdict: Verdict, guard: str, unlooped: bool) -> Decision:
-        fleet, (values, label), (outcome, reason, checks) = self._policy.fleet, hour.inputs, verdict
+    def _decision(
+        self,
+        hour: _Hour,
+        placement: Placement,
+        verdict: Verdict,
+        guard: str,
+        unlooped: bool,
+        relied_on: tuple[Precedent, ...] = (),
+    ) -> Decision:
+        fleet, (values, label, starts_at), (outcome, reason, checks) = self._policy.fleet, hour.inputs, verdict
         warnings = [
             f"{f.name} is {values[f.name]:g}, outside its training range of {f.lowest:g} to {f.highest:g}"
             for f in self._used
@@ -123,7 +167,6 @@ class Decider:
             warnings.append("a link would have carried more than the whole fleet runs, so loops were taken out")
         before = hour.unshifted.latency(fleet).item()
         shift, load = placement.shift[0].tolist(), placement.site_load[0].tolist()
-        power = {site.name: site.mw_per_unit for site in fleet.sites}
         return Decision(
             policy=self._name,
             label=label,
@@ -133,15 +176,11 @@ class Decider:
             checks=checks,
             warnings=tuple(warnings),
             latency_loss=placement.latency(fleet).item() / before - 1 if before else None,
-            shifts=tuple(
-                LinkShift(from_site=a, to_site=b, computing=x, shift_mw=x * power[a])
-                for (a, b), x in zip(fleet.links, shift, strict=True)
-            ),
-            site_loads=tuple(
-                SiteLoad(site=s, computing=x, load_mw=x * power[s]) for s, x in zip(power, load, strict=True)
-            ),
+            **describe_placement(fleet, shift, load, placement.allocation[0]),
+            starts_at=starts_at,
+            relied_on=relied_on,
             inputs=values,
-            synthetic=self._synthetic,
+            synthetic=self.synthetic,
         )
 
     def _nominal(self, values: dict[str, float]) -> tuple[Floats, Placement]:

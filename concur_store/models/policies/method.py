@@ -6,13 +6,13 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cache
-from typing import ClassVar
+from typing import Any, ClassVar
 
 from ...domain.arrays import Floats
 from ...domain.case import Case
 from ...domain.features import Features
 from ...domain.fleet import Fleet
-from ...domain.policy import AffinePolicy, Feature
+from ...domain.policy import AffinePolicy, Feature, TrainedPolicy
 from ...domain.solution import Solution
 from ..solvers.run import Run
 
@@ -36,30 +36,45 @@ class Training:
     epsilon: float | None = None
     kkt: bool = False
     gap: float | None = None
+    lag: int = 0
+
+    def common(self, method: str) -> dict[str, Any]:
+        """The fields that every shape of policy has."""
+        values, first = self.features.values, self.case.times[0]
+        ranges = zip(self.features.names, values.min(axis=0).tolist(), values.max(axis=0).tolist(), strict=True)
+        timed = any(name.startswith("time:") for name in self.features.names)
+        return {
+            "method": method,
+            "scenario": self.case.scenario.sha256,
+            "fleet": self.fleet,
+            "latency_loss": self.case.scenario.latency_loss,
+            "features": tuple(Feature(*each) for each in ranges),
+            "training_times": self.case.times,
+            "epsilon": self.epsilon,
+            "hourly_demand": self.hourly_demand,
+            "lag": self.lag,
+            "timezone": str(first.tzinfo) if first and timed else None,
+        }
 
     def affine(self, method: str, beta: Floats) -> AffinePolicy:
         """The policy with these coefficients, of shape (links, 1 + features), the intercept first."""
-        values = self.features.values
-        ranges = zip(self.features.names, values.min(axis=0).tolist(), values.max(axis=0).tolist(), strict=True)
-        return AffinePolicy(
-            method=method,
-            scenario=self.case.scenario.sha256,
-            fleet=self.fleet,
-            latency_loss=self.case.scenario.latency_loss,
-            features=tuple(Feature(*each) for each in ranges),
-            intercept=beta[:, 0],
-            coefficients=beta[:, 1:],
-            training_times=self.case.times,
-            epsilon=self.epsilon,
-            hourly_demand=self.hourly_demand,
-        )
+        return AffinePolicy(intercept=beta[:, 0], coefficients=beta[:, 1:], **self.common(method))
+
+    def tried(self, policy: TrainedPolicy, guard: str, run: Run) -> "Fitted":
+        """The policy, with the dispatch under it on the training records."""
+        from ..fleet.allocation import nominal
+        from .evaluation import evaluate
+        from .rules import rule_for
+
+        shift = rule_for(policy).shifts(self.features.values[:, policy.used], nominal(self.case, run))
+        return Fitted(policy, evaluate(self.case, shift, self.result("dispatch"), guard, run.unrestricted()))
 
 
 @dataclass(frozen=True)
 class Fitted:
     """A policy, and the dispatch under it on its training records. `bound` is on their total cost."""
 
-    policy: AffinePolicy
+    policy: TrainedPolicy
     solution: Solution
     bound: float | None = None
     optimal: bool = True
@@ -73,6 +88,7 @@ class Method(ABC):
         needs: The kinds of job whose results it learns from.
         ignores: The options of `train` that make no difference to it.
         has_kkt_form: Whether `--formulation kkt` applies.
+        uses_every_hour: Whether it trains on all records, and not on a sample, unless it is told otherwise.
     """
 
     name: ClassVar[str]
@@ -80,6 +96,11 @@ class Method(ABC):
     needs: ClassVar[tuple[str, ...]] = ("dispatch",)
     ignores: ClassVar[tuple[str, ...]] = ()
     has_kkt_form: ClassVar[bool] = False
+    uses_every_hour: ClassVar[bool] = False
+
+    def own_features(self, case: Case) -> list[str]:
+        """Its features, if it ignores the option."""
+        return []
 
     @abstractmethod
     def fit(self, training: Training, run: Run) -> Fitted:

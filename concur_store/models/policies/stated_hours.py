@@ -9,7 +9,7 @@ import numpy as np
 from ...domain.arrays import Floats
 from ...domain.case import Case
 
-GROUPS = ("load:", "renewable:", "renewable_min:")
+GROUPS = ("load:", "renewable:", "renewable_min:", "availability:")
 
 
 class StatedHours:
@@ -19,11 +19,14 @@ class StatedHours:
         buses, self._first = case.grid.buses, case.take([0])
         self._shunts = [bus.shunt_mw for bus in buses]
         self._names = {group: [group + bus.name for bus in buses] for group in GROUPS}
+        self._names["availability:"] = [f"availability:{unit.name}" for unit in case.grid.units]
         loaded, renewable = (case.load != self._shunts).any(axis=0), case.renewable_max.any(axis=0)
         self._must_take = (case.renewable_min == case.renewable_max).all(axis=0) & renewable
         self.known = [name for names in self._names.values() for name in names]
         self.needed = [self._names["load:"][bus] for bus in np.flatnonzero(loaded)]
         self.needed += [self._names["renewable:"][bus] for bus in np.flatnonzero(renewable)]
+        if case.available is not None:
+            self.needed += [self._names["availability:"][i] for i in np.flatnonzero(np.isfinite(case.available[0]))]
 
     def case(self, rows: Sequence[Mapping[str, float]], demand: Floats) -> Case:
         """A record for each row."""
@@ -40,4 +43,5 @@ class StatedHours:
             renewable_max=available,
             renewable_min=np.minimum(table("renewable_min:", available * self._must_take), available),
             demand=demand,
+            available=table("availability:", np.inf).clip(0),
         )

@@ -11,6 +11,7 @@ from ...domain.solution import Solution
 from ..fleet import rescaling
 from ..fleet.allocation import nominal
 from ..fleet.rescheduling import reallocate
+from ..grid.batteries import Batteries
 from ..grid.commitment import Commitment
 from ..grid.flow_limits import Power
 from ..solvers import highs
@@ -40,6 +41,7 @@ def solve_day(
     coordinated: bool = False,
     kkt: bool = False,
     start: Floats | None = None,
+    look_ahead: int = 0,
 ) -> Day:
     """Solve one day's unit commitment, to the run's gap.
 
@@ -49,20 +51,32 @@ def solve_day(
         coordinated: Shift load between sites and hours, within the scenario's window.
         kkt: State the fleet's optimality conditions, as the paper does.
         start: Commitments to try first, (hours, units), such as the uncoordinated ones.
+        look_ahead: So many of the case's last hours belong to the next day. They steer this one, with their
+            commitments relaxed, and are left out of the result.
     """
     if (factor := rescaling.factor_for(case)) != 1:
-        day = solve_day(rescaling.case_times(case, factor), run, full, relax, coordinated, kkt, start)
+        day = solve_day(rescaling.case_times(case, factor), run, full, relax, coordinated, kkt, start, look_ahead)
         return replace(day, solution=rescaling.solution_times(day.solution, 1 / factor))
-    unshifted, spans = nominal(case, run), _spans(case) if coordinated else []
+    own = np.arange(len(case) - look_ahead)
+    unshifted, spans = nominal(case, run), _spans(case.take(own)) if coordinated else []
+    whole_hours = 0 if relax else len(own)
     try:
-        units = Commitment(case, full, relax)
+        units = Commitment(case, full, whole_hours)
     except InfeasibleError as error:
         raise _infeasible(case, str(error)) from None
-    horizon = Horizon(case, unshifted, spans, units.add_to, run, kkt, capacity=units.capacity())
-    try:
-        found = horizon.solve(None if start is None or relax else units.as_start(start))
-    except InfeasibleError:
-        raise _infeasible(case, _diagnose(case, horizon, units, run)) from None
+    # Where there is a search anyway, the batteries' binaries cost little. Elsewhere they wait until they are needed.
+    exclusive = set(range(len(case.batteries)) if units.needs_search or relax else ())
+    batteries = Batteries(case, exclusive, whole_hours) if case.batteries else None
+    horizon = Horizon(case, unshifted, spans, units.add_to, run, kkt, capacity=units.capacity(), batteries=batteries)
+    while True:
+        try:
+            found = horizon.solve(None if start is None or relax else units.as_start(start))
+        except InfeasibleError:
+            raise _infeasible(case, _diagnose(case, horizon, units, run)) from None
+        if not (burning := batteries.burning(found.best.x) - exclusive if batteries else None):
+            break
+        exclusive |= burning
+        horizon.restart(batteries := Batteries(case, exclusive, whole_hours))
     schedule = _without_needless_shedding(case, horizon, units, found, run)
 
     placement, deferral = horizon.fleet_values(schedule.x)
@@ -71,9 +85,11 @@ def solve_day(
         placement.allocation[span] = reallocate(case.take(span), placement.allocation[span], nominal_latency, run)
     fields = units.read(schedule.x)
     fields["cost"] += shedding_cost(case, schedule.power)
-    solution = as_solution(case, schedule.power, placement, unshifted, deferral=deferral, **fields)
-    cost = float(solution.cost.sum())
-    return Day(solution, cost if found.bound >= schedule.cost else min(found.bound, cost), found.optimal)
+    if batteries:
+        operation, battery_cost = batteries.read(schedule.x)
+        fields |= operation | {"cost": fields["cost"] + battery_cost}
+    solution = as_solution(case, schedule.power, placement, unshifted, deferral=deferral, **fields).take(own)
+    return Day(solution, float(solution.cost.sum()) - max(schedule.cost - found.bound, 0), found.optimal)
 
 
 def _spans(case: Case) -> list[Ints]:
@@ -107,6 +123,7 @@ def _diagnose(case: Case, horizon: Horizon, units: Commitment, run: Run) -> str:
     """Let the balances and the reserve give way, and name the first hour in which they must."""
     search = Run(time_limit=DIAGNOSIS_SECONDS, threads=run.threads)
     imbalance, short = np.zeros(case.load.shape), np.zeros(len(case))
+    full: list[list[tuple[int, int]]] = []
 
     def solve(rows: Ints) -> Power:
         formulation = horizon.formulate(kkt=False, elastic=True)
@@ -121,17 +138,21 @@ def _diagnose(case: Case, horizon: Horizon, units: Commitment, run: Run) -> str:
             raise InfeasibleError if found.infeasible else OutOfTimeError
         imbalance[:] = [blocks.imbalance.read(found.x) for blocks in formulation.balances]
         short[hours] = found.x[shortfall]
+        full[:] = [blocks.full_after_outage(found.x) for blocks in formulation.balances]
         return formulation.read(found.x)
 
     try:
         horizon.limits.enforce(solve, np.arange(len(case)), together=True)
     except InfeasibleError:
-        return "the limits of the units and lines cannot all hold, whatever the load"
+        return (
+            f"the limits of the units{', batteries' * bool(case.batteries)} and lines cannot all hold, "
+            f"whatever the load"
+        )
     except SolveError:
         return f"the cause is undiagnosed, since the search for it did not end in {DIAGNOSIS_SECONDS:g} s"
     for t in range(len(case)):
         if abs(imbalance[t]).sum() > 1e-6:
-            return f"at {case.when(t)}, {describe_imbalance(case, imbalance[t])}"
+            return f"at {case.when(t)}, {describe_imbalance(case, imbalance[t], full[t])}"
         if short[t] > 1e-6:
             return f"at {case.when(t)}, spinning reserve falls {short[t]:,.6g} MW short of {case.reserve[t]:,.6g} MW"
     return "it misses by less than the solver's tolerance"

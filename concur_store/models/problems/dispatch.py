@@ -9,6 +9,7 @@ from ...domain.arrays import Bools, Floats, Ints
 from ...domain.case import Case
 from ...domain.solution import Solution
 from ..fleet.allocation import Placement, nominal
+from ..grid.batteries import scheduled_cost
 from ..grid.flow_limits import FlowLimits, Power
 from ..grid.power_balance import add_power_balance
 from ..grid.units import add_units, no_load_cost, production_cost
@@ -41,6 +42,8 @@ def try_dispatch(
     """The dispatch, and the records for which there is one."""
     power = optimal_power_flow(case, placement.site_load, run, limits or FlowLimits(case))
     costs = {"cost": hourly_cost(case, power), "startup_cost": np.zeros(len(case)), "no_load_cost": no_load_cost(case)}
+    if case.battery_schedule is not None:
+        costs |= dict(zip(("charge", "discharge", "level"), case.battery_schedule.swapaxes(0, 1), strict=True))
     return as_solution(case, power, placement, unshifted, committed=case.committed, **costs), power.feasible
 
 
@@ -83,7 +86,7 @@ def solve_records(case: Case, limits: FlowLimits, solve: Callable[[Ints, Bools],
 
 def hourly_cost(case: Case, power: Power) -> Floats:
     """The cost of each record of a one-hour job."""
-    return production_cost(case, power.output) + no_load_cost(case) + shedding_cost(case, power)
+    return production_cost(case, power.output) + no_load_cost(case) + shedding_cost(case, power) + scheduled_cost(case)
 
 
 def shedding_cost(case: Case, power: Power) -> Floats:
@@ -109,5 +112,6 @@ def as_solution(case: Case, power: Power, placement: Placement, unshifted: Place
         shift=placement.shift,
         latency=placement.latency(case.fleet),
         nominal_latency=unshifted.latency(case.fleet),
+        binding=None if case.scenario.contingencies == "none" else tuple(power.binding),
         **own,
     )

@@ -10,6 +10,7 @@ from ...domain.case import Case
 from ...domain.errors import InfeasibleError
 from ..fleet.allocation import Placement
 from ..fleet.virtual_links import FleetBlocks, add_span
+from ..grid.batteries import Batteries
 from ..grid.flow_limits import FlowLimits, Power
 from ..grid.power_balance import BalanceBlocks, add_adequacy, add_power_balance
 from ..solvers import convex, outer_approximation
@@ -61,17 +62,20 @@ class Horizon:
         kkt: bool = False,
         add_policy: Callable[[MixedBuilder, Sequence[FleetBlocks]], None] | None = None,
         capacity: Sequence[Affine] = (),
+        batteries: Batteries | None = None,
     ) -> None:
         self._case, self._unshifted, self._spans, self._run, self._kkt = case, unshifted, spans, run, kkt
         self._add_units, self._add_policy, self._capacity = add_units, add_policy, capacity
+        self._batteries = batteries
         self.limits = FlowLimits(case, by_hour=True)
         self.fleet_hours: dict[int, FleetBlocks] = {}
         self._latest: dict[bool, tuple[int, Formulation]] = {}
 
     def formulate(self, kkt: bool, elastic: bool = False, sheddable: bool = True) -> Formulation:
-        """Units and fleet come first, so their columns keep their places as limits are added."""
+        """Units, batteries and fleet come first, so their columns keep their places as limits are added."""
         case, builder = self._case, MixedBuilder()
         outputs = self._add_units(builder)
+        stored = self._batteries.add_to(builder) if self._batteries else [None] * len(case)
         for span in self._spans:
             blocks = add_span(builder, case.take(span), self._unshifted.take(span))
             self.fleet_hours |= dict(zip(span.tolist(), blocks, strict=True))
@@ -81,7 +85,9 @@ class Horizon:
         for t, output in enumerate(outputs):
             site_load = self.fleet_hours[t].site_load if t in self.fleet_hours else self._unshifted.site_load[[t]]
             balances.append(
-                add_power_balance(builder, case.take([t]), self.limits, output, site_load, t, sheddable, elastic)
+                add_power_balance(
+                    builder, case.take([t]), self.limits, output, site_load, t, sheddable, elastic, stored[t]
+                )
             )
         for t, committed in enumerate(() if elastic else self._capacity):
             add_adequacy(builder, balances[t], committed)
@@ -110,6 +116,10 @@ class Horizon:
     def last_resorts(self) -> Ints:
         """The columns of shedding."""
         return np.array(np.r_[tuple(each.shed.block for each in self._current(self._kkt).balances)], dtype=np.int64)
+
+    def restart(self, batteries: Batteries) -> None:
+        """State the batteries anew, and keep the flow limits that have been found."""
+        self._batteries, self._latest = batteries, {}
 
     def program(self) -> MixedProgram:
         return self._current(self._kkt).program

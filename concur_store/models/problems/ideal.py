@@ -3,6 +3,8 @@
 The follower's objective is left out of the program, since it only chooses among allocations with the same site loads.
 """
 
+from dataclasses import replace
+
 import numpy as np
 
 from ...domain.arrays import Bools, Floats, Ints
@@ -47,7 +49,12 @@ def ideal(case: Case, run: Run) -> Solution:
     # The best shift leaves the grid on a kink of its cost, where a range of prices is valid. These are the ones at
     # which the shift itself is optimal.
     solution.price[rows] = power.price[rows]
-    return solution
+    if solution.binding is None:
+        return solution
+    shifted = set(rows.tolist())
+    return replace(
+        solution, binding=tuple(power.binding[i] if i in shifted else own for i, own in enumerate(solution.binding))
+    )
 
 
 def marginal_site_cost(case: Case, power: Power) -> Floats:

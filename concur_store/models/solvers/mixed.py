@@ -98,6 +98,13 @@ class MixedBuilder(Builder):
     def __init__(self) -> None:
         super().__init__()
         self._included: list[tuple[slice, MixedProgram]] = []
+        self._whole: list[Ints] = []
+
+    def binaries(self, whole: Bools) -> slice:
+        """Columns from 0 to 1. Those that are not `whole` may take any value between."""
+        block = self.variables(len(whole), 0, 1)
+        self._whole.append(block.start + np.flatnonzero(whole))
+        return block
 
     def include(self, program: MixedProgram) -> slice:
         """Add a program's columns, rows and costs. Returns its columns."""
@@ -110,6 +117,8 @@ class MixedBuilder(Builder):
         own = self.program()
         width = len(own.quadratic)
         integer, exclusive = np.zeros(width, dtype=bool), [np.zeros((0, 2), dtype=np.int64)]
+        for columns in self._whole:
+            integer[columns] = True
         matrices, row_lower, row_upper = [own.matrix], [own.rhs[0]], [own.rhs[0]]
         for block, program in self._included:
             matrices.append(program.matrix @ selection(np.arange(width)[block], width).T)

@@ -22,26 +22,33 @@ from .uptime import add_minimum_times
 class Commitment:
     """Every unit's status, output and spinning reserve in every hour, with their costs.
 
-    Its columns must be the first of any program that it is added to.
+    Its columns must be the first of any program that it is added to. After the `whole_hours`, a commitment may be a
+    fraction.
     """
 
-    def __init__(self, case: Case, full: bool, relax: bool) -> None:
+    def __init__(self, case: Case, full: bool, whole_hours: int) -> None:
         model, hours, needed = Model(), len(case), case.reserve * full
         self._costs, self._rules = supply(case.grid, True), [rules_for(unit, full) for unit in case.grid.units]
         on, output, reserve, startup_cost = np.empty((4, hours, len(self._rules)), dtype=object)
         for index, unit in enumerate(self._rules):
-            status = add_status(model, unit, hours, relax)
-            above_minimum = add_production(model, unit, status, self._costs, index)
+            available = np.full(hours, np.inf) if case.available is None else case.available[:, index]
+            status = add_status(model, unit, case.out_of_service[:, index].tolist(), whole_hours)
+            above_minimum = add_production(model, unit, status, self._costs, index, available.tolist())
             spare = model.variables(hours, 0, np.where(needed > 0, unit.span_mw, 0))
             add_minimum_times(model, unit, status)
             add_output_limits(model, unit, status, above_minimum, spare)
+            for t in np.flatnonzero(available < unit.min_mw + unit.span_mw).tolist():
+                if needed[t] > 0 or not isinstance(status.on[t], int):
+                    model.require(
+                        above_minimum[t] + spare[t] <= max(float(available[t]) - unit.min_mw, 0) * status.on[t]
+                    )
             add_ramping(model, unit, status, above_minimum, spare)
             startup_cost[:, index] = terms(add_startup_costs(model, unit, status))
             on[:, index], reserve[:, index] = terms(status.on), spare
             output[:, index] = terms(unit.min_mw * u + extra for u, extra in zip(status.on, above_minimum, strict=True))
         reserved = np.flatnonzero(needed > 0)
         shortfall = terms(model.variable(0, 0) for _ in reserved)
-        for t, short in zip(reserved, shortfall, strict=True):
+        for t, short in zip(reserved.tolist(), shortfall, strict=True):
             model.require(total(reserve[t]) + short == float(needed[t]))
 
         compiled, self._needed = model.compile(), needed
@@ -51,6 +58,10 @@ class Commitment:
         self._reserve = compiled.affine(reserve, block) if len(reserved) else None
         self.reserve_shortfall: tuple[Ints, Ints] = reserved, compiled.columns(shortfall)
         """The hours with a reserve requirement, and for each a column, fixed at zero, that would relax it."""
+
+    @property
+    def needs_search(self) -> bool:
+        return not self._program.is_convex
 
     def capacity(self) -> list[Affine]:
         """The capacity that is committed in each hour, less the reserve that it must hold."""
@@ -66,9 +77,10 @@ class Commitment:
         return [self._output.rows(t * units, units) for t in range(hours)]
 
     def as_start(self, committed: Floats) -> Start:
-        """Commitments, (hours, units), as values of the program's columns."""
-        undecided = self._on_columns >= 0
-        return self._on_columns[undecided], committed.ravel()[undecided]
+        """Commitments, (hours, units), for all hours or the first few, as values of the program's binaries."""
+        columns = self._on_columns[: committed.size]
+        undecided = (columns >= 0) & np.r_[self._program.integer, False][columns]
+        return columns[undecided], committed.ravel()[undecided]
 
     def read(self, x: Floats) -> dict[str, Any]:
         """The units' fields of a `Solution`. The cost is theirs alone, without shedding."""

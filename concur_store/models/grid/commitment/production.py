@@ -8,8 +8,10 @@ from .rules import Rules
 from .status import Status
 
 
-def add_production(model: Model, unit: Rules, status: Status, costs: Supply, index: int) -> list[Term]:
-    """p − p_min·u for each hour."""
+def add_production(
+    model: Model, unit: Rules, status: Status, costs: Supply, index: int, available: list[float]
+) -> list[Term]:
+    """p − p_min·u for each hour, within the MW that are `available` then."""
     own = np.flatnonzero(costs.unit == index)
     pieces = np.column_stack([costs.start - unit.min_mw, costs.width, costs.slope, costs.curvature])[own].tolist()
     above_minimum = []
@@ -17,7 +19,7 @@ def add_production(model: Model, unit: Rules, status: Status, costs: Supply, ind
         model.pay((float(costs.floor_usd[index]) + unit.no_load_usd) * on)
         segments = []
         for begins, width, slope, curvature in pieces:
-            segments.append(segment := model.variable(0, width))
+            segments.append(segment := model.variable(0, min(width, max(available[t] - unit.min_mw - begins, 0))))
             model.pay(slope * segment)
             if curvature:
                 model.pay(curvature * segment**2)

@@ -1,5 +1,6 @@
 """On, start and stop: u_t − u_{t−1} = v_t − w_t."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 from ...solvers.algebraic import Model, Term
@@ -15,11 +16,13 @@ class Status:
     stop: list[Term]
 
 
-def add_status(model: Model, unit: Rules, hours: int, relax: bool) -> Status:
+def add_status(model: Model, unit: Rules, out_of_service: Sequence[bool], whole_hours: int) -> Status:
     initial = unit.initial_hours
     on: list[Term] = []
-    for t in range(hours):
-        if unit.always_on or (initial is not None and 0 < initial < unit.up_hours - t):
+    for t, is_out in enumerate(out_of_service):
+        if is_out:
+            on.append(0)
+        elif unit.always_on or (initial is not None and 0 < initial < unit.up_hours - t):
             on.append(1)
         elif initial is not None and 0 < -initial < unit.down_hours - t:
             on.append(0)
@@ -28,11 +31,11 @@ def add_status(model: Model, unit: Rules, hours: int, relax: bool) -> Status:
         elif t == 0 and (unit.initial_above or 0) > unit.at_stop + 1e-6 and unit.initial_above is not None:
             on.append(1)  # Its output is too high to stop from.
         else:
-            on.append(model.variable(0, 1, integer=not relax))
+            on.append(model.variable(0, 1, integer=t < whole_hours))
 
     start: list[Term] = []
     stop: list[Term] = []
-    for before, now in zip([on[0] if initial is None else int(initial > 0), *on], on, strict=False):
+    for t, (before, now) in enumerate(zip([on[0] if initial is None else int(initial > 0), *on], on, strict=False)):
         if before is now or unit.is_memoryless:
             start.append(0)
             stop.append(0)
@@ -40,7 +43,7 @@ def add_status(model: Model, unit: Rules, hours: int, relax: bool) -> Status:
             start.append(0 if before else now)
             stop.append(1 - now if before else 0)
         else:
-            start.append(model.variable(0, 1, integer=not relax))
-            stop.append(model.variable(0, 1, integer=not relax))
+            start.append(model.variable(0, 1, integer=t < whole_hours))
+            stop.append(model.variable(0, 1, integer=t < whole_hours))
             model.require(now - before == start[-1] - stop[-1])
     return Status(on, start, stop)

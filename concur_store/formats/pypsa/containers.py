@@ -1,0 +1,103 @@
+"""PyPSA's two containers, as the same tables."""
+
+import io
+import re
+from collections import defaultdict
+from dataclasses import dataclass, field
+from datetime import datetime, timedelta
+from pathlib import Path
+from typing import Any
+
+from ...domain.arrays import Floats
+from ...domain.errors import InputError
+from ...domain.series import MOST_VALUES
+from ...domain.source import SourceFile
+from ..reading.context import Reading
+from ..reading.files import find, open_file
+from ..reading.sheets import Sheet
+from ..reading.table import NoHeaderError, Table, read_table
+
+COMPONENTS = (
+    "snapshots", "buses", "carriers", "lines", "line_types", "transformers", "links", "processes", "loads",
+    "generators", "storage_units", "stores", "global_constraints", "investment_periods",
+)  # fmt: skip
+_RESULTS = re.compile(r"[pq]\d*|p_(dispatch|store)|mu_.*|state_of_charge|spill|status|start_up|shut_down|q_set|e")
+
+
+@dataclass
+class Network:
+    """A table for each component, and for each attribute that varies, its values by element."""
+
+    files: tuple[SourceFile, ...] = ()
+    tables: dict[str, Table] = field(default_factory=dict)
+    varying: dict[tuple[str, str], dict[str, Floats]] = field(default_factory=dict)
+    refused: dict[tuple[str, str], list[str]] = field(default_factory=dict)
+    """The elements that cannot be read, by table and reason."""
+
+
+def _is_input(component: str, attribute: str) -> bool:
+    return component in COMPONENTS and component != "buses" and not _RESULTS.fullmatch(attribute)
+
+
+def from_folder(root: Path, reading: Reading) -> Network:
+    network = Network()
+    find(root, "buses.csv")
+    for path in sorted(root.glob("*.[cC][sS][vV]")):
+        component, _, attribute = path.stem.casefold().partition("-")
+        if component not in COMPONENTS or (attribute and not _is_input(component, attribute)):
+            continue
+        network.files += (file := open_file(path),)
+        try:
+            table = read_table(
+                file, reading, *["name"] * (not attribute and component not in ("snapshots", "investment_periods"))
+            )
+        except NoHeaderError as error:
+            if "is empty" in str(error):
+                continue
+            raise
+        if not attribute:
+            network.tables[component] = table
+        else:
+            network.varying[component, attribute] = {name: table.numbers(i) for i, name in enumerate(table.header) if i}
+    reading.stop_on_problems()
+    return network
+
+
+def from_netcdf(path: Path, reading: Reading) -> Network:
+    import h5py
+
+    file = open_file(path)
+    network, columns = Network((file,)), defaultdict(dict)  # type: ignore[var-annotated]
+    try:
+        with h5py.File(io.BytesIO(file.content)) as root:
+            if sum(variable.size for variable in root.values()) > 4 * MOST_VALUES:
+                raise InputError(f"{file.name} is over the limit of {4 * MOST_VALUES:,} values.")
+            for name, variable in root.items():
+                component = max((each for each in COMPONENTS if f"{name}_".startswith(f"{each}_")), key=len, default="")
+                attribute = name[len(component) + 1 :]
+                if component and variable.ndim == 1 and not attribute.startswith("t_"):
+                    columns[component]["name" if attribute == "i" else attribute or "index"] = _texts(variable)
+                elif variable.ndim == 2 and attribute.startswith("t_") and _is_input(component, attribute[2:]):
+                    values = variable[()].astype(float).T
+                    network.varying[component, attribute[2:]] = dict(
+                        zip(_texts(root[f"{name}_i"]), values, strict=True)
+                    )
+                elif component and variable.ndim > 1 and not attribute.startswith("t_"):
+                    raise InputError(f"{file.name} has scenarios or piecewise data in {name}, which are not modelled.")
+    except InputError:
+        raise
+    except (OSError, KeyError, ValueError, TypeError, AttributeError, OverflowError, RuntimeError) as error:
+        raise InputError(f"{file.name} is not a readable netCDF-4 file of PyPSA's: {error}.") from None
+    for component, own in columns.items():
+        sheet, rows = Sheet(component, f"{file.name}, {component}", iter(())), len(next(iter(own.values())))
+        network.tables[component] = Table(sheet, reading, list(own), list(own.values()), range(1, rows + 1))
+    if "buses" not in network.tables:
+        raise InputError(f"{file.name} has no buses. Is it a PyPSA network?")
+    return network
+
+
+def _texts(variable: Any) -> list[str]:
+    values, units = variable[()].tolist(), variable.attrs.get("units", b"")
+    if since := re.fullmatch(r"(\w+) since (.*)", units.decode() if isinstance(units, bytes) else str(units)):
+        return [str(datetime.fromisoformat(since[2]) + timedelta(**{since[1]: value})) for value in values]
+    return [value.decode() if isinstance(value, bytes) else "" if value != value else str(value) for value in values]

@@ -1,0 +1,47 @@
+"""The kinds of job that judge decisions against no coordination and the ideal: evaluate, backtest and settle."""
+
+from typing import Any
+
+from sqlalchemy import Connection, text
+
+from ..db.catalogue import Record
+from ..domain.policy import GUARDS, WORSE_BY, captured_share
+from .kind import Option
+from .solved import SolvedKind
+
+GUARD = {
+    "guard": Option.choice(
+        "guard", GUARDS, "How a raw shift becomes a decision. fleet knows no grid, like an exported policy."
+    )
+}
+_AGAINST = text("""
+    SELECT n.role, avg(theirs.cost) AS their_cost, avg(own.cost) AS own_cost,
+           count(*) FILTER (WHERE own.outcome = 'refused') AS fallbacks,
+           sum(theirs.cost - own.cost ORDER BY own.record) AS saving_usd,
+           avg((own.cost - theirs.cost > 0.01 + :noise * abs(theirs.cost))::int)::float8 AS worse_share,
+           sum(greatest(own.shed_mw - theirs.shed_mw, 0) ORDER BY own.record) AS caused_shed_mwh
+    FROM concur_data.job_need n
+    JOIN concur_data.result r ON r.job_id = n.job_id
+    JOIN concur_data.result_hour own ON own.result_id = r.id
+    JOIN concur_data.result other ON other.job_id = n.needed_id
+    JOIN concur_data.result_hour theirs ON theirs.result_id = other.id AND theirs.record = own.record
+    WHERE n.job_id = :job AND n.role IN ('dispatch', 'ideal')
+    GROUP BY n.role
+""")
+_WORST = text("""
+    SELECT starts_at, saving_usd, caused_shed_mw FROM concur.hourly_savings
+    WHERE job_id = :job AND saving_usd < -0.01 ORDER BY saving_usd, starts_at LIMIT 5
+""")
+
+
+class JudgedKind(SolvedKind):
+    def summarise(self, connection: Connection, job: Record) -> dict[str, Any]:
+        against = {row.role: row for row in connection.execute(_AGAINST, {"job": job.id, "noise": WORSE_BY})}
+        before = against["dispatch"]
+        share = captured_share(before.their_cost, against["ideal"].their_cost, before.own_cost)
+        harm = {name: getattr(before, name) for name in ("fallbacks", "saving_usd", "worse_share", "caused_shed_mwh")}
+        return super().summarise(connection, job) | harm | {"captured_share": share}
+
+    def details(self, connection: Connection, job: Record) -> dict[str, Any]:
+        worst = connection.execute(_WORST, {"job": job.id}) if job.worse_share else ()
+        return {"worst_hours": [row._asdict() for row in worst]}

@@ -1,0 +1,66 @@
+"""The cheapest change of site loads that the fleet can serve, for a cost that is known by cuts. It needs no grid."""
+
+import numpy as np
+
+from ...domain.arrays import Floats
+from ...domain.fleet import Fleet
+from ..solvers.minimax import Minimax, Oracle
+from ..solvers.program import Builder
+from ..solvers.run import Run
+from .allocation import nominal_for
+from .latency import latency_scale
+from .virtual_links import add_fleet, without_loops
+
+_LATENCY_COST = 1e-5
+_TOLERANCE, _MOST_ROUNDS = 0.01, 12
+
+
+class Chooser:
+    """Of equally cheap choices it takes the one of least latency, so nothing moves for nothing."""
+
+    def __init__(self, fleet: Fleet, latency_loss: float) -> None:
+        self._fleet, self._latency_loss, builder = fleet, latency_loss, Builder()
+        # The program counts in hundredths of the fleet's usual demand, or in MW where it has none.
+        self._unit = float(fleet.demand.sum()) / 100 or 1 / float(fleet.mw_per_unit.mean())
+        self._blocks = add_fleet(builder, fleet, fleet.demand, np.zeros(1), np.zeros((1, len(fleet.sites))))
+        program = builder.program()
+        program.linear[:, self._blocks.allocation] = _LATENCY_COST * fleet.distances.ravel() / latency_scale(fleet)
+        program.lower[:] /= self._unit
+        program.upper[:] /= self._unit
+        self._rows = len(program.rhs[0])
+        program.rhs[0] = self._rhs(nominal_for(fleet, fleet.demand[None], Run()).allocation[0])
+        self._minimax = Minimax(program, self._blocks.site_load)
+
+    def _rhs(self, nominal: Floats) -> Floats:
+        rhs, fleet = np.zeros(self._rows), self._fleet
+        rhs[self._blocks.demand_rows] = nominal.sum(axis=0)
+        rhs[self._blocks.latency_row] = (
+            (1 + self._latency_loss) * (nominal * fleet.distances).sum() / latency_scale(fleet)
+        )
+        rhs[self._blocks.link_rows] = nominal.sum(axis=1)[:-1]
+        return rhs / self._unit
+
+    def shift(self, nominal: Floats, cost: Oracle) -> Floats:
+        """φ for one record, whose allocation with no shift is `nominal`. `cost` is of the change of site loads."""
+        fleet, load = self._fleet, nominal.sum(axis=1)
+        changes = np.zeros((1, len(load)))
+        slopes = cost(changes)[1]
+        if np.ptp(slopes) < 1e-9:
+            return np.zeros(len(fleet.links))
+        size = self._unit * float(np.ptp(slopes))
+
+        def scaled(points: Floats) -> tuple[Floats, Floats]:
+            values, slopes = cost(points * self._unit - load)
+            return values / size, slopes * (self._unit / size)
+
+        x = self._minimax.minimise(self._rhs(nominal), scaled, load[None] / self._unit, _TOLERANCE, _MOST_ROUNDS)
+        if x is None:
+            return np.zeros(len(fleet.links))
+        if fleet.link_limits:
+            return without_loops(fleet, x[self._blocks.shift] * self._unit, Run())
+        return np.asarray((x[self._blocks.site_load] * self._unit - load) @ fleet.incidence / len(load))
+
+    def at_prices(self, nominal: Floats, price: Floats) -> Floats:
+        """The same where each unit of computing costs a fixed `price` at each site."""
+        slope = price - price.mean()
+        return self.shift(nominal, lambda changes: (changes @ slope, np.tile(slope, (len(changes), 1))))

@@ -1,0 +1,19 @@
+"""`follow-price`: run where the last known price is lowest, as most schedulers do. It learns nothing."""
+
+from ....domain.case import Case
+from ....domain.policy import PricePolicy
+from ...solvers.run import Run
+from ..method import Fitted, Method, Training
+
+
+class FollowPrice(Method):
+    name, rank, ignores = "follow-price", 0, ("features", "epsilon")
+
+    def own_features(self, case: Case) -> list[str]:
+        return [f"price:{site.bus}" for site in case.flexible_fleet().sites]
+
+    def fit(self, training: Training, run: Run) -> Fitted:
+        return training.tried(PricePolicy(**training.common(self.name)), "fleet", run)
+
+
+METHOD = FollowPrice()

@@ -1,0 +1,86 @@
+"""Kelley's method: minimising a convex function, known only by cuts, over a small polytope."""
+
+from collections.abc import Callable
+
+import highspy
+import numpy as np
+from scipy import sparse
+
+from ...domain.arrays import Floats
+from ...domain.errors import SolveError
+from . import highs
+from .program import Program
+from .run import Run
+
+Oracle = Callable[[Floats], tuple[Floats, Floats]]
+"""For some points, a row each: the function's values, and its slopes."""
+
+
+class Minimax:
+    """The function is of the columns `block` of a linear program, and is added to the program's own cost.
+
+    Each call starts from the same basis, so that no answer depends on the calls before it.
+    """
+
+    def __init__(self, program: Program, block: slice) -> None:
+        matrix = sparse.hstack([program.matrix, sparse.csc_array((len(program.rhs[0]), 1))], format="csc")
+        self._linear, self._block, self._rhs = program.linear[0], block, program.rhs[0]
+        bounds = np.r_[program.lower[0], 0], np.r_[program.upper[0], 0]
+        self._solver = highs.load(Run(), matrix, np.r_[self._linear, 1], bounds, (self._rhs, self._rhs))
+        for option, value in {
+            "presolve": "off",
+            "simplex_scale_strategy": 0,
+            "simplex_dual_edge_weight_strategy": 0,
+        }.items():
+            self._solver.setOptionValue(option, value)
+        self._solver.run()
+        self._basis = self._solver.getBasis()
+        self._solver.changeColBounds(len(self._linear), -np.inf, np.inf)
+        self._columns = np.r_[block, len(self._linear)].astype(np.int32)
+
+    def minimise(self, rhs: Floats, oracle: Oracle, points: Floats, tolerance: float, rounds: int) -> Floats | None:
+        """The best point found, or None if none beats the first of the starting `points`.
+
+        It stops once the gain is within `tolerance` of the best possible, as a share.
+        """
+        self._restart(rhs)
+        values, slopes = oracle(points)
+        best, least, first = None, float(values[0]), float(values[0])
+        for _ in range(rounds):
+            self._add_cuts(points, values, slopes)
+            if self._solver.run() != highspy.HighsStatus.kOk or not self._is_optimal():
+                self._solver.clearSolver()
+                self._solver.run()
+                if not self._is_optimal():
+                    raise SolveError(
+                        f"highs stopped as {self._solver.modelStatusToString(self._solver.getModelStatus())}."
+                    )
+            x = np.array(self._solver.getSolution().col_value)
+            values, slopes = oracle(points := x[None, self._block])
+            if values[0] < least - 1e-9:
+                best, least = x[:-1], float(values[0])
+            if least - x[-1] <= tolerance * (first - x[-1]) + 1e-9:
+                break
+        return best
+
+    def _is_optimal(self) -> bool:
+        return bool(self._solver.getModelStatus() == highspy.HighsModelStatus.kOptimal)
+
+    def _restart(self, rhs: Floats) -> None:
+        solver, count = self._solver, len(rhs)
+        cuts = np.arange(count, solver.getNumRow(), dtype=np.int32)
+        solver.deleteRows(len(cuts), cuts)
+        if (rhs != self._rhs).any():
+            solver.changeRowsBounds(count, np.arange(count, dtype=np.int32), rhs, rhs)
+            self._rhs = rhs
+        solver.clearSolver()
+        if self._basis.valid:
+            solver.setBasis(self._basis)
+
+    def _add_cuts(self, points: Floats, values: Floats, slopes: Floats) -> None:
+        count, width = len(points), len(self._columns)
+        entries = np.column_stack([slopes, -np.ones(count)]).ravel()
+        most, starts = (slopes * points).sum(axis=1) - values, np.arange(0, count * width, width, dtype=np.int32)
+        self._solver.addRows(
+            count, np.full(count, -np.inf), most, len(entries), starts, np.tile(self._columns, count), entries
+        )

@@ -1,0 +1,108 @@
+"""Recreating, on a data set's newest version, what rests on its older ones. Nothing is deployed."""
+
+from typing import NamedTuple
+
+from sqlalchemy import Connection, select, text
+
+from ..db import catalogue, locks, policies, scenarios
+from ..db import tables as t
+from ..db.catalogue import Record, label
+from ..domain.errors import InputError
+from ..domain.names import split_version
+from ..jobs import submission
+from ..jobs.kind import Asked, kind_named
+
+# A policy matters while it is the newest of its name, or live.
+_CURRENT_POLICIES = text("""
+    SELECT n.*, j.scenario_id FROM concur_data.policy_name n JOIN concur_data.job j ON j.id = n.job_id
+    WHERE n.version = (SELECT max(version) FROM concur_data.policy_name WHERE name = n.name)
+        OR (n.name, n.version) IN (SELECT policy, version FROM concur.deployments WHERE live)
+    ORDER BY n.id
+""")
+
+
+class Pair(NamedTuple):
+    """The old thing beside the new, with the jobs behind them."""
+
+    what: str
+    old: str
+    new: str
+    old_job: int | None = None
+    new_job: int | None = None
+
+
+class Redo:
+    """It covers the newest version of each scenario, and the scenarios and jobs of the policies that still matter."""
+
+    def __init__(self, connection: Connection, name: str, actor: str) -> None:
+        self._connection, self._actor = connection, actor
+        for lock in (locks.CATALOGUE, locks.SUBMISSION):
+            locks.hold(connection, lock)
+        self._newest = {row.kind: row for row in catalogue.data_of_any_kind(connection, split_version(name)[0])}
+        self._names = connection.execute(_CURRENT_POLICIES).all()
+        self._scenarios: dict[str, Record] = {}
+        self._jobs: dict[int, Record] = {}
+        self.pairs: list[Pair] = []
+
+    def run(self) -> list[Pair]:
+        every = self._connection.execute(select(t.scenario).order_by(t.scenario.c.id)).all()
+        wanted = {row.id for row in {row.name: row for row in every}.values()} | {
+            row.scenario_id for row in self._names
+        }
+        for row in (row for row in every if row.id in wanted):
+            self._scenario(row)
+        by_id, current = {row.id: row for row in every}, {row.job_id for row in self._names}
+        for job in self._connection.execute(
+            select(t.job).where(t.job.c.status == "succeeded").order_by(t.job.c.id)
+        ).all():
+            needs = catalogue.needs(self._connection, job.id)
+            inputs = {role: needs[role] for role in submission.NAMED_INPUTS if role in needs}
+            touched = by_id[job.scenario_id].sha256 in self._scenarios or not self._jobs.keys().isdisjoint(
+                inputs.values()
+            )
+            policy = job.id if kind_named(job.kind).names_policy else inputs.get("policy")
+            if touched and (policy in current if policy else job.reusable):
+                self._job(job, by_id[job.scenario_id], inputs)
+        return self.pairs
+
+    def _scenario(self, row: Record) -> None:
+        def renewed(data: Record) -> Record:
+            newest = self._newest.get(data.kind)
+            return newest if newest and newest.name == data.name else data
+
+        pinned = [(role, renewed(data)) for role, data in catalogue.scenario_data(self._connection, row)]
+        if (scenario := scenarios.define(pinned, scenarios.settings_of(row))).sha256 == row.sha256:
+            return
+        try:
+            scenarios.check(self._connection, pinned, scenario)
+        except InputError as error:
+            raise InputError(
+                f"The scenario {label(row)} does not fit the newest data, so nothing was redone: {error}"
+            ) from None
+        twin = self._connection.execute(select(t.scenario).filter_by(name=row.name, sha256=scenario.sha256)).first()
+        new = twin or scenarios.create(self._connection, row.name, pinned, scenario, self._actor)[0]
+        self._scenarios.setdefault(row.sha256, new)
+        self.pairs.append(Pair("scenario", label(row), label(new)))
+
+    def _job(self, job: Record, scenario: Record, inputs: dict[str, int]) -> None:
+        connection, kind = self._connection, kind_named(job.kind)
+        options = {name: value for name, value in job.parameters.items() if name in kind.options}
+        given = {role: self._jobs.get(i) or catalogue.job(connection, i) for role, i in inputs.items()}
+        try:
+            planned = submission.plan(
+                connection, job.kind, Asked(self._scenarios.get(scenario.sha256, scenario), options, given)
+            )
+        except InputError as error:
+            self.pairs.append(Pair(job.kind, f"job {job.id}", f"not redone: {error}", job.id))
+            return
+        new_id, _ = submission.record(connection, planned, self._actor)
+        self._jobs[job.id] = catalogue.job(connection, new_id)
+        self.pairs.append(Pair(job.kind, f"job {job.id}", f"job {new_id}", job.id, new_id))
+        folds = {needed for role, needed in catalogue.needs(connection, job.id).items() if role.startswith("train ")}
+        for name in self._names:
+            if name.job_id in folds:
+                submission.name_folds(connection, new_id, name.name, self._actor)
+            elif name.job_id == job.id:
+                named = connection.execute(select(t.policy_name).filter_by(name=name.name, job_id=new_id)).first()
+                new = named or policies.name(connection, new_id, name=name.name, created_by=self._actor)
+                self.pairs.append(Pair("policy", label(name), label(new), job.id, new_id))

@@ -1,0 +1,52 @@
+"""How a live policy is doing, and whether anyone should look at it."""
+
+from typing import Any
+
+from sqlalchemy import Connection, text
+
+from . import deployments
+
+MOST_FALLBACKS = 0.2
+_STATUS = text(
+    "SELECT *, now() - coalesce(last_decided_at, live_since) AS silence FROM concur.target_status WHERE "
+    "target = :target"
+)
+_DRIFT = text("""
+    SELECT feature, training_min, training_max, recent_mean, outside_share, farthest FROM concur.feature_drift
+    WHERE target = :target ORDER BY outside_share DESC, farthest DESC NULLS LAST, feature
+""")
+_RECENT = text("""
+    SELECT id, at AS decided_at, starts_at, outcome, nullif(reason, '') AS reason, latency_loss
+    FROM concur_data.decision WHERE deployment_id = :deployment ORDER BY id DESC LIMIT 5
+""")
+
+
+def status(connection: Connection, target: str, max_silence_hours: float | None = None) -> dict[str, Any]:
+    deployment = deployments.live(connection, target)
+    row = connection.execute(_STATUS, {"target": target}).one()
+    problems = []
+    if row.superseded_data:
+        problems.append(f"It rests on superseded data: {', '.join(row.superseded_data)}. See `concur redo`.")
+    if row.recent_fallbacks > MOST_FALLBACKS * row.recent_decisions:
+        problems.append(f"The guard refused {row.recent_fallbacks} of its last {row.recent_decisions} decisions.")
+    if row.drifted_features:
+        problems.append(
+            f"{row.drifted_features} of its features were outside their training range over a quarter of the time."
+        )
+    if (row.settled_saving_usd or 0) < -0.01:
+        problems.append(
+            f"Its decisions cost ${-row.settled_saving_usd:,.0f} more than no coordination, in job {row.settle_job_id}."
+        )
+    if max_silence_hours is not None and (hours := row.silence.total_seconds() / 3600) > max_silence_hours:
+        problems.append(f"It has decided nothing for {hours:,.1f} hours.")
+    shown = {name: value for name, value in row._asdict().items() if name not in ("version", "silence")}
+    return (
+        {"ok": not problems}
+        | shown
+        | {
+            "policy": f"{row.policy}@{row.version}",
+            "problems": problems,
+            "recent": [each._asdict() for each in connection.execute(_RECENT, {"deployment": deployment.id})],
+            "drift": [each._asdict() for each in connection.execute(_DRIFT, {"target": target})],
+        }
+    )
