@@ -74,7 +74,8 @@ def large_dispatch() -> Iterator[Row]:
 
 def _sample(case: Case, size: int, groups: list[str] | None = None) -> tuple[Case, Floats]:
     chosen = case.at(random_split(case, size, 0))
-    return chosen, gather(chosen, uncoordinated(chosen, Run()), [], feature_names(chosen, [], groups)).values
+    before, names = uncoordinated(chosen, Run()), feature_names(chosen, [], groups)
+    return chosen, gather(chosen, {"price": before.price, "flow": before.flow}, [], names, chosen.times).values
 
 
 def training() -> Iterator[Row]:

@@ -8,7 +8,23 @@ import click
 
 from concur_store import ConcurError, ConcurWarning
 
-from . import archive, audit, compare, data, db, demo, importing, job, policy, scenario, serve, sql, study, submit
+from . import (
+    archive,
+    audit,
+    compare,
+    data,
+    db,
+    demo,
+    headroom,
+    importing,
+    job,
+    policy,
+    scenario,
+    serve,
+    sql,
+    study,
+    submit,
+)
 from .output import note
 
 
@@ -34,6 +50,7 @@ for command in (
     data.data,
     db.db,
     demo.demo,
+    headroom.headroom,
     importing.import_,
     job.job,
     job.worker,

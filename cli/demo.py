@@ -3,12 +3,15 @@
 import shlex
 import shutil
 import sys
+import warnings
 from pathlib import Path
+from typing import Any
 
 import click
 
 from .common import store
 from .compare import show_comparison
+from .headroom import show_headroom
 from .job import follow
 from .output import note
 from .trail import show_tree
@@ -33,7 +36,8 @@ def demo(folder: str | None) -> None:
     note("Training three policies for 17:00 on 250 random days, and trying them on the other days.")
     jobs = []
     for method in _METHODS:
-        opened.jobs.submit("train", scenario, name=f"{name}-{method}", method=method)
+        with warnings.catch_warnings(action="ignore"):  # They are about operation, and this is the paper's setting.
+            opened.jobs.submit("train", scenario, name=f"{name}-{method}", method=method)
         jobs.append(opened.jobs.submit("evaluate", f"{name}-{method}").id)
     for job in follow(jobs):
         job.raise_for_status()
@@ -42,9 +46,16 @@ def demo(folder: str | None) -> None:
     show_comparison(opened.compare(scenario), brief=True)
     if folder:
         click.echo("\nThe published weights overstate congestion. With true DC power flow the saving is far smaller.")
-    opened.policies.deploy(f"{name}-concur", target, reason="Deployed by concur demo.")
+    with warnings.catch_warnings(action="ignore"):
+        opened.policies.deploy(f"{name}-concur", target, reason="Deployed by concur demo.")
     click.echo(f"\nDeployed {name}-concur to the target {target}. This is what trained it:\n")
     show_tree(opened.audit(target), everything=False)
+
+    opened.scenarios.create(f"{name}-july", grid=name, series=name, fleet=name, penetration=0.2, **_july(folder))
+    with warnings.catch_warnings(action="ignore"):
+        (room,) = follow([opened.jobs.submit("headroom", f"{name}-july", curtailment="0,1%").id])
+        click.echo("\nHow much more data center would fit? The best buses, in July alone:\n")
+        show_headroom(opened.headroom(room.id), top=3)
 
     report = opened.report(scenario, f"{name}-report.html", kind="scenario")
     click.echo("\nTry next:")
@@ -52,12 +63,19 @@ def demo(folder: str | None) -> None:
         ["compare", scenario],
         ["submit", "evaluate", f"{name}-concur", "--guard", "paper", "--wait"],
         ["sql", "SELECT line, count(*) AS hours FROM flows WHERE congested AND kind = 'dispatch' GROUP BY 1"],
+        ["report", str(room.id), "-o", "headroom.html"],
+        ["ui"],
         ["policy", "show", f"{name}-concur"],
         ["audit", target, "--replay"],
         ["db", "stop"],
     ):
         click.echo(f"  {_program()} " + " ".join(f'"{word}"' if " " in word else word for word in arguments))
     click.echo(f"\nOpen the report: {report.resolve()}")
+
+
+def _july(folder: str | None) -> dict[str, Any]:
+    year = 2018 if folder else 2025
+    return {"first_day": f"{year}-07-01", "last_day": f"{year}-07-31"}
 
 
 def _program() -> str:

@@ -110,6 +110,13 @@ def grid(form: str, **given: Any) -> None:
 @click.option("--where", multiple=True, metavar="COLUMN=VALUE", help="Keep only such rows. Repeatable.")
 @click.option("--from", "first_day", metavar="DATE", help="The first day to keep.")
 @click.option("--to", "last_day", metavar="DATE", help="The last day to keep.")
+@click.option("--scale-grid", metavar="GRID", help="Share a system's load, or each area's, among this grid's buses.")
+@click.option(
+    "--profile",
+    type=click.Choice(("mw", "peak", "factor")),
+    default="mw",
+    help="With --scale-grid: MW (default), a shape that peaks at the grid's own load, or a factor on it.",
+)
 @click.option("--append", is_flag=True, help="Add the hours to the newest version of --name.")
 @click.option("--dry-run", is_flag=True, help="Store nothing, and show the first and last rows.")
 @series_options

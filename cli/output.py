@@ -14,7 +14,7 @@ import click
 
 from concur_store.domain.spreadsheet import escape
 
-_SHARES = ("_share", "_rate", "captured_low", "captured_high", "penetration", "latency_loss")
+_SHARES = ("_share", "_rate", "captured_low", "captured_high", "penetration", "latency_loss", "curtailment")
 
 
 class Figure(str):
@@ -99,6 +99,8 @@ def cell(name: str, value: Any, exact: bool = False) -> str:
     if isinstance(value, bool):
         return "NOT OPTIMAL" if name == "optimal" and not value else "yes" if value else "no"
     if isinstance(value, float | Decimal):
+        if value == math.inf and name.endswith("_mw") and not exact:
+            return "unlimited"
         if name.endswith(_SHARES) or name == "gap":
             return f"{round(float(value), 6) + 0:.{4 if name == 'gap' else 2}%}"
         if name.endswith(("_usd", "_mw", "_mwh", "_t", "_seconds")):

@@ -15,7 +15,7 @@ def scenario() -> None:
 
 @scenario.command()
 @click.argument("name")
-@click.option("--grid", required=True, help="The grid.")
+@click.option("--grid", help="The grid. Without it, the series' loads are put on a copper plate, for headroom.")
 @click.option("--series", help="Hourly loads and renewables. Without it, the grid's own loads are the one record.")
 @click.option("--fleet", help="The data centers.")
 @click.option("--observed", multiple=True, help="A series of published data, to use as policy features. Repeatable.")

@@ -100,14 +100,19 @@ def delete(name: str) -> None:
 
 
 @click.command()
-@click.argument("name", metavar="STUDY|SCENARIO|POLICY")
+@click.argument("name", metavar="STUDY|SCENARIO|POLICY|TARGET|JOB")
 @click.option("-o", "--output", "to", default="report.html", show_default=True, metavar="FILE")
 @click.option(
-    "--kind", type=click.Choice(("study", "scenario", "policy")), help="Which is meant, where several have the name."
+    "--kind",
+    type=click.Choice(("study", "scenario", "policy", "target", "job")),
+    help="Which is meant, where several have the name.",
 )
 @click.option("--figures", metavar="DIR", help="Also save each figure in this folder.")
 @click.option("--figure-format", type=click.Choice(("png", "svg")), default="png", show_default=True)
 @co2_option
 def report(**given: Any) -> None:
-    """Write one HTML page that works offline."""
+    """Write one HTML page that works offline.
+
+    A JOB is the number of a headroom job.
+    """
     click.echo(store().report(**given))

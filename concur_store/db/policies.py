@@ -6,7 +6,7 @@ from dataclasses import asdict, replace
 from typing import Any
 
 import numpy as np
-from sqlalchemy import Connection, insert
+from sqlalchemy import Connection, insert, text
 
 from ..domain.fleet import Fleet
 from ..domain.policy import ARRAYS, AffinePolicy, Feature, TrainedPolicy, shape_of
@@ -90,3 +90,18 @@ def name(connection: Connection, job_id: int, **columns: Any) -> Record:
     columns.setdefault("version", newest.version + 1 if newest else 1)
     name_id = connection.execute(insert(t.policy_name).values(job_id=job_id, **columns).returning(names.id))
     return catalogue.policy_by_id(connection, name_id.scalar_one())
+
+
+def evidence(connection: Connection, training_id: int) -> list[int]:
+    """The jobs that tried a policy: its evaluations, and backtests of the same way of training on its scenario."""
+    query = text("""
+        SELECT j.id FROM concur_data.job j JOIN concur_data.scenario s ON s.id = j.scenario_id,
+            concur_data.job own JOIN concur_data.scenario its ON its.id = own.scenario_id
+        WHERE own.id = :job AND j.status = 'succeeded' AND j.id IN (
+            SELECT n.job_id FROM concur_data.job_need n JOIN concur_data.job fold ON fold.id = n.needed_id
+            WHERE (n.role = 'policy' AND fold.id = own.id) OR (n.role LIKE 'train %' AND s.sha256 = its.sha256
+                AND fold.parameters - CAST(:aside AS text[]) = own.parameters - CAST(:aside AS text[])))
+        ORDER BY j.id
+    """)
+    aside = ["train_until", "seed", "solver", "time_limit", "threads"]
+    return list(connection.scalars(query, {"job": training_id, "aside": aside}))

@@ -5,7 +5,7 @@ from sqlalchemy import Connection, text
 from ..domain.errors import DatabaseError
 from . import locks
 
-HEAD = "0013"
+HEAD = "0014"
 """The newest migration. It is written out so that opening a store need not import Alembic."""
 
 _OLDEST_SERVER = 15

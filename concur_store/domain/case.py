@@ -165,13 +165,13 @@ def build_case(scenario: Scenario, grid: Grid, series: Series | None, fleet: Fle
         if np.any(default):
             values[:] = default
         columns = series.quantity(quantity) if series else {}
-        for location, index in _positions(columns, names, f"The series gives {quantity} for", noun).items():
+        for location, index in positions(columns, names, f"The series gives {quantity} for", noun).items():
             values[:, index] = columns[location][records]
         return values
 
     demand = np.zeros((len(records), 0))
     if fleet:
-        places = _positions({site.bus: None for site in fleet.sites}, buses, "The fleet has a site at", "bus")
+        places = positions({site.bus: None for site in fleet.sites}, buses, "The fleet has a site at", "bus")
         fleet = replace(fleet, sites=tuple(replace(s, bus=buses[places[s.bus]]) for s in fleet.sites))
         demand = table("demand", "user", [user.name for user in fleet.users], fleet.demand)
         if scenario.penetration is not None:
@@ -230,7 +230,7 @@ def _records(scenario: Scenario, series: Series) -> Ints:
     return records
 
 
-def _positions(wanted: Mapping[str, object], names: Sequence[str], claim: str, noun: str) -> dict[str, int]:
+def positions(wanted: Mapping[str, object], names: Sequence[str], claim: str, noun: str) -> dict[str, int]:
     """Match names exactly or, failing that, without regard to letter case."""
     index = {folded(name): i for i, name in enumerate(names)} | {name: i for i, name in enumerate(names)}
     found: dict[int, str] = {}

@@ -115,8 +115,8 @@ def gather(
     columns: dict[str, Floats] = {}
     tables = {"load": seen.load - [bus.shunt_mw for bus in grid.buses], "renewable": seen.renewable_max, **dispatch}
     for group, values in tables.items():
-        elements = grid.lines if group == "flow" else grid.buses
-        columns |= {f"{group}:{element.name}": values[:, i] for i, element in enumerate(elements)}
+        places = [line.name for line in grid.lines] if group == "flow" else [bus.name for bus in grid.buses]
+        columns |= {f"{group}:{place}": values[:, i] for i, place in enumerate(places)}
     clock = [time_features(time.hour, time.weekday()) for time in decided if time]
     columns |= {name: np.array([row[name] for row in clock]) for name in (clock[0] if clock else ())}
     for series in observed:

@@ -33,6 +33,7 @@ class Bus:
     longitude: float | None = None
     voltage_pu: float = 1.0
     angle_deg: float = 0.0
+    area: str | None = None
 
 
 @dataclass(frozen=True)

@@ -50,3 +50,31 @@ def left_out(grid: Grid, contingencies: str) -> list[str]:
         for lines, why in kinds
         if lines
     ]
+
+
+def hangs_on(grid: Grid, bus: int) -> str | None:
+    """A line whose loss would cut this bus off from the main part of its island."""
+    return _cut_off(grid).get(grid.buses[bus].name)
+
+
+@lru_cache(maxsize=4)
+def _cut_off(grid: Grid) -> dict[str, str]:
+    alone = bridges(grid)
+    found: dict[str, str] = {}
+    groups = grid.joined_by(line for index, line in enumerate(grid.lines) if index not in alone)
+    group_of = {grid.buses[bus].name: group for group in groups for bus in group}
+    ways: dict[tuple[int, ...], list[tuple[tuple[int, ...], str]]] = {group: [] for group in groups}
+    for line in (grid.lines[index] for index in sorted(alone)):
+        ways[group_of[line.from_bus]].append((group_of[line.to_bus], line.name))
+        ways[group_of[line.to_bus]].append((group_of[line.from_bus], line.name))
+    reached: set[tuple[int, ...]] = set()
+    for main in (group for group in sorted(groups, key=len, reverse=True) if group not in reached):
+        reached.add(main)
+        frontier = [main]
+        for group in frontier:
+            for further, name in ways[group]:
+                if further not in reached:
+                    reached.add(further)
+                    frontier.append(further)
+                    found |= {grid.buses[bus].name: name for bus in further}
+    return found

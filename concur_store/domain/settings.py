@@ -94,3 +94,19 @@ def flag(value: object, what: str) -> bool:
     if not isinstance(value, bool):
         raise InputError(f'{what} must be true or false, not "{value}".')
     return value
+
+
+def words(value: object, what: str) -> list[str]:
+    """A list, or text with commas between its items, of which there is at least one."""
+    items = value.split(",") if isinstance(value, str) else value if isinstance(value, list | tuple) else [value]
+    if not (found := [str(item).strip() for item in items if str(item).strip()]):
+        raise InputError(f"{what} needs at least one item.")
+    return found
+
+
+def budgets(value: object) -> list[float]:
+    """Shares of curtailment, in rising order."""
+    shares = sorted({share(item, "A curtailment") for item in words(value, "--curtailment")})
+    if shares[-1] >= 1 or len(shares) > 50:
+        raise InputError("Give at most 50 budgets of curtailment, each below 100%.")
+    return shares

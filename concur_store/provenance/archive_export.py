@@ -7,19 +7,19 @@ from typing import Any
 
 from sqlalchemy import Connection, select
 
-from ..db import catalogue, datasets, scenarios
+from ..db import catalogue, datasets, policies, scenarios
 from ..db import tables as t
 from ..db.catalogue import Record, label
 from ..formats import writing
 from ..formats.container import Writer
 from ..jobs.kind import kind_named
 from . import archive_fields as fields
-from . import deployments, lineage
+from . import lineage
 
 
 def jobs_of_policy(connection: Connection, policy: Record) -> list[int]:
     """Its training and its evaluations, without which it could not be deployed unforced."""
-    return [policy.job_id, *deployments.evidence(connection, policy.job_id)]
+    return [policy.job_id, *policies.evidence(connection, policy.job_id)]
 
 
 def jobs_of_scenario(connection: Connection, scenario: Record) -> list[int]:

@@ -48,7 +48,7 @@ def log(
     key: str | None,
 ) -> list[Decision] | None:
     """The decisions with their ids, or None if a request with the same idempotency `key` was logged meanwhile."""
-    sites, users = ({each.name: i for i, each in enumerate(part)} for part in (fleet.sites, fleet.users))
+    sites, users = {s.name: i for i, s in enumerate(fleet.sites)}, {u.name: i for i, u in enumerate(fleet.users)}
     entries = [
         {
             "deployment_id": deployment.id,

@@ -5,11 +5,11 @@ from datetime import timedelta
 
 from sqlalchemy import Connection, ForeignKey, Table, delete, exists, func, select, text
 
-from ..db import locks
+from ..db import locks, policies
 from ..db import tables as t
 from ..db.catalogue import Record, label
 from ..domain.errors import RefusedError
-from . import deployments, impact
+from . import impact
 from .impact import Dependant
 
 _MOST_LISTED = 40
@@ -96,9 +96,7 @@ def job(connection: Connection, row: Record) -> None:
 def _justified_by(connection: Connection, job: Record) -> list[Dependant]:
     """An evaluation is the evidence on which its policy was deployed, or that --force overrode."""
     deployed = select(t.policy_name).where(t.policy_name.c.id.in_(select(t.deployment.c.policy_name_id)))
-    names = [
-        row for row in connection.execute(deployed).all() if job.id in deployments.evidence(connection, row.job_id)
-    ]
+    names = [row for row in connection.execute(deployed).all() if job.id in policies.evidence(connection, row.job_id)]
     return impact.of_policies(connection, names)
 
 

@@ -7,7 +7,7 @@ from typing import Any
 
 from sqlalchemy import Connection, bindparam, func, insert, select, text
 
-from ..db import catalogue, locks
+from ..db import catalogue, locks, policies
 from ..db import tables as t
 from ..db.catalogue import Record, label
 from ..db.scenarios import altered
@@ -159,23 +159,8 @@ def retire(connection: Connection, target: str, actor: str, reason: str) -> Reco
     return _append(connection, target, "retire", None, actor, reason, None)
 
 
-def evidence(connection: Connection, training_id: int) -> list[int]:
-    """The jobs that tried a policy: its evaluations, and backtests of the same way of training on its scenario."""
-    query = text("""
-        SELECT j.id FROM concur_data.job j JOIN concur_data.scenario s ON s.id = j.scenario_id,
-            concur_data.job own JOIN concur_data.scenario its ON its.id = own.scenario_id
-        WHERE own.id = :job AND j.status = 'succeeded' AND j.id IN (
-            SELECT n.job_id FROM concur_data.job_need n JOIN concur_data.job fold ON fold.id = n.needed_id
-            WHERE (n.role = 'policy' AND fold.id = own.id) OR (n.role LIKE 'train %' AND s.sha256 = its.sha256
-                AND fold.parameters - CAST(:aside AS text[]) = own.parameters - CAST(:aside AS text[])))
-        ORDER BY j.id
-    """)
-    aside = ["train_until", "seed", "solver", "time_limit", "threads"]
-    return list(connection.scalars(query, {"job": training_id, "aside": aside}))
-
-
 def _objection(connection: Connection, policy: Record) -> str | None:
-    evaluations = connection.execute(_EVALUATIONS, {"jobs": evidence(connection, policy.job_id)}).all()
+    evaluations = connection.execute(_EVALUATIONS, {"jobs": policies.evidence(connection, policy.job_id)}).all()
     if not evaluations:
         return f"{label(policy)} has no held-out evaluation (`concur submit evaluate` or `backtest` makes one)."
     for row in evaluations:

@@ -1,6 +1,7 @@
 """Finding what a name means where it could be one of several kinds of thing."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from typing import Any
 
 from sqlalchemy import Connection, select
 
@@ -10,19 +11,25 @@ from ..db.catalogue import Record
 from ..domain import settings
 from ..domain.errors import InputError, NotFoundError, suggest
 from ..domain.names import split_version
+from . import deployments
 
-_KINDS = {
-    "study": (t.study, catalogue.study),
-    "policy": (t.policy_name, catalogue.trained_policy),
-    "scenario": (t.scenario, catalogue.scenario),
+_KINDS: dict[str, tuple[Any, Callable[[Connection, str], Record]]] = {
+    "study": (t.study.c.name, catalogue.study),
+    "policy": (t.policy_name.c.name, catalogue.trained_policy),
+    "scenario": (t.scenario.c.name, catalogue.scenario),
+    "target": (t.deployment.c.target, deployments.live),
 }
 
 
 def find_subject(connection: Connection, reference: str, kind: str | None, kinds: Sequence[str]) -> tuple[str, Record]:
     name, _ = split_version(reference)
     kinds = [settings.choice(kind, "kind", kinds)] if kind else kinds
-    names = {each: set(connection.scalars(select(_KINDS[each][0].c.name))) for each in kinds}
-    having = [each for each in kinds if name in names[each]]
+    names = {each: set(connection.scalars(select(_KINDS[each][0]))) for each in kinds if each != "job"}
+    having = [each for each in names if (reference if each == "target" else name) in names[each]]
+    if len(having) > 1 and having[-1] == "target":
+        having.pop()  # A name that meant something else before targets had reports still does.
+    if not having and "job" in kinds and reference.isascii() and reference.isdigit():
+        return "job", catalogue.job(connection, int(reference))
     if not having:
         raise NotFoundError(
             f'There is no {" or ".join(kinds)} "{name}".{suggest(name, sorted(set().union(*names.values())))}'

@@ -152,9 +152,52 @@ class Store:
             ]
         return self._context.records(binding.COLUMNS, rows)
 
+    def headroom(
+        self,
+        job_id: int,
+        *,
+        curtailment: Sequence[float | str] | float | str | None = None,
+        load: float | None = None,
+        battery_mw: float | None = None,
+        battery_mwh: float | None = None,
+        efficiency: float | str = 0.92,
+    ) -> "DataFrame":
+        """Rank a headroom job's locations, or answer a further question from its stored hours, with no new solve.
+
+        Headroom that nothing limits is infinite.
+
+        Args:
+            job_id: A headroom job that has succeeded.
+            curtailment: The shares of its energy that the load may lose. By default, those of the job.
+            load: Instead: a project's size in MW. Gives its curtailment, and the least battery that makes it firm.
+            battery_mw: Instead: with `battery_mwh`, a battery. Gives the largest load that is then never cut.
+            battery_mwh: That battery's energy.
+            efficiency: A battery's, each way.
+        """
+        from ..analysis.headroom import Screening
+
+        budgets = None if curtailment is None else settings.budgets(curtailment)
+        each_way, battery = settings.share(efficiency, "An efficiency"), (battery_mw, battery_mwh) != (None, None)
+        if not each_way or (battery and None in (battery_mw, battery_mwh)):
+            raise InputError("A battery needs both --battery-mw and --battery-mwh, and an efficiency above zero.")
+        if battery + (load is not None) + (budgets not in (None, [0.0])) > 1:
+            raise InputError("Ask one question at a time: --curtailment, --load, or a battery.")
+        with self._database.snapshot() as connection:
+            screening = Screening.of(connection, catalogue.job(connection, job_id))
+        if battery:
+            size = settings.number(battery_mw, "--battery-mw"), settings.number(battery_mwh, "--battery-mwh")
+            rows = screening.with_battery(*size, each_way)
+        elif load is not None:
+            rows = screening.for_project(settings.positive(load, "--load"), each_way)
+        else:
+            rows = screening.by_budget(budgets or screening.job.parameters["curtailment"])
+        for caution in screening.cautions():
+            warn(caution)
+        return self._context.records(list(rows[0]), rows)
+
     def report(
         self,
-        name: str,
+        name: str | int,
         to: str | Path,
         *,
         kind: str | None = None,
@@ -162,17 +205,26 @@ class Store:
         figure_format: str = "png",
         co2: Mapping[str, float] | None = None,
     ) -> Path:
-        """Write one self-contained HTML page about a study, scenario or policy.
+        """Write one self-contained HTML page about a study, scenario, policy or target, or a headroom job.
 
         `kind` says which, where several have the name. Each figure is also saved in the folder `figures`.
         """
         from ..analysis.report.assembly import build
+        from ..analysis.report.operation import with_operation
         from ..formats.writing import write
+        from ..provenance.deployments import history
+        from ..provenance.status import status
         from ..provenance.subjects import find_subject
 
         settings.choice(figure_format, "figure format", ("png", "svg"))
         with self._database.snapshot() as connection:
-            page = build(connection, *find_subject(connection, name, kind, ("study", "scenario", "policy")), co2)
+            kind, subject = find_subject(connection, str(name), kind, ("study", "scenario", "policy", "target", "job"))
+            if kind == "target":
+                live = catalogue.policy_by_id(connection, subject.policy_name_id)
+                page = build(connection, "policy", live, co2, subject.target)
+                page = with_operation(page, status(connection, subject.target), history(connection, subject.target))
+            else:
+                page = build(connection, kind, subject, co2)
         for chart in page.charts if figures else ():
             write(Path(figures or "") / f"{chart.name}.{figure_format}", chart.render(figure_format))
         return write(Path(to), page.html().encode())

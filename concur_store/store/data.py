@@ -229,6 +229,8 @@ class Data(Section):
         where: Mapping[str, object] | str | Sequence[str] | None = None,
         first_day: date | str | None = None,
         last_day: date | str | None = None,
+        scale_grid: str | None = None,
+        profile: Literal["mw", "peak", "factor"] = "mw",
         append: bool = False,
         dry_run: bool = False,
         **options: Unpack[ReadOptions],
@@ -250,6 +252,8 @@ class Data(Section):
             where: Keep only the rows that have these values, by column.
             first_day: The first day to keep.
             last_day: The last day to keep.
+            scale_grid: A grid. The load, of the whole system or of each area, is shared among its buses.
+            profile: With `scale_grid`: the load is in "mw", a shape whose "peak" is the grid's load, or a "factor".
             append: Add the hours to the newest version of `name`, as a new version.
             dry_run: Store nothing, and return the first and last rows as they would be stored.
         """
@@ -262,11 +266,17 @@ class Data(Section):
         choices = Choices(
             quantity, time_column, stamps, location_column, columns, _filters(where), *_days(first_day, last_day)
         )
+        if scale_grid and append:
+            raise InputError(
+                "--scale-grid cannot go with --append. Import the whole profile again: equal days are stored once."
+            )
         while True:
             row, stored = self._stored_series(name) if append else (None, None)
             zone = timezone or (frames.zone_of(paths) if frames.is_frame(paths) and not stored else None)
             read = partial(series.read, reading=Reading(timezone=zone, **options), choices=choices, stored=stored)
             imported = _from_tables(paths, "series", read)
+            if scale_grid:
+                imported = self._spread(imported, scale_grid, profile)
             if row:
                 data = imported.data_sets[0]
                 imported.data_sets = [replace(data, note=f"Appended to {label(row)}. {data.note}", appended_to=row.id)]
@@ -274,6 +284,17 @@ class Data(Section):
                 return self._preview(imported)
             with suppress(_OvertakenError):
                 return self._save(name, imported)
+
+    def _spread(self, imported: Imported, grid: str, profile: str) -> Imported:
+        from ..domain.profiles import scaled_loads
+
+        (data,) = imported.data_sets
+        assert isinstance(data.content, Series)
+        with self._database.snapshot() as connection:
+            row = catalogue.data(connection, "grid", grid)
+            series = scaled_loads(scenarios.load_data(connection, row, Grid), data.content, profile)
+        note = f"{data.note} The load, as {profile}, scales those of the grid {label(row)} ({row.sha256})."
+        return replace(imported, data_sets=[replace(data, content=series, note=note)])
 
     def _stored_series(self, name: str) -> tuple[Record | None, Series | None]:
         with self._database.snapshot() as connection:

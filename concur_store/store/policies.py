@@ -59,7 +59,7 @@ class Policies(Section):
                 text("SELECT * FROM concur.policies WHERE (policy, version) = (:name, :version)"), key
             ).one()
             evaluations = connection.execute(
-                _EVALUATIONS, {"job": row.job_id, "evidence": deployments.evidence(connection, row.job_id)}
+                _EVALUATIONS, {"job": row.job_id, "evidence": policies.evidence(connection, row.job_id)}
             ).all()
         return key | {
             "method": policy.method,

@@ -6,14 +6,17 @@ from typing import TYPE_CHECKING, Any, Literal
 
 from sqlalchemy import Connection, select
 
-from ..db import catalogue, scenarios
+from ..db import catalogue, datasets, locks, scenarios
 from ..db import tables as t
 from ..db.catalogue import Record, label
 from ..domain.emissions import co2_factor
-from ..domain.errors import some
+from ..domain.errors import InputError, some
+from ..domain.imported import DataSet, Imported
 from ..domain.names import checked_name, folded
 from ..domain.outages import left_out, outages
+from ..domain.profiles import copper_plate
 from ..domain.scenario import parse_settings
+from ..domain.series import Series
 from .context import Section, warn
 
 if TYPE_CHECKING:
@@ -27,7 +30,7 @@ class Scenarios(Section):
         self,
         name: str,
         *,
-        grid: str,
+        grid: str | None = None,
         series: str | None = None,
         fleet: str | None = None,
         observed: Sequence[str] | str = (),
@@ -48,7 +51,7 @@ class Scenarios(Section):
 
         Args:
             name: What to call it.
-            grid: The grid.
+            grid: The grid. Without one, the series' loads are put on a copper plate, on which only `headroom` runs.
             series: Hourly loads and renewables. Without it, the grid's own loads are the one record.
             fleet: The data centers.
             observed: Series of published data, to use as a policy's features.
@@ -71,6 +74,7 @@ class Scenarios(Section):
         )
         actor = self._database.actor
         with self._database.begin() as connection:
+            grid = grid or _copper_plate(connection, series, actor)
             pinned = scenarios.pin(
                 connection, grid, series, fleet, [observed] if isinstance(observed, str) else observed
             )
@@ -134,6 +138,17 @@ class Scenarios(Section):
             deletion.begin(connection)
             deletion.scenario(connection, row := catalogue.scenario(connection, name))
         return label(row)
+
+
+def _copper_plate(connection: Connection, series: str | None, actor: str) -> str:
+    if series is None:
+        raise InputError("A scenario needs a --grid, or a --series with loads to make one from.")
+    row = catalogue.data(connection, "series", series)
+    made = DataSet(copper_plate(scenarios.load_data(connection, row, Series)), (), f"A copper plate for {label(row)}.")
+    locks.hold(connection, locks.CATALOGUE)
+    ((grid, _),) = datasets.add_import(connection, f"{row.name}-copper-plate", Imported("made", [made]), actor)
+    warn("With no --grid, the loads are on a copper plate with unlimited supply. That suits `submit headroom --cap`.")
+    return label(grid)
 
 
 def _describe(connection: Connection, row: Record) -> dict[str, Any]:

@@ -164,7 +164,10 @@ def status_views() -> None:
         """,
         DRIFT,
     )
-    drifted = "(SELECT count(*) FROM concur.feature_drift f WHERE f.target = e.target AND f.outside_share > 0.25)"
+    drifted = (
+        "(SELECT count(*) FROM concur.feature_drift f "
+        "WHERE f.target = e.target AND f.outside_share > 0.25 AND coalesce(f.farthest, 1) > 0.1)"
+    )
     superseded = (
         "ARRAY(SELECT DISTINCT data_set || '@' || data_version FROM concur.policy_data p "
         "WHERE (p.policy, p.version) = (e.policy, e.version) AND superseded_by IS NOT NULL)"
@@ -180,7 +183,7 @@ def status_views() -> None:
         recent_decisions = d.decisions -- How many recent decisions there are.
         last_decided_at = d.last -- When the last was made.
         recent_fallbacks = d.fallbacks -- How many of them the guard refused.
-        drifted_features = {drifted} -- How many features left their training range in over a quarter of them.
+        drifted_features = {drifted} -- How many features left their range in over 25% of them, by 10% of it.
         settle_job_id = settled.id -- The target's newest settlement.
         settled_hours = settled.records -- How many hours that priced.
         settled_saving_usd = settled.saving_usd -- Their total saving, as modelled and not as metered.

@@ -5,36 +5,51 @@ from datetime import UTC
 from typing import Any
 
 import matplotlib
-from sqlalchemy import Connection, select, text
+from sqlalchemy import Connection, func, select, text
 
 from ...db import catalogue, datasets, policies, studies
 from ...db import tables as t
 from ...db.catalogue import Record, label
 from ...db.content import rows_of
+from ...domain.ledger_lines import caveats
 from ...domain.policy import AffinePolicy
 from ...domain.source import SourceFile
 from ...formats.reading.context import Reading
 from ...formats.reading.text import open_text
-from .. import comparison
+from ...jobs.kind import kind_named
+from ...jobs.solved import SolvedKind
+from ...models.policies.method import methods
+from .. import binding, comparison
 from ..comparison import Sample
 from ..ledger import co2_factors
 from . import sweep_charts
 from .findings import cautions, findings
+from .headroom_page import headroom_page, headroom_sections
 from .network_chart import network_chart
 from .page import Chart, Listing, Page, Section, Table
-from .sample_charts import hourly_cost_chart, savings_chart, site_loading_chart
+from .sample_charts import accumulated_chart, hourly_cost_chart, savings_chart, site_loading_chart
 from .style import STYLE, describe
 from .sweep_charts import Point
-from .tables import ledger_table, provenance_tables, results_table
+from .tables import binding_table, ledger_table, provenance_tables, results_tables
 
 _OUTCOMES = text("SELECT * FROM concur.outcomes WHERE job_id = ANY(:ids) ORDER BY job_id")
-_JOB_SETTINGS = ("method", "guard", "epsilon", "train_size", "seed", "commitment", "relax")
+_SETTLED = text("SELECT settle_job_id FROM concur.target_status WHERE target = :target AND settle_job_id IS NOT NULL")
+_JOB_SETTINGS = ("method", "guard", "lag_hours", "epsilon", "train_size", "seed", "commitment", "relax")
 _MOST_DAY_PANELS, _MOST_LEDGERS, _MOST_METHODS = 12, 6, 9
 Shown = tuple[Point, Record, Sample]
 
 
-def build(connection: Connection, kind: str, subject: Record, co2: Mapping[str, float] | None) -> Page:
-    points = _points(connection, kind, subject)
+def build(
+    connection: Connection, kind: str, subject: Record, co2: Mapping[str, float] | None, target: str | None = None
+) -> Page:
+    if kind == "job":
+        return headroom_page(connection, subject)
+    points, screenings = _points(connection, kind, subject), _headroom_jobs(connection, kind, subject)
+    if target:
+        points += _outcomes(connection, connection.scalars(_SETTLED, {"target": target}).all())
+    if kind == "scenario" and screenings and not points:
+        return headroom_page(connection, screenings[-1])
+    points = [{**point, "sample": _sample_name(connection, point)} for point in points if point["kind"] != "headroom"]
     job_ids = [point["job_id"] for point in points]
     own_scenario = [] if kind == "study" else [subject.id if kind == "scenario" else subject.scenario_id]
     synthetic = any(point["synthetic"] for point in points) or any(
@@ -51,23 +66,35 @@ def build(connection: Connection, kind: str, subject: Record, co2: Mapping[str, 
         sweeps = sweep_charts.penetration_charts(points) or sweep_charts.latency_charts(points)
         bars = [savings_chart(*ledgers[0][1:])] if ledgers and not sweeps and len(ledgers[0][1]) > 1 else []
         page.sections += [
-            Section("Savings", [*sweeps, *bars]),
+            Section("Savings", [*sweeps, *bars, *_accumulated(shown, factors)]),
             Section("Training size", sweep_charts.training_size_charts(points)),
             Section(
                 "Feature selection", [*sweep_charts.epsilon_charts(points), *sweep_charts.selected_features(points)]
             ),
             Section("The day ahead", _day_ahead([each for each in shown if each[2].by_day])),
             Section("The network", _network(*max(shown, key=_interest)[1:]) if shown else []),
+            Section("Security", [binding_table(s.name, rows) for *_, s in shown if (rows := binding.rows(s))]),
+            *headroom_sections(connection, screenings),
         ]
+    page.cautions = [
+        *page.cautions,
+        *(f"Job {row['job_id']}: {text}" for _, rows, _ in ledgers for row in rows for text in caveats(row)),
+    ]
+    if screenings and not points:
+        page.findings = [f"How much new load fits, in {len(screenings):,} screenings."]
     if synthetic:
         for chart in page.charts:
             chart.figure.text(0.998, 0.004, "Synthetic data", ha="right", va="bottom", color="#b26b00", fontsize=8)
     page.sections += [
         Section("The ledger", [ledger_table(label(scenario), rows, titles) for scenario, rows, titles in ledgers]),
         Section("The policy", _policy(connection, subject) if kind == "policy" else []),
-        Section("Results", [results_table(points)] if points else []),
+        Section("Results", results_tables(points)),
         Section(
-            "Provenance", [*provenance_tables(connection, job_ids, own_scenario), *_file(connection, kind, subject)]
+            "Provenance",
+            [
+                *provenance_tables(connection, job_ids + [job.id for job in screenings], own_scenario),
+                *_file(connection, kind, subject),
+            ],
         ),
     ]
     return page
@@ -82,8 +109,58 @@ def _points(connection: Connection, kind: str, subject: Record) -> list[Point]:
         job_ids = [job.id for job in comparison.current_jobs(connection, subject)]
     else:
         evaluations = select(t.job_need.c.job_id).where(t.job_need.c.needed_id == subject.job_id)
-        job_ids = list(connection.scalars(evaluations)) or [subject.job_id]
-    found = [row._asdict() for row in connection.execute(_OUTCOMES, {"ids": job_ids})]
+        job_ids = sorted({*connection.scalars(evaluations), *policies.evidence(connection, subject.job_id)}) or [
+            subject.job_id
+        ]
+    return _outcomes(connection, job_ids)
+
+
+def _headroom_jobs(connection: Connection, kind: str, subject: Record) -> list[Record]:
+    query = select(t.job).where(t.job.c.kind == "headroom", t.job.c.status == "succeeded").order_by(t.job.c.id)
+    if kind == "study":
+        return list(
+            connection.execute(query.where(t.job.c.id.in_([i for i, _ in studies.points_of(connection, subject.id)])))
+        )
+    return (
+        list(connection.execute(query.join(t.scenario).where(t.scenario.c.sha256 == subject.sha256)))
+        if kind == "scenario"
+        else []
+    )
+
+
+def _sample_name(connection: Connection, point: Point) -> str:
+    """The hours that a job's means are over."""
+    job, kind = catalogue.job(connection, point["job_id"]), kind_named(point["kind"])
+    records = sorted(connection.scalars(select(func.unnest(t.part.c.records)).where(t.part.c.job_id == job.id)))
+    assert isinstance(kind, SolvedKind)
+    hours = kind.describe_sample(job, catalogue.needs(connection, job.id), len(records))
+    drawn = (
+        f", after training on {point['train_size']:,}" + f" with seed {point['seed']}" * (point["seed"] is not None)
+        if point["kind"] == "evaluate"
+        else ""
+    )
+    return hours[0].upper() + hours[1:] + f", {len(records):,} hours" * kind.by_day + drawn
+
+
+def _accumulated(shown: Sequence[Shown], factors: Mapping[str, float]) -> list[Chart]:
+    charts: list[Chart] = []
+    for *_, sample in shown:
+        before = sample.solved("uncoordinated")
+        if (
+            before
+            and len(sample.case) > 1
+            and any(entry.solution and entry.solution.outcome for entry in sample.entries)
+        ):
+            titled = zip(_ledger(sample, factors)[1], sample.entries, strict=True)
+            others = [(title, e.method, e.solution) for title, e in titled if e.solution and e.solution is not before]
+            charts.append(
+                accumulated_chart(sample.case, before, others, f"accumulated-saving-{len(charts) + 1}", sample.name)
+            )
+    return charts
+
+
+def _outcomes(connection: Connection, job_ids: Sequence[int]) -> list[Point]:
+    found = [row._asdict() for row in connection.execute(_OUTCOMES, {"ids": list(job_ids)})]
     varied = [name for name in _JOB_SETTINGS if len({row[name] for row in found} - {None}) > 1]
     return [row | {"settings": {name: row[name] for name in varied}} for row in found]
 
@@ -97,10 +174,12 @@ def _samples(connection: Connection, points: Sequence[Point]) -> list[Shown]:
 
     hourly = [point for point in points if not point["commitment"] and point["kind"] != "train"]
     days = [p for p in points if p["kind"] == "day-ahead"] or [p for p in points if p["kind"] == "uc"]
+    later = [sorted((p for p in hourly if p["kind"] == kind), key=rank)[-1:] for kind in ("settle", "backtest")]
+    held_out = sorted((point for point in hourly if point["kind"] not in ("settle", "backtest")), key=rank)[-1:]
     shown = []
-    for point in [*sorted(hourly, key=rank)[-1:], *sweep_charts.in_rows(days)[:_MOST_DAY_PANELS]]:
+    for point in [*later[0], *later[1], *held_out, *sweep_charts.in_rows(days)[:_MOST_DAY_PANELS]]:
         scenario = catalogue.scenario_by_id(connection, catalogue.job(connection, point["job_id"]).scenario_id)
-        alike = ("scenario", "scenario_version", "commitment", "relax", "train_size", "seed")
+        alike = ("scenario", "scenario_version", "commitment", "relax", "sample")
         peers = [p["job_id"] for p in points if all(p[name] == point[name] for name in alike)]
         samples = comparison.samples(
             connection, scenario, list(dict.fromkeys([point["job_id"], *peers]))[:_MOST_METHODS]
@@ -116,7 +195,7 @@ def _ledger(sample: Sample, factors: Mapping[str, float]) -> tuple[list[dict[str
     titles = []
     for row in rows:
         same = [other for other in rows if other["method"] == row["method"]]
-        detail = {name: row[name] for name in ("guard", "epsilon") if len({other[name] for other in same}) > 1}
+        detail = {name: row[name] for name in ("guard", "epsilon", "lag") if len({other[name] for other in same}) > 1}
         twins = sum(all(other[name] == value for name, value in detail.items()) for other in same)
         titles.append(", ".join(filter(None, [row["method"], describe(detail), f"job {row['job_id']}" * (twins > 1)])))
     return rows, titles
@@ -154,8 +233,11 @@ def _network(scenario: Record, sample: Sample) -> list[Chart | str]:
     before = sample.solved("uncoordinated")
     if before is None or not sample.case.grid.lines:
         return []
-    method = next((m for m in ("concur", "base", "constant", "ideal", "day-ahead") if sample.solved(m)), "")
-    return [f"For {label(scenario)}: {sample.name}.", network_chart(sample.case, before, sample.solved(method), method)]
+    method = next((m for m in (*reversed(methods()), "settled", "ideal", "day-ahead") if sample.solved(m)), "")
+    return [
+        f"For {label(scenario)}: {sample.name}.",
+        network_chart(sample.case, before, sample.solved(method), method, sample.by_day),
+    ]
 
 
 def _policy(connection: Connection, named: Record) -> list[Table | str]:
@@ -179,9 +261,8 @@ def _policy(connection: Connection, named: Record) -> list[Table | str]:
     return [
         f"Trained by {policy.method} in job {named.job_id} on {len(hours):,} records. It uses {len(policy.used)} of "
         f"{len(policy.features)} features. Its SHA-256 is {policy.sha256}.",
-        Table(
-            f"Coefficients that are not zero ({len(rows):,})", ("Feature", "Link", "Coefficient"), rows, 2, folded=True
-        ),
+        *[Table(f"Coefficients that are not zero ({len(rows):,})", ("Feature", "Link", "Coefficient"), rows, 2, True)]
+        * bool(terms),
         Table(f"Training records ({len(hours):,})", ("Start of the hour",), hours, folded=True),
     ]
 

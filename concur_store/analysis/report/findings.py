@@ -3,6 +3,8 @@
 from collections import Counter
 from collections.abc import Sequence
 
+from ...domain.policy import GUARDS
+from ...models.policies.method import methods
 from .style import state
 from .sweep_charts import Point
 
@@ -13,18 +15,26 @@ def _span(shares: Sequence[float]) -> str:
 
 
 def findings(points: Sequence[Point]) -> list[str]:
-    done = [point for point in points if point["status"] == "succeeded"]
-    evaluated = [point for point in done if point["kind"] == "evaluate" and point["uncoordinated_cost_usd"]]
+    done = [point for point in points if point["status"] == "succeeded" and point["cost_usd"] is not None]
+    evaluated = [
+        point for point in done if point["ideal_cost_usd"] and point["guard"] and point["uncoordinated_cost_usd"]
+    ]
     ideal = [1 - point["ideal_cost_usd"] / point["uncoordinated_cost_usd"] for point in evaluated]
     ideal = ideal or [p["saving_share"] for p in done if p["kind"] == "ideal" and p["saving_share"] is not None]
     sentences = [f"Shifting computing between sites can cut dispatch cost by {_span(ideal)}."] if ideal else []
-    for method in ("concur", "base", "constant"):
-        for guard in ("project", "paper"):
+    for method in reversed(methods()):
+        for guard in GUARDS:
             own = [p["captured_share"] for p in evaluated if (p["method"], p["guard"]) == (method, guard)]
             if shares := [share for share in own if share is not None]:
                 sentences.append(
                     f"On held-out hours the {method} policy captures {_span(shares)} of that, under the {guard} guard."
                 )
+    for point in (point for point in done if point["kind"] == "settle"):
+        total = point["saving_usd"] * point["records"]
+        sentences.append(
+            f"Over {point['records']:,} settled hours, the logged decisions saved ${total:,.0f}, as "
+            f"modelled and not as metered."
+        )
     days = [point for point in done if point["kind"] == "day-ahead" and point["saving_share"] is not None]
     if whole := [point for point in days if not point["relax"]] or days:
         savings = sorted(point["saving_usd"] for point in whole)

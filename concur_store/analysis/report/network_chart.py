@@ -2,7 +2,6 @@
 
 from collections.abc import Iterator
 
-import networkx
 import numpy as np
 from matplotlib.cm import ScalarMappable
 from matplotlib.collections import LineCollection
@@ -11,18 +10,18 @@ from matplotlib.figure import Figure
 from matplotlib.patches import FancyArrowPatch
 from matplotlib.ticker import PercentFormatter
 
+from ...domain import layout
 from ...domain.arrays import Floats
 from ...domain.case import Case
-from ...domain.grid import Grid
 from ...domain.solution import Solution
 from .page import Chart
 from .style import ALARM, COLOURS
 
-_MOST_LABELLED, _MOST_SPRUNG = 30, 300
+_MOST_LABELLED = 30
 
 
-def network_chart(case: Case, before: Solution, after: Solution | None, method: str) -> Chart:
-    grid, places = case.grid, _places(case.grid)
+def network_chart(case: Case, before: Solution, after: Solution | None, method: str, by_day: bool) -> Chart:
+    grid, places = case.grid, layout.places(case.grid)
     figure = Figure(figsize=(8.6, 5.6), layout="constrained")
     axes = figure.subplots()
     axes.set_axis_off()
@@ -30,7 +29,10 @@ def network_chart(case: Case, before: Solution, after: Solution | None, method: 
     axes.margins(0.12)
 
     least, most = np.array([line.bounds_mw for line in grid.lines]).T
-    congested = ((before.flow > most - 1e-3) | (before.flow < least + 1e-3)).mean(axis=0)
+    congested = (before.flow > most - 1e-3) | (before.flow < least + 1e-3)
+    for row, hour in enumerate(before.binding or ()):
+        congested[row, [line for line, *_ in hour]] = True
+    congested = congested.mean(axis=0)
     shades = LinearSegmentedColormap.from_list("congestion", ["#f3c57a", ALARM, "#6e1c00"])
     ends = places[[[grid.bus_index[line.from_bus], grid.bus_index[line.to_bus]] for line in grid.lines]]
     small = len(grid.buses) <= _MOST_LABELLED
@@ -46,7 +48,8 @@ def network_chart(case: Case, before: Solution, after: Solution | None, method: 
     hosts = np.flatnonzero(case.coupling.any(axis=1))
     change = np.zeros(len(grid.buses))
     if after is not None:
-        change = case.coupling @ (after.site_load - after.nominal_site_load).mean(axis=0)
+        flexible = case.in_window if by_day and case.in_window.any() else slice(None)
+        change = case.coupling @ (after.site_load - after.nominal_site_load)[flexible].mean(axis=0)
     axes.scatter(places[hosts, 0], places[hosts, 1], s=120, marker="s", color=COLOURS["concur"], zorder=4)
     labels |= {
         bus: grid.buses[bus].name + f"\n{round(change[bus]) + 0:+,} MW" * (after is not None) for bus in hosts.tolist()
@@ -77,26 +80,15 @@ def network_chart(case: Case, before: Solution, after: Solution | None, method: 
             zorder=5,
         )
         axes.add_patch(arrow)
-    moved = f" Arrows and figures show the mean net shift of their load under {method}." if after is not None else ""
+    within = f", in the hours from {case.scenario.window_first}:00 to {case.scenario.window_last + 1}:00" * by_day
+    moved = (
+        f" Arrows and figures show the mean net shift of their load under {method}{within}."
+        if after is not None
+        else ""
+    )
     return Chart(
         "network", "The grid and its congested lines." + f" Squares are data centers.{moved}" * bool(len(hosts)), figure
     )
-
-
-def _places(grid: Grid) -> Floats:
-    """By coordinates where every bus has them, else by a layout that keeps neighbours close."""
-    places: Floats = np.array([(bus.longitude, bus.latitude) for bus in grid.buses], dtype=float)
-    if not np.isnan(places).any():
-        places[:, 0] *= np.cos(np.radians(places[:, 1].mean()))
-        return places
-    graph = networkx.Graph([(grid.bus_index[line.from_bus], grid.bus_index[line.to_bus]) for line in grid.lines])
-    graph.add_edges_from((0, island[0]) for island in grid.islands[1:])  # Keeps islands near; it is not drawn.
-    layout = networkx.kamada_kawai_layout(graph) if len(graph) <= _MOST_SPRUNG else networkx.spectral_layout(graph)
-    places = np.array([layout[bus] for bus in range(len(grid.buses))])
-    turned: Floats = (places - places.mean(axis=0)) @ np.linalg.svd(places - places.mean(axis=0), full_matrices=False)[
-        2
-    ].T
-    return turned
 
 
 def _transfers(change: Floats) -> Iterator[tuple[int, int, float]]:

@@ -11,6 +11,7 @@ import jinja2
 import matplotlib
 from matplotlib.figure import Figure
 
+from ...domain.errors import ConcurWarning
 from .style import STYLE
 
 
@@ -24,9 +25,14 @@ class Chart:
 
     def render(self, form: str) -> bytes:
         content = io.BytesIO()
-        with matplotlib.rc_context(STYLE), warnings.catch_warnings():
-            warnings.filterwarnings("ignore", "Glyph .* missing")  # In SVG the browser supplies it.
+        with matplotlib.rc_context(STYLE), warnings.catch_warnings(record=True) as caught:
+            warnings.simplefilter("always")
             self.figure.savefig(content, format=form, dpi=160, metadata={"Date": None} if form == "svg" else None)
+        if form != "svg" and any("missing from" in str(each.message) for each in caught):  # A browser supplies them.
+            advice = "Install one, such as Noto Sans CJK, or save the figures as SVG."
+            warnings.warn(
+                f"No font here has some letters of the figure {self.name}. {advice}", ConcurWarning, stacklevel=2
+            )
         return content.getvalue()
 
     @property

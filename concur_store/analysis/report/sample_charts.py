@@ -4,6 +4,7 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
+from matplotlib.dates import ConciseDateFormatter
 from matplotlib.patches import Patch
 from matplotlib.ticker import MaxNLocator
 
@@ -11,9 +12,10 @@ from ...domain.arrays import Floats
 from ...domain.case import Case
 from ...domain.solution import Solution
 from .page import Chart
-from .style import ALARM, COLOURS, legend, panels, state, thousands
+from .style import ALARM, COLOURS, legend, line_style, panels, state, thousands
 
 _MOST_SITES = 12
+_FUEL, _SHEDDING = "#0072b2", "#9ccbe8"
 
 
 def savings_chart(rows: Sequence[Mapping[str, Any]], titles: Sequence[str]) -> Chart:
@@ -24,17 +26,14 @@ def savings_chart(rows: Sequence[Mapping[str, Any]], titles: Sequence[str]) -> C
         if row["saving_usd"] is None:
             axes.annotate(state(row), (0, place), xytext=(4, 0), textcoords="offset points", va="center", color=ALARM)
             continue
-        colour, fuel, shedding = (
-            COLOURS.get(row["method"], "#566070"),
-            row["fuel_saving_usd"],
-            row["shedding_saving_usd"],
-        )
-        axes.barh(place, fuel, 0.62, color=colour)
-        axes.barh(place, shedding, 0.62, left=fuel * (fuel * shedding > 0), color=colour, alpha=0.45)
+        shedding = row["shedding_saving_usd"]
+        fuel = row["saving_usd"] - shedding
+        axes.barh(place, fuel, 0.62, color=_FUEL)
+        axes.barh(place, shedding, 0.62, left=fuel * (fuel * shedding > 0), color=_SHEDDING)
         text = f"{row['saving_share'] or 0:.1%} of cost" + ", NOT OPTIMAL" * (row["optimal"] is False)
         end = max(fuel, 0) + max(shedding, 0)
         axes.annotate(text, (end, place), xytext=(4, 0), textcoords="offset points", va="center")
-    shades = [Patch(color="#566070", label="fuel"), Patch(color="#566070", alpha=0.45, label="avoided shedding")]
+    shades = [Patch(color=_FUEL, label="cost of running units"), Patch(color=_SHEDDING, label="avoided shedding")]
     figure.legend(handles=shades, loc="outside upper center", ncols=2)
     axes.set_yticks(range(len(rows) - 1), titles[1:])
     axes.set_ylim(len(rows) - 1.5, -0.5)
@@ -44,6 +43,30 @@ def savings_chart(rows: Sequence[Mapping[str, Any]], titles: Sequence[str]) -> C
     thousands(axes.xaxis)
     pale = " The pale part is avoided shedding." * any(abs(row["shedding_saving_usd"] or 0) > 0.5 for row in rows)
     return Chart("savings", f"What each method saves: {rows[0]['sample']}.{pale}", figure)
+
+
+def accumulated_chart(
+    case: Case, before: Solution, others: Sequence[tuple[str, str, Solution]], name: str, sample: str
+) -> Chart:
+    """Each of the `others` is a title, a method and its solution."""
+    figure, (axes,) = panels(1, height=3.4)
+    figure.set_figwidth(8.6)
+    times = [time.replace(tzinfo=None) for time in case.times if time]
+    totals = [(before.cost - solution.cost).cumsum() for *_, solution in others]
+    for index, ((title, method, _), total) in enumerate(zip(others, totals, strict=True)):
+        twin = any(method == earlier for _, earlier, _ in others[:index])
+        style = line_style(method) | {"marker": None} | ({"linestyle": ":"} if twin else {})
+        axes.plot(times, total, color=COLOURS.get(method, "#566070"), label=title, **style)  # type: ignore[arg-type]
+    highest, off_scale = max(total.max() for total in totals), ""
+    if highest > 0 and min(total.min() for total in totals) < -highest:
+        axes.set_ylim(-highest, 1.05 * highest)
+        off_scale = " A line that leaves the bottom goes on losing."
+    axes.axhline(0, color=COLOURS["uncoordinated"], linewidth=0.8)
+    axes.xaxis.set_major_formatter(ConciseDateFormatter(axes.xaxis.get_major_locator()))  # type: ignore[no-untyped-call]
+    axes.set_ylabel("Saved so far against no coordination, $")
+    thousands(axes.yaxis)
+    legend(figure)
+    return Chart(name, f"The saving as it adds up: {sample}. A drop is an hour made worse.{off_scale}", figure)
 
 
 def _by_hour(case: Case, values: Floats) -> tuple[list[int], list[Floats]]:
@@ -60,12 +83,7 @@ def hourly_cost_chart(days: Sequence[tuple[str, Case, Solution | None, Solution 
             if solution is not None:
                 hours, costs = _by_hour(case, solution.cost)
                 axes.plot(
-                    hours,
-                    [cost.mean() for cost in costs],
-                    color=COLOURS[method],
-                    label=method,
-                    marker=".",
-                    markersize=3,
+                    hours, [cost.mean() for cost in costs], color=COLOURS[method], label=method, **line_style(method)
                 )
                 low, high = np.transpose([np.quantile(cost, (0.1, 0.9)) for cost in costs])
                 axes.fill_between(hours, low, high, color=COLOURS[method], alpha=0.12, linewidth=0)

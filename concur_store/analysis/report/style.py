@@ -1,17 +1,25 @@
 """How figures and numbers look."""
 
 import math
+import re
 from collections.abc import Mapping
 from typing import Any
 
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.font_manager import fontManager
 from matplotlib.ticker import FuncFormatter
 
+_OTHER_SCRIPTS = sorted(
+    {
+        font.name
+        for font in fontManager.ttflist
+        if re.search(r"CJK|Hei\b|YaHei|PingFang|Hiragino|Gothic|Fallback|Unicode", font.name)
+    }
+)
 STYLE: Any = {
     "font.size": 9.5,
-    "font.family": "sans-serif",
-    "font.sans-serif": ["DejaVu Sans"],
+    "font.family": ["DejaVu Sans", *_OTHER_SCRIPTS[:3], "sans-serif"],
     "axes.titlesize": 10,
     "axes.spines.top": False,
     "axes.spines.right": False,
@@ -26,11 +34,19 @@ STYLE: Any = {
 # Okabe and Ito's palette, which readers who are colour-blind can tell apart.
 COLOURS = {
     "uncoordinated": "#6b7280", "ideal": "#009e73", "day-ahead": "#009e73", "constant": "#cc79a7", "base": "#e69f00",
-    "concur": "#0072b2",
+    "concur": "#0072b2", "forest": "#1c2430", "follow-price": "#d55e00", "settled": "#0072b2",
 }  # fmt: skip
-MARKERS = {"constant": "s", "base": "^", "concur": "o"}
+MARKERS = {"constant": "s", "base": "^", "concur": "o", "forest": "D", "follow-price": "v"}
 ALARM = "#d55e00"
 _SHARES = ("penetration", "latency_loss", "redispatch_limit")
+
+
+def line_style(method: str) -> dict[str, Any]:
+    """Methods often coincide. Baselines are wide and pale, and policies have open markers, so that each shows."""
+    if method in ("uncoordinated", "ideal"):
+        return {"linewidth": 4.5, "alpha": 0.45, "zorder": 2, "solid_capstyle": "round"}
+    size = {"constant": 9, "base": 7}.get(method, 4)
+    return {"linewidth": 1.3, "marker": MARKERS.get(method, "."), "markersize": size, "fillstyle": "none", "zorder": 3}
 
 
 def panels(count: int, height: float = 3.1, columns: int = 3, **shared: Any) -> tuple[Figure, list[Axes]]:
@@ -67,10 +83,14 @@ def figure_text(name: str, value: Any) -> str:
     """A figure, rounded by the unit in its name. A missing one is a dash, never a zero."""
     if value is None:
         return "–"
-    if name.endswith(("_usd", "_mwh", "_t")):
+    if value == math.inf:
+        return "unlimited"
+    if name.endswith(("_usd", "_mwh", "_t", "_mw")):
         return f"{round(value, 1) + 0:,.{0 if abs(value) >= 100 or abs(value) < 0.05 else 1}f}"
     return f"{round(value, 5) + 0:.2%}"
 
 
 def state(row: Mapping[str, Any]) -> str:
-    return "NOT OPTIMAL" if row["optimal"] is False else str(row["status"])
+    if row["optimal"] is False:
+        return "NOT OPTIMAL"
+    return "saving within gap" if row["saving_within_gap"] else str(row["status"])

@@ -11,7 +11,7 @@ from matplotlib.ticker import FuncFormatter, NullFormatter, PercentFormatter
 
 from ...domain.errors import some
 from .page import Chart, Table
-from .style import ALARM, COLOURS, MARKERS, describe, legend, panels, setting, state, thousands
+from .style import ALARM, COLOURS, MARKERS, describe, legend, line_style, panels, setting, state, thousands
 
 Point = Mapping[str, Any]
 """A row of the view `outcomes`, with the `settings` that tell it from the others."""
@@ -45,13 +45,12 @@ def _line(axes: Axes, points: Sequence[Point], axis: str, value: Callable[[Point
     values = [[v for p in points if p["settings"][axis] == x and (v := value(p)) is not None] for x in places]
     mean, low, high = np.array([(np.mean(v), min(v), max(v)) if v else (np.nan,) * 3 for v in values]).T
     colour, marker = COLOURS.get(name, "#566070"), MARKERS.get(name)
-    dashes = "--" if name in ("uncoordinated", "ideal") else "-"
-    axes.plot(
-        places, mean, dashes, color=colour, marker=marker or ".", markersize=4.5, label=name, zorder=2 + (not marker)
-    )
+    axes.plot(places, mean, color=colour, label=name, **line_style(name))
     if marker:
         axes.fill_between(places, low, high, color=colour, alpha=0.13, linewidth=0)
-    if doubtful := [point["settings"][axis] for point in points if state(point) != "succeeded"]:
+    if doubtful := [
+        point["settings"][axis] for point in points if state(point) not in ("succeeded", "saving within gap")
+    ]:
         marks = {
             "marker": "x",
             "color": ALARM,

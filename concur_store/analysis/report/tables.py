@@ -1,5 +1,6 @@
 """A report's tables: the ledger, every job, and provenance."""
 
+from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from typing import Any
 
@@ -16,8 +17,10 @@ from .style import describe, figure_text, setting, state
 from .sweep_charts import Point
 
 _RESULTS = {
+    "uncoordinated_cost_usd": "Uncoordinated, $", "ideal_cost_usd": "Ideal, $",
     "cost_usd": "Cost, $", "saving_usd": "Saving, $", "saving_share": "Saved", "captured_share": "Captured",
-    "fallback_rate": "Fallbacks", "window_bill_usd": "Fleet's bill in the window, $",
+    "worse_share": "Hours worse", "fallback_rate": "Fallbacks",
+    "window_bill_usd": "Fleet's bill in the window, $",
     "uncoordinated_window_bill_usd": "Same, uncoordinated, $",
 }  # fmt: skip
 _UNFOLDED_ROWS = 24
@@ -34,7 +37,31 @@ def ledger_table(scenario: str, rows: Sequence[Mapping[str, Any]], titles: Seque
     return Table(f"{scenario}: {rows[0]['sample']}. Means per {rows[0]['per']}.", ["", *titles], lines)
 
 
-def results_table(points: Sequence[Point]) -> Table:
+def results_tables(points: Sequence[Point]) -> list[Table]:
+    """A table for each sample, since means over different hours cannot be compared."""
+    samples = defaultdict(list)
+    for point in points:
+        samples[point["sample"]].append(point)
+    return [_results_table(sample, own) for sample, own in samples.items()]
+
+
+def binding_table(sample: str, rows: Sequence[Mapping[str, Any]]) -> Table:
+    cells = [
+        [
+            row["method"],
+            row["line"],
+            row["outage"] or "(intact)",
+            f"{row['hours']:,}",
+            f"{row['mean_shadow_price']:,.2f}",
+            f"{row['highest_shadow_price']:,.2f}",
+        ]
+        for row in rows
+    ]
+    header = "Method", "Line", "After the outage of", "Hours", "Mean shadow price, $/MWh", "Highest"
+    return Table(f"The {len(rows):,} limits that bind: {sample}.", header, cells, 3, folded=len(rows) > _UNFOLDED_ROWS)
+
+
+def _results_table(sample: str, points: Sequence[Point]) -> Table:
     names = [name for name in dict.fromkeys(name for p in points for name in p["settings"]) if name != "method"]
     figures = {name: title for name, title in _RESULTS.items() if any(point[name] is not None for point in points)}
     rows = [
@@ -48,7 +75,7 @@ def results_table(points: Sequence[Point]) -> Table:
         for point in points
     ]
     header = [*(name.replace("_", " ").capitalize() for name in names), "Method", "Status", "Job", *figures.values()]
-    caption = f"All {len(points)} jobs. Costs are per hour, or per day for day-ahead jobs, each over its own records."
+    caption = f"{sample}. Costs are means per {'day' if points[0]['commitment'] else 'hour'}."
     return Table(caption, header, rows, len(names) + 2, folded=len(rows) > _UNFOLDED_ROWS)
 
 

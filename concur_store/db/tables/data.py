@@ -107,6 +107,7 @@ bus = _element(
     *numbers("min_voltage_pu", "max_voltage_pu", "latitude", "longitude", optional=True),
     flag("reference"),
     *numbers("voltage_pu", "angle_deg"),
+    words("area", optional=True),
 )
 
 line = _element(

@@ -2,9 +2,23 @@
 
 from typing import Any
 
-from sqlalchemy import BigInteger, Column, ForeignKey, Table
+from sqlalchemy import ARRAY, BigInteger, Column, Double, ForeignKey, Integer, Table
 
-from .base import arrays, digest, flag, identifier, metadata, moment, now, numbers, one_of, position, reference, words
+from .base import (
+    arrays,
+    count,
+    digest,
+    flag,
+    identifier,
+    metadata,
+    moment,
+    now,
+    numbers,
+    one_of,
+    position,
+    reference,
+    words,
+)
 
 
 def _by_record(name: str, *columns: Any) -> Table:
@@ -45,3 +59,20 @@ result_allocation = _by_record("result_allocation", *arrays("allocation"))
 result_battery = _by_record("result_battery", *arrays("charge", "discharge", "level"))
 # Lines are given by position. An outage of -1 is the intact grid.
 result_limit = _by_record("result_limit", position("line"), position("outage"), *numbers("flow_mw", "shadow_price"))
+
+# The results of headroom. A row has all the hours of one location, and `record` is its place in its part.
+result_room = _by_record(
+    "result_room",
+    words("location"),
+    Column("mw", ARRAY(Double), nullable=False),
+    Column("line", ARRAY(Integer), nullable=False),
+    Column("outage", ARRAY(Integer), nullable=False),
+    count("shed_hours"),
+    words("hangs_on", optional=True),
+)
+result_headroom = _by_record(
+    "result_headroom",
+    Column("curtailment", Double, primary_key=True),
+    *(Column(name, Double, nullable=False) for name in ("headroom_mw", "deepest_cut_mw")),
+    *map(count, ("hours", "events", "longest_event_hours", "line", "outage")),
+)

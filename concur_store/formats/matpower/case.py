@@ -89,6 +89,7 @@ class CaseFile:
         return grid
 
     def _buses(self) -> Iterator[Bus]:
+        several_areas = len({area for _, area in self.bus_rows}) > 1
         for line, row in self._rows("bus"):
             number, kind, load, load_mvar, shunt, shunt_mvar, _, magnitude, angle, _, _, highest, lowest = row[:13]
             if kind == _ISOLATED:
@@ -96,7 +97,8 @@ class CaseFile:
                 continue
             self._lines["buses"].append(line)
             voltage = (_finite(lowest), _finite(highest)) if highest else (None, None)
-            solved = {"voltage_pu": magnitude if magnitude > 0 else 1.0, "angle_deg": angle}
+            solved: dict[str, Any] = {"voltage_pu": magnitude if magnitude > 0 else 1.0, "angle_deg": angle}
+            solved["area"] = _name(row[6]) if several_areas else None
             yield Bus(_name(number), load, shunt, load_mvar, shunt_mvar, *voltage, kind == _REFERENCE, **solved)
 
     def _branches(self) -> Iterator[Line]:

@@ -81,6 +81,7 @@ class RawCase:
             shunt = (row.number(4, 0), row.number(5, 0)) if old else (0.0, 0.0)
             limits = (0.9, 1.1) if self.version < 33 else (row.number(10, 0.9), row.number(9, 1.1))
             solved: dict[str, Any] = {"voltage_pu": row.number(7 + old, 1) or 1.0, "angle_deg": row.number(8 + old, 0)}
+            solved["area"] = f"{row.number(6 if old else 4, 1):.0f}"
             self._buses[name] = Bus(name, 0.0, shunt[0], 0.0, shunt[1], *limits, kind == _REFERENCE, **solved)
             self._places["buses"].append(row.place)
 

@@ -18,6 +18,7 @@ SMALL_GRID_LINES = 30
 _OVERLOAD_MW = 1e-6
 _MOST_ADDED = 12  # for one record in one round: relieving the worst overloads often relieves the rest
 _MOST_ADDED_IN_ALL = 48
+_CONGESTED = 20  # limits in an hour
 _NEARLY_FULL = 0.9
 
 
@@ -69,6 +70,16 @@ class FlowLimits:
             self._equations[key] = self.network.reduced(np.flatnonzero(monitored), pairs, shares)
         return self._equations[key]
 
+    def state_all_if_congested(self) -> bool:
+        """Give up being lazy if so many limits are monitored that the sparse equations of all lines are smaller."""
+        lines, hours = self._monitored.shape[1], len(self._monitored)
+        congested = (
+            self.is_lazy and not self._security and self.count > _CONGESTED * hours and lines > 10 * SMALL_GRID_LINES
+        )
+        if congested:
+            self.is_lazy, self._monitored[:] = False, True
+        return congested
+
     def add_violated(self, power: Power) -> Bools:
         """Monitor the limits that a solution violates. Returns which of its records must be solved again."""
         if not self.is_lazy:
@@ -103,8 +114,14 @@ class FlowLimits:
                 self._pairs[hour].add((line, lost_line))
         return again & (self.count > before)
 
-    def keep_binding(self, power: Power) -> None:
-        """Stop monitoring the limits that a solution is well within. Any that is needed again will be added again."""
+    def keep_binding(self, power: Power, only_above: int = 0) -> None:
+        """Stop monitoring the limits that a solution is well within, if there are more than `only_above` in all.
+
+        Any that is needed again will be added again.
+        """
+        if self.count <= only_above:
+            return
+        self._equations.clear()
         if self.is_lazy:
             self._monitored &= (self._excess(power) > -_OVERLOAD_MW - 0.01 * abs(power.flow)).any(axis=0)
         if self._security and len(pairs := self.equations().pairs):

@@ -33,7 +33,7 @@ class BalanceBlocks:
     rows: slice
     imbalance: Affine
 
-    def read(self, x: Floats, duals: Floats, feasible: Bools) -> Power:
+    def read(self, x: Floats, duals: Floats, feasible: Bools, with_binding: bool = True) -> Power:
         """The state of the whole grid, with flows on the lines that are not monitored too."""
         case, lines = self.case, self.equations.lines
         output, renewable, shed, flow = (part.read(x) for part in (self.output, self.renewable, self.shed, self.flow))
@@ -44,17 +44,25 @@ class BalanceBlocks:
             monitored, flow = flow, self.network.power_flow(injection, flow[:, self.network.direct[lines]])
             flow[:, lines] = monitored
         price = _prices(case, (self.equations.by_injection.T @ duals[:, self.rows].T).T)
-        return Power(feasible.copy(), output, renewable, shed, flow, price, site_load, self._binding(x, duals))
+        return Power(
+            feasible.copy(), output, renewable, shed, flow, price, site_load, self._binding(x, duals, with_binding)
+        )
 
-    def _binding(self, x: Floats, duals: Floats) -> NDArray[np.object_]:
+    def shadow_prices(self, duals: Floats) -> tuple[list[tuple[int, int]], Floats]:
+        """The limits in the program, as (line, outage or else -1), and their prices in each record."""
+        own, lines, pairs = duals[:, self.rows], self.equations.lines, self.equations.pairs
+        prices: Floats = np.hstack([(self.equations.by_flow.T @ own.T).T, own[:, own.shape[1] - len(pairs) :]])
+        return [(line, -1) for line in lines.tolist()] + [(line, lost) for line, lost in pairs.tolist()], abs(
+            prices
+        ).round(6)
+
+    def _binding(self, x: Floats, duals: Floats, wanted: bool) -> NDArray[np.object_]:
         """Under contingencies, each record's limits that have a shadow price."""
         found = np.empty(len(x), dtype=object)
         found.fill(())
-        if self.case.scenario.contingencies != "none":
-            own, lines, pairs = duals[:, self.rows], self.equations.lines, self.equations.pairs
-            price = abs(np.hstack([(self.equations.by_flow.T @ own.T).T, own[:, own.shape[1] - len(pairs) :]])).round(6)
+        if wanted and self.case.scenario.contingencies != "none":
+            limits, price = self.shadow_prices(duals)
             flow = np.hstack([self.flow.read(x), x[:, self.after_outage]])
-            limits = [(line, -1) for line in lines.tolist()] + [(line, lost) for line, lost in pairs.tolist()]
             for row in np.flatnonzero((price > _NO_PRICE).any(axis=1)).tolist():
                 at = np.flatnonzero(price[row] > _NO_PRICE).tolist()
                 found[row] = tuple(sorted((*limits[i], float(flow[row, i]), float(price[row, i])) for i in at))

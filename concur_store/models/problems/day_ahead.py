@@ -75,7 +75,7 @@ def solve_day(
             raise _infeasible(case, _diagnose(case, horizon, units, run)) from None
         if not (burning := batteries.burning(found.best.x) - exclusive if batteries else None):
             break
-        exclusive |= burning
+        exclusive |= set() if horizon.is_interior else burning  # Simplex may find an equal optimum that burns nothing.
         horizon.restart(batteries := Batteries(case, exclusive, whole_hours))
     schedule = _without_needless_shedding(case, horizon, units, found, run)
 

@@ -66,7 +66,7 @@ class Horizon:
     ) -> None:
         self._case, self._unshifted, self._spans, self._run, self._kkt = case, unshifted, spans, run, kkt
         self._add_units, self._add_policy, self._capacity = add_units, add_policy, capacity
-        self._batteries = batteries
+        self._batteries, self.is_interior = batteries, False
         self.limits = FlowLimits(case, by_hour=True)
         self.fleet_hours: dict[int, FleetBlocks] = {}
         self._latest: dict[bool, tuple[int, Formulation]] = {}
@@ -104,7 +104,7 @@ class Horizon:
         """Search to the run's gap or, where there is nothing to search, solve exactly."""
         if not self.program().is_convex or self._run.solver in outer_approximation.SOLVERS:
             return outer_approximation.solve(self, self._run, start)
-        if (schedule := self._solve_fixed(lambda program: program, self._run)) is None:
+        if (schedule := self._solve_fixed(lambda program: program, self._run, alone=True)) is None:
             raise InfeasibleError("No dispatch is feasible.")
         return outer_approximation.Found(schedule, schedule.cost, True)
 
@@ -119,7 +119,7 @@ class Horizon:
 
     def restart(self, batteries: Batteries) -> None:
         """State the batteries anew, and keep the flow limits that have been found."""
-        self._batteries, self._latest = batteries, {}
+        self._batteries, self._latest, self.is_interior = batteries, {}, False
 
     def program(self) -> MixedProgram:
         return self._current(self._kkt).program
@@ -146,15 +146,19 @@ class Horizon:
         blocks = [getattr(hour, name) for name in names for hour in self.fleet_hours.values()]
         return np.array([column for block in blocks for column in range(block.start, block.stop)], dtype=np.int64)
 
-    def _solve_fixed(self, fix: Callable[[MixedProgram], MixedProgram], run: Run) -> Schedule | None:
+    def _solve_fixed(
+        self, fix: Callable[[MixedProgram], MixedProgram], run: Run, alone: bool = False
+    ) -> Schedule | None:
         """Solve the convex program that `fix` leaves, within all flow limits and with the smallest shifts."""
         latest: list[tuple[Floats, float]] = []
 
         def solve(rows: Ints) -> Power:
+            # With no search to follow, a congested horizon is solved soonest whole, by an interior-point method.
+            self.is_interior |= alone and self.limits.state_all_if_congested()
             formulation = self._current(kkt=False)
             priced = np.concatenate([np.arange(each.rows.start, each.rows.stop) for each in formulation.balances])
             program = fix(formulation.program).continuous(priced)
-            optimum = convex.solve(program, run, vertex=not program.quadratic.any())
+            optimum = convex.solve(program, run, vertex=not (program.quadratic.any() or self.is_interior))
             shifts = self.columns("shift", "deferral")
             x = convex.smallest(program, optimum, shifts, run) if len(shifts) and optimum.feasible[0] else optimum.x
             # A fleet may be tiny beside its grid, and is checked against its own size.
