@@ -27,41 +27,39 @@ from . import (
 )
 from .output import note
 
+_TASKS = {
+    "Begin": (demo.demo, serve.ui),
+    "Bring data": (importing.import_, data.data, scenario.scenario),
+    "Solve": (submit.submit, study.study, job.job, job.worker),
+    "Read the results": (compare.compare, headroom.headroom, study.report, sql.sql),
+    "Operate a policy": (policy.policy, serve.serve),
+    "Audit and correct": (audit.audit, audit.impact, audit.redo, audit.verify),
+    "Keep the store": (db.db, archive.archive, audit.prune),
+}
 
-@click.group(context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100})
+
+class _ByTask(click.Group):
+    def format_commands(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
+        for task, commands in _TASKS.items():
+            with formatter.section(task):
+                formatter.write_dl(
+                    [(f"{each.name:<8}", each.get_short_help_str(formatter.width - 14)) for each in commands]
+                )
+
+
+@click.group(
+    cls=_ByTask,
+    commands=[command for commands in _TASKS.values() for command in commands],
+    context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
+)
 @click.version_option(package_name="concur-store")
 def concur() -> None:
-    """Shift data center load to cut grid dispatch cost, learn a policy that does so, and audit it.
+    """Study flexible data centers on a power grid: what shifting saves, how much load fits, and
+    which data trained the live policy.
 
     Start with `concur demo`. The store is an embedded PostgreSQL in CONCUR_HOME, unless
     CONCUR_DATABASE_URL names another. CONCUR_BROKER_URL names a RabbitMQ or Redis for the workers.
     """
-
-
-for command in (
-    archive.archive,
-    audit.audit,
-    audit.impact,
-    audit.prune,
-    audit.redo,
-    audit.verify,
-    serve.serve,
-    compare.compare,
-    data.data,
-    db.db,
-    demo.demo,
-    headroom.headroom,
-    importing.import_,
-    job.job,
-    job.worker,
-    policy.policy,
-    scenario.scenario,
-    sql.sql,
-    study.report,
-    study.study,
-    submit.submit,
-):
-    concur.add_command(command)
 
 
 def main() -> None:

@@ -15,6 +15,7 @@ from ..domain.source import SourceFile
 from ..formats import decision_inputs
 from ..formats.reading.context import Reading
 from ..store import Store
+from . import console
 from .gate import admit, body_of, known_parameters
 from .grouping import Grouping
 from .problems import answer_errors, declared
@@ -117,4 +118,12 @@ def create_app(store: Store, token: str | None) -> FastAPI:
         return store.audit(target, at=at, prov=format == "prov")
 
     app.include_router(targets)
+    console.mount(app, store, token)
+    return app
+
+
+def create_console(store: Store, token: str | None) -> FastAPI:
+    """The console alone, which can change nothing."""
+    app = FastAPI(openapi_url=None)
+    console.mount(app, store, token)
     return app

@@ -24,12 +24,12 @@ class Settings:
     """`probes` are rounds of cuts at the fleet's extremes, and `refinements` rounds where the forest itself decides."""
 
     trees: int = 100
-    leaf_size: int = 8
-    feature_share: float = 0.33
+    leaf_size: int = 2
+    feature_share: float = 0.6
     target_power: float = 0.5
-    prior: float = 0.02
-    probes: int = 4
-    refinements: int = 3
+    prior: float = 0.005
+    probes: int = 2
+    refinements: int = 6
 
 
 class CostCuts:
@@ -85,9 +85,8 @@ def grow_trees(features: Floats, prices: Floats, settings: Settings, seed: int) 
     inputs = np.column_stack([features, np.zeros((len(features), int(not features.shape[1])))])
     size = np.linalg.norm(prices, axis=1, keepdims=True) / (abs(prices).mean() or 1)
     target = prices / (abs(prices).mean() or 1) * size.clip(1e-9) ** (settings.target_power - 1)
-    leaf_size = min(settings.leaf_size, max(2, len(features) // 30))
     forest = ExtraTreesRegressor(
-        settings.trees, min_samples_leaf=leaf_size, max_features=settings.feature_share, random_state=seed
+        settings.trees, min_samples_leaf=settings.leaf_size, max_features=settings.feature_share, random_state=seed
     )
     trees = [each.tree_ for each in forest.fit(inputs, target).estimators_]
     roots = np.cumsum([0, *(tree.node_count for tree in trees[:-1])])

@@ -1,0 +1,72 @@
+"""A read-only console in the browser. Pages are rendered here, and uPlot draws their hours."""
+
+from collections.abc import Awaitable, Callable
+from importlib.util import find_spec
+from pathlib import Path
+
+from fastapi import FastAPI, Request, Response
+from fastapi.responses import RedirectResponse
+from fastapi.staticfiles import StaticFiles
+from starlette.exceptions import HTTPException
+
+from ...domain.errors import ConcurError, DatabaseError, NotFoundError
+from ...store import Store
+from . import access, catalogue_pages, job_pages, map_page, target_pages
+from .blocks import Page, Text
+from .visit import Visit, render
+
+_HEADERS = {
+    "Content-Security-Policy": "default-src 'none'; script-src 'self'; style-src 'self'; img-src 'self'; "
+    "connect-src 'self'; form-action 'self'; base-uri 'none'; frame-ancestors 'none'",
+    "X-Content-Type-Options": "nosniff",
+    "Referrer-Policy": "same-origin",
+    "Cache-Control": "no-cache",
+}
+_PAGES: dict[str, Callable[..., Page]] = {
+    "/": job_pages.overview,
+    "/jobs": job_pages.jobs,
+    "/job/{name}": job_pages.job,
+    "/job/{name}/map": map_page.grid_map,
+    "/data": catalogue_pages.data_sets,
+    "/data/{kind}/{name:path}": catalogue_pages.data_set,
+    "/scenarios": catalogue_pages.scenarios,
+    "/scenario/{name:path}": catalogue_pages.scenario,
+    "/studies": catalogue_pages.studies,
+    "/study/{name:path}": catalogue_pages.study,
+    "/policies": target_pages.policies,
+    "/policy/{name:path}": target_pages.policy,
+    "/target/{name:path}": target_pages.target,
+    "/decision/{name}": target_pages.decision,
+}
+
+
+def mount(app: FastAPI, store: Store, token: str | None) -> None:
+    """Serve the console under /ui."""
+    console = FastAPI(openapi_url=None)
+
+    @console.middleware("http")
+    async def guard(request: Request, answer: Callable[[Request], Awaitable[Response]]) -> Response:
+        response = access.turn_away(request, token) or await answer(request)
+        response.headers.update(_HEADERS)
+        return response
+
+    @console.exception_handler(ConcurError)
+    @console.exception_handler(HTTPException)
+    def explain(request: Request, error: Exception) -> Response:
+        if isinstance(error, HTTPException):
+            return render(Page("There is no such page", [Text(error.detail)]), error.status_code)
+        status = 404 if isinstance(error, NotFoundError) else 503 if isinstance(error, DatabaseError) else 422
+        return render(Page("This cannot be shown", [Text(str(error))]), status)
+
+    def serving(page: Callable[..., Page]) -> Callable[[Request], Response]:
+        return lambda request: Visit(store, request).answer(page)
+
+    for path, page in _PAGES.items():
+        console.router.add_route(path, serving(page), methods=["GET"])
+    access.add_sign_in(console, token)
+    uplot = find_spec("uplot")
+    assert uplot is not None
+    console.mount("/static/uplot", StaticFiles(directory=Path(str(uplot.origin)).with_name("static")))
+    console.mount("/static", StaticFiles(directory=Path(__file__).with_name("static")))
+    app.mount("/ui", console)
+    app.router.add_route("/", lambda request: RedirectResponse("/ui/"), include_in_schema=False)

@@ -1,0 +1,67 @@
+"""What a policy rests on, as a graph in columns: from the target on the left to the source files on the right."""
+
+from collections import defaultdict
+
+from ...db import catalogue, datasets
+from ...db.catalogue import Record, label
+from ...provenance import lineage
+from .blocks import Graph, Node, address
+from .visit import Visit, quoted
+
+WIDTH, HEIGHT, _ACROSS, _DOWN = 158, 44, 192, 56
+_MOST_FILES, _MOST_LETTERS = 2, 21
+
+
+def lineage_graph(visit: Visit, policy: Record, target: str | None) -> Graph:
+    connection = visit.connection
+    found = lineage.ancestry(connection, [policy.job_id])
+    nodes: dict[object, Node] = {}
+    filled: dict[int, int] = defaultdict(int)
+    edges: list[tuple[object, object]] = []
+
+    def add(key: object, column: int, kind: str, name: str, href: str, *parents: object, style: str = "") -> None:
+        short = name if len(name) <= _MOST_LETTERS else f"…{name[1 - _MOST_LETTERS :]}"
+        nodes[key] = Node(
+            _ACROSS * (column - (target is None)) + 1, _DOWN * filled[column] + 1, kind, short, href, style
+        )
+        filled[column] += 1
+        edges.extend((parent, key) for parent in parents if parent in nodes)
+
+    if target is not None:
+        add("target", 0, "target", target, address("target", target))
+    add("policy", 1, "policy", label(policy), address("policy", label(policy)), "target")
+    for job in reversed(found.jobs):
+        add(("job", job.id), 2, f"{job.kind} job", str(job.id), address("job", job.id), "policy")
+    hours = catalogue.job(connection, policy.job_id).records or 0
+    add("hours", 2, "training hours", f"{hours:,}", address("policy", label(policy)) + "#hours", "policy")
+    users = defaultdict(list)
+    for row in found.scenarios:
+        jobs = [("job", job.id) for job in found.jobs if job.scenario_id == row.id]
+        add(("scenario", row.id), 3, "scenario", label(row), address("scenario", label(row)), *jobs)
+        for _, data in catalogue.scenario_data(connection, row):
+            users[data.id].append(("scenario", row.id))
+    for row in found.data:
+        own = f"kind = '{row.kind}' AND name = {quoted(row.name)} AND version = {row.version}"
+        old = visit.rows(f"SELECT superseded_by FROM data_sets WHERE {own}")[0]["superseded_by"] is not None
+        href, files = address(row.kind, label(row)), datasets.files_of(connection, row.id)
+        add(
+            ("data", row.id),
+            4,
+            row.kind + ", superseded" * old,
+            label(row),
+            href,
+            *users[row.id],
+            style="caution" * old,
+        )
+        shown = [file.path for file in files] if len(files) <= _MOST_FILES else [f"{len(files):,} files"]
+        for path in shown:
+            add(("file", row.id, path), 5, "source", path, href + "#files", ("data", row.id))
+    paths = []
+    for a, b in ((nodes[parent], nodes[child]) for parent, child in edges):
+        middle = (a.x + WIDTH + b.x) // 2
+        paths.append(
+            f"M{a.x + WIDTH} {a.y + HEIGHT // 2}C{middle} {a.y + HEIGHT // 2} {middle} {b.y + HEIGHT // 2} "
+            f"{b.x} {b.y + HEIGHT // 2}"
+        )
+    width, height = max(node.x for node in nodes.values()) + WIDTH + 2, _DOWN * max(filled.values())
+    return Graph(f"What {label(policy)} rests on", width, height, list(nodes.values()), paths)

@@ -1,0 +1,38 @@
+// Draws the plots, and keeps a page about running jobs up to date. Everything else is plain links and forms.
+"use strict";
+
+const COLOURS = ["#0072b2", "#e69f00", "#009e73", "#cc79a7", "#56b4e9", "#d55e00", "#1c2430", "#8d96a3"];
+const REFRESH_MS = 2000;
+
+function draw(holder) {
+  const { times, lines, timezone } = JSON.parse(holder.dataset.plot);
+  const size = () => ({ width: holder.clientWidth, height: 240 });
+  const series = Object.keys(lines).map((label, i) => ({ label, stroke: COLOURS[i % COLOURS.length], width: 1.2 }));
+  const options = {
+    ...size(),
+    tzDate: (seconds) => uPlot.tzDate(new Date(seconds * 1000), timezone),
+    series: [{ label: "Hour", value: "{YYYY}-{MM}-{DD} {HH}:{mm}" }, ...series],
+    axes: [{}, { size: 80 }],
+  };
+  const plot = new uPlot(options, [times, ...Object.values(lines)], holder);
+  new ResizeObserver(() => plot.setSize(size())).observe(holder);
+}
+
+async function refresh() {
+  const busy = document.hidden || document.activeElement.matches("input") || document.querySelector("details[open]");
+  const answer = busy ? null : await fetch(location.href).catch(() => null);
+  if (answer?.ok) {
+    const page = new DOMParser().parseFromString(await answer.text(), "text/html");
+    document.querySelector("main").replaceWith(page.querySelector("main"));
+    start();
+  } else {
+    setTimeout(refresh, REFRESH_MS);
+  }
+}
+
+function start() {
+  document.querySelectorAll("[data-plot]").forEach(draw);
+  if (document.querySelector("main[data-live]")) setTimeout(refresh, REFRESH_MS);
+}
+
+start();
