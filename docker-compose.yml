@@ -1,4 +1,4 @@
-# Needs five secrets in .env: see docs/operations.md.
+# Needs five secrets in .env: see docs/how-to/operations.md.
 name: concur
 
 x-concur: &concur

@@ -11,7 +11,10 @@ BENCHMARKS = {
     "demo": "workflows", "sweep": "workflows", "decisions": "workflows", "large_import": "storage",
     "storing": "storage", "full_store": "storage", "start_up": "storage", "overhead": "queueing",
     "kills": "queueing", "scaling": "queueing", "rts_year": "nodal", "rts_training": "nodal", "rts_pypsa": "nodal",
-    "rts_egret": "nodal", "texas_year": "nodal", "texas_egret": "nodal",
+    "rts_egret": "nodal", "texas_year": "nodal", "texas_egret": "nodal", "secure_year": "security",
+    "secure_pypsa": "security", "secure_egret": "security", "headroom": "security", "headroom_pypsa": "security",
+    "texas_headroom": "security", "fleet_a": "policies", "fleet_b": "policies", "new_york": "policies",
+    "backtest": "policies", "refusals": "storage",
 }  # fmt: skip
 
 

@@ -11,6 +11,7 @@ from egret.parsers.pglib_uc_parser import create_ModelData
 
 from concur_store.domain.arrays import Floats
 from concur_store.domain.case import Case
+from concur_store.domain.outages import outages
 from concur_store.domain.unit import Unit
 
 from .peers import net_load, reactances
@@ -21,6 +22,8 @@ NETWORK_FORMS = {"lazy PTDF": "ptdf_power_flow", "angles": "btheta_power_flow"}
 def _solve(data: Any, network: str, gap: float) -> float:
     model = create_tight_unit_commitment_model(data, network_constraints=network)
     options = {"mip_rel_gap": gap, "threads": 1}
+    solver = type(pyomo.SolverFactory("highs"))
+    solver.reset = lambda self: None  # Egret's lazy loop calls it, and HiGHS needs none.
     _solve_unit_commitment(model, "highs", None, None, False, False, options, None, False)
     return float(pyomo.value(model.TotalCostObjective))
 
@@ -68,7 +71,8 @@ def day_in_egret(case: Case, gap: float, form: str) -> float:
         branches[line.dc][line.name] = {
             "from_bus": line.from_bus, "to_bus": line.to_bus, "reactance": x / 10, "resistance": 0.0,
             "in_service": True, "branch_type": "line", "charging_susceptance": 0.0,
-            "rating_long_term": line.limit_mw, "rating_short_term": line.limit_mw, "rating_emergency": line.limit_mw,
+            "rating_long_term": line.limit_mw, "rating_short_term": line.limit_mw,
+            "rating_emergency": line.emergency_limit_mw or line.limit_mw,
             "angle_diff_min": -90, "angle_diff_max": 90,
         }  # fmt: skip
     loads = {
@@ -81,4 +85,7 @@ def day_in_egret(case: Case, gap: float, form: str) -> float:
         system |= {"reserve_requirement": _hourly(case.reserve), "reserve_shortfall_cost": case.shed_cost}
     elements = {"bus": {bus.name: {} for bus in grid.buses}, "load": loads, "generator": generators}
     elements |= {"branch": branches[False], "dc_branch": branches[True]}
+    lost = [grid.lines[index].name for index in outages(grid, case.scenario.contingencies).lines]
+    if lost:
+        elements["contingency"] = {name: {"branch_contingency": name} for name in lost}
     return _solve(ModelData({"system": system, "elements": elements}), NETWORK_FORMS[form], gap)

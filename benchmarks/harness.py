@@ -66,13 +66,13 @@ class Peak:
 
 
 @contextmanager
-def peak_memory() -> Iterator[Peak]:
-    """The largest resident size of any one process among this one and its descendants, sampled."""
+def peak_memory(own: bool = True) -> Iterator[Peak]:
+    """The largest resident size of any one process among the descendants of this one, and its `own`, sampled."""
     peak, done = Peak(), threading.Event()
 
     def sample() -> None:
         while True:
-            for process in (psutil.Process(), *psutil.Process().children(recursive=True)):
+            for process in (*[psutil.Process()] * own, *psutil.Process().children(recursive=True)):
                 with suppress(psutil.Error, OSError):
                     status = Path(f"/proc/{process.pid}/status")
                     marked = status.read_text().partition("VmHWM:")[2].split() if status.exists() else []

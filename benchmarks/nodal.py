@@ -15,6 +15,7 @@ from concur_store.domain.scenario import Scenario
 from concur_store.formats import matpower, rts_gmlc
 from concur_store.formats.reading.context import Reading
 
+from . import console
 from .commitment import day_cost, with_initial_state
 from .harness import DATA, Row, agree, concur, peak_memory, scratch_store, timed
 from .solving import cold_dispatch
@@ -136,16 +137,16 @@ def beside_egret(
 
 
 def rts_egret() -> Iterator[Row]:
-    runs = [beside_egret(rts(None, first_day=day, last_day=day), 1e-3, 120) for day in FIVE_DAYS]
+    runs = [beside_egret(rts(None, first_day=day, last_day=day), 1e-3, 45) for day in FIVE_DAYS]
     ours, theirs = (statistics.geometric_mean(run[side] for run in runs) for side in (0, 1))
     unfinished = sum(not finished for *_, finished in runs)
     measured = f"{ours:.1f} s; Egret's faster form {theirs:.1f} s: {theirs / ours:.1f}×"
-    measured += f". On {unfinished} of them Egret was stopped at 120 s" * bool(unfinished)
+    measured += f". On {unfinished} of them Egret was stopped at 45 s" * bool(unfinished)
     yield Row("RTS-GMLC commitment, gap 0.1%, geometric mean of 5 days", measured, "2× Egret", theirs / ours >= 2)
 
 
 def texas_egret() -> Iterator[Row]:
-    ours, theirs, finished = beside_egret(texas(first_day=date(2016, 8, 11), last_day=date(2016, 8, 11)), 0.01, 120)
+    ours, theirs, finished = beside_egret(texas(first_day=date(2016, 8, 11), last_day=date(2016, 8, 11)), 0.01, 60)
     measured = f"{ours:.0f} s; Egret " + (f"{theirs:.0f} s" if finished else f"had not finished in {theirs:.0f} s")
     yield Row("Texas, a day's commitment in process, gap 1%", measured, "Ahead of Egret", ours < theirs)
 
@@ -165,3 +166,4 @@ def texas_year() -> Iterator[Row]:
         ):
             seconds, _ = timed(partial(store.sql, query))
             yield Row(f"SQL for {what}", f"{seconds:.2f} s", "", None)
+        yield from console.pages(store, 2)

@@ -2,6 +2,8 @@
 
 import logging
 import warnings
+from collections.abc import Callable
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -10,6 +12,7 @@ import pypsa
 
 from concur_store.domain.arrays import Floats
 from concur_store.domain.case import Case
+from concur_store.domain.outages import outages
 from concur_store.models.grid.units import at_bus, supply
 
 logging.disable(logging.WARNING)
@@ -111,3 +114,33 @@ def nodal_in_pypsa(case: Case) -> float:
     network = pypsa_network(case)
     assert network.optimize(**PYPSA_OPTIONS) == ("ok", "optimal")
     return float(network.objective + len(case) * supply(case.grid, False).floor_usd.sum())
+
+
+def secure_in_pypsa(case: Case) -> float:
+    """PyPSA holds lines to their normal limits after an outage, so the case must have no emergency ratings."""
+    network, lost = pypsa_network(case), [case.grid.lines[index].name for index in outages(case.grid, "all").lines]
+    solved = network.optimize.optimize_security_constrained(branch_outages=pd.Index(lost), **PYPSA_OPTIONS)
+    assert solved == ("ok", "optimal")
+    return float(network.objective + len(case) * supply(case.grid, False).floor_usd.sum())
+
+
+def room_in_pypsa(case: Case, bus: str) -> Floats:
+    """The most new load at a bus in each hour, under N-1. The units must be free to idle."""
+    network, lost = pypsa_network(case), [case.grid.lines[index].name for index in outages(case.grid, "all").lines]
+    network.remove("Generator", [name for name in network.generators.index if name.startswith("shed ")])
+    network.generators["marginal_cost"] = 0.0
+    network.add("Generator", "new load", bus=bus, p_nom=1e5, p_min_pu=-1, p_max_pu=0, marginal_cost=1)
+    solved = network.optimize.optimize_security_constrained(branch_outages=pd.Index(lost), **PYPSA_OPTIONS)
+    assert solved == ("ok", "optimal")
+    return np.asarray(-network.generators_t.p["new load"])
+
+
+def file_in_pypsa(path: Path) -> Callable[[], float]:
+    """Read a network, and return the work of solving it."""
+    network = pypsa.Network(path)
+
+    def solve() -> float:
+        assert network.optimize(**PYPSA_OPTIONS) == ("ok", "optimal")
+        return float(network.objective)
+
+    return solve

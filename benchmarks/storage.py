@@ -5,6 +5,7 @@ import sys
 from collections.abc import Iterator
 from dataclasses import replace
 from functools import partial
+from itertools import islice
 from pathlib import Path
 
 import numpy as np
@@ -37,19 +38,66 @@ def _year(path: Path, buses: int, long: bool) -> Path:
     return path
 
 
+def _pandas_and_copy(store: Store, path: Path) -> None:
+    """The least that an import must do: parse the file, and send a row for each value in binary."""
+    table = pd.read_csv(path, parse_dates=["starts_at"])
+    table = table.rename(columns={"load": "value"}) if "bus" in table else table.melt("starts_at", var_name="bus")
+    rows = np.zeros(
+        len(table),
+        [("n", ">i2"), ("a", ">i4"), ("at", ">i8"), ("b", ">i4"), ("bus", ">i4"), ("c", ">i4"), ("value", ">f8")],
+    )
+    rows["n"], rows["a"], rows["b"], rows["c"] = 3, 8, 4, 8
+    rows["at"], rows["bus"], rows["value"] = table.starts_at.astype("int64"), table.bus.factorize()[0], table.value
+    with store._database.begin() as connection, driver(connection).cursor() as cursor:
+        cursor.execute("CREATE TABLE bare (at bigint, bus integer, value float8)")
+        with cursor.copy("COPY bare FROM STDIN (FORMAT BINARY)") as copy:
+            copy.write(b"PGCOPY\n\xff\r\n\0" + bytes(8) + rows.tobytes() + b"\xff\xff")
+
+
 def large_import() -> Iterator[Row]:
     for long in (False, True):
         with scratch_store() as (store, folder):
             store.data.list()
-            paths = [_year(folder / f"{buses}.csv", buses, long) for buses in (250, 1000)]
-            with peak_memory() as peak:
-                small, large = (
-                    timed(partial(concur, "import", "series", p, "--name", p.stem, "--timezone", "UTC"))[0]
-                    for p in paths
-                )
-        measured = f"{large:.0f} s, {large / small:.1f}× the time for 250 buses; {peak.gb:.2f} GB"
+            path = _year(folder / "year.csv", 1000, long)
+            with peak_memory(own=False) as peak:
+                ours, _ = timed(partial(concur, "import", "series", path, "--name", "year", "--timezone", "UTC"))
+            bare, _ = timed(partial(_pandas_and_copy, store, path))
+        measured = f"{ours:.1f} s, {peak.gb:.2f} GB; pandas and `COPY` {bare:.1f} s: {ours / bare:.1f}×"
         work = f"Importing a year for 1,000 buses, {'long' if long else 'wide'} CSV"
-        yield Row(work, measured, "Linear (4×, within a quarter), 2 GB", large <= 5 * small and peak.gb < 2)
+        yield Row(work, measured, "At most 3×, 2 GB", ours <= 3 * bare and peak.gb < 2)
+
+
+def refusals() -> Iterator[Row]:
+    """Each command runs until it ends or prints its first thousand rows."""
+    with scratch_store() as (store, folder):
+        store.data.list()
+        with (folder / "big.csv").open("w") as file:
+            file.write("starts_at," + ",".join(f"load:{bus}" for bus in range(1000)) + "\n")
+            file.writelines(f"{hour}{',1' * 1000}\n" for hour in pd.date_range("2020-01-01", periods=51_000, freq="h"))
+        (folder / "key.toml").write_text(".".join("a" * 40_000) + " = 1")
+        endless = "SELECT * FROM generate_series(1, 100000) a, generate_series(1, 100000) b"
+        for work, arguments, expected in (
+            (
+                "Refusing a CSV of 51 million values",
+                ["import", "series", "big.csv", "--name", "b", "--timezone", "UTC"],
+                "Error",
+            ),
+            ("Refusing a study file with a key of 80 kB", ["study", "run", "key.toml"], "Error"),
+            ("The first rows of a query of 10 billion", ["sql", endless, "--format", "csv"], "a,b"),
+        ):
+            with peak_memory(own=False) as peak:
+                seconds, lines = timed(partial(_first_lines, folder, arguments))
+            assert lines[0].startswith(expected), lines[0]
+            yield Row(work, f"{seconds:.1f} s; {peak.gb:.2f} GB", "5 s, 2 GB", seconds <= 5 and peak.gb < 2)
+
+
+def _first_lines(folder: Path, arguments: list[str]) -> list[str]:
+    with subprocess.Popen(
+        [CONCUR, *arguments], cwd=folder, stdout=subprocess.PIPE, stderr=subprocess.STDOUT, text=True
+    ) as run:
+        lines = list(islice(run.stdout or (), 1000))
+        run.terminate()
+    return lines
 
 
 def _studied(store: Store, folder: Path) -> tuple[Case, Solution]:

@@ -19,6 +19,7 @@ def store() -> "Store":
 
     class RowStore(Store):
         _table = staticmethod(Rows)
+        _names_flags = True
 
     context = click.get_current_context()
     if "store" not in context.meta:

@@ -5,7 +5,7 @@ import shutil
 import sys
 import warnings
 from pathlib import Path
-from typing import Any
+from typing import Any, Final
 
 import click
 
@@ -16,7 +16,7 @@ from .job import follow
 from .output import note
 from .trail import show_tree
 
-_METHODS = ("constant", "base", "concur")
+_METHODS: Final = ("constant", "base", "concur")
 
 
 @click.command()

@@ -31,7 +31,7 @@ def show_(name: str, coefficients: bool, form: str) -> None:
     """How a policy was trained, what it uses, and how it did."""
     if coefficients:
         return show(store().policies.coefficients(name), form)
-    shown = store().policies.show(name)
+    shown = dict(store().policies.show(name))
     if form == "table" and shown["inputs"] == shown["features_used"]:
         del shown["inputs"]
     return show(shown, form)

@@ -1,13 +1,13 @@
 """An audit trail as a tree, and as rows."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
 import click
 
 from .output import Rows, cell, printable
 
-Trail = dict[str, Any]
+Trail = Mapping[str, Any]
 Node = tuple[str, Sequence["Node"]]
 _FEW = 3
 

@@ -13,31 +13,66 @@ if TYPE_CHECKING:
     from .domain.decision import Decision
     from .provenance.portable import Policy
     from .store import Store
+    from .store.data import ReadOptions
     from .store.job import Job
+    from .store.job_options import JobOptions
+    from .store.results import (
+        AuditTrail,
+        DatabaseStatus,
+        Deployment,
+        PolicyDetails,
+        ScenarioDetails,
+        StudyRun,
+        TargetStatus,
+        Verification,
+    )
 
 __all__ = [
+    "AuditTrail",
     "ConcurError",
     "ConcurWarning",
     "DatabaseError",
+    "DatabaseStatus",
     "Decision",
+    "Deployment",
     "InputError",
     "Job",
     "JobError",
+    "JobOptions",
     "NotFoundError",
     "Policy",
+    "PolicyDetails",
+    "ReadOptions",
     "RefusedError",
+    "ScenarioDetails",
     "Store",
+    "StudyRun",
+    "TargetStatus",
+    "Verification",
     "connect",
 ]
 
 # Loaded on first use, so that `concur --help` does not pay for SQLAlchemy and NumPy.
-_LAZY = {"Store": ".store", "Job": ".store.job", "Policy": ".provenance.portable", "Decision": ".domain.decision"}
+_LAZY = {
+    "Store": ".store",
+    "Job": ".store.job",
+    "Policy": ".provenance.portable",
+    "Decision": ".domain.decision",
+    "JobOptions": ".store.job_options",
+    "ReadOptions": ".store.data",
+}
 
 
 def connect(url: str | None = None, *, broker_url: str | None = None, home: str | Path | None = None) -> "Store":
-    """Open a store: the database at `url`, or the embedded one in `home`.
+    """Open a store. With no arguments it is an embedded PostgreSQL server, which is set up on first use.
 
-    The defaults come from CONCUR_DATABASE_URL, CONCUR_BROKER_URL and CONCUR_HOME.
+    Args:
+        url: A PostgreSQL database of your own. By default, CONCUR_DATABASE_URL.
+        broker_url: Redis or RabbitMQ, to tell workers of new jobs. By default CONCUR_BROKER_URL, else the database.
+        home: The folder of the embedded server. By default, CONCUR_HOME.
+
+    Returns:
+        The store. Use it in a `with` block, or `close` it.
     """
     from .store import Store
 
@@ -45,6 +80,10 @@ def connect(url: str | None = None, *, broker_url: str | None = None, home: str 
 
 
 def __getattr__(name: str) -> Any:
-    if name not in _LAZY:
+    if name not in __all__:
         raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-    return getattr(importlib.import_module(_LAZY[name], __name__), name)
+    return getattr(importlib.import_module(_LAZY.get(name, ".store.results"), __name__), name)
+
+
+def __dir__() -> list[str]:
+    return __all__

@@ -46,7 +46,9 @@ class Precedent:
 
 @dataclass(frozen=True, kw_only=True)
 class Decision:
-    """`outcome` is applied, projected or refused; a refused decision shifts nothing.
+    """What a policy orders for one hour: the `shifts` between sites, and the `site_loads` that result.
+
+    `outcome` is applied, projected or refused; a refused decision shifts nothing.
 
     `checks` lists those that ran: fleet, grid and ac. `id` and `target` are set once it has been logged.
     `starts_at` is the hour that it is for, if it was told. `allocation` says where each user's computing runs.

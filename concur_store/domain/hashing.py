@@ -1,4 +1,6 @@
-"""The content hash. Stored hashes depend on every line here: see docs/stored-formats.md before changing one."""
+"""The content hash. Stored hashes depend on every line here: see docs/reference/stored-formats.md before
+changing one.
+"""
 
 import dataclasses
 import hashlib

@@ -9,12 +9,33 @@ from ..db import catalogue, datasets, policies, scenarios
 from ..db import tables as t
 from ..db.catalogue import Record, label
 from ..db.content import rows_of
+from ..domain.display import html_card
 from ..domain.errors import InputError, NotFoundError, suggest
 from ..domain.names import split_version
 from ..domain.series import time_zone
 from . import deployments, impact, lineage
 
 Trail = dict[str, Any]
+
+
+class Displayed(dict[str, Any]):
+    """A trail that a notebook shows as a table."""
+
+    def _repr_html_(self) -> str:
+        live, policy, times = self["deployment"], self["policy"], [time for time in self["training_records"] if time]
+        span = f", from {min(times):%Y-%m-%d} to {max(times):%Y-%m-%d}" if times else ""
+        facts = {
+            "warnings": self["warnings"],
+            "deployed": live and f"to {live['target']} by {live['actor']}, {live['at']:%Y-%m-%d %H:%M %Z}",
+            "policy": f"{policy['method']}, sha256 {policy['sha256'][:12]}",
+            "trained by": f"job {self['job']['id']}, on the scenario {self['scenario']['name']}",
+            "training hours": f"{len(self['training_records']):,}{span}",
+        }
+        for data in self["data"]:
+            facts[f"{data['kind']} {data['name']}"] = [f"sha256 {data['sha256'][:12]}"] + [
+                file["path"] for file in data["files"]
+            ]
+        return html_card(f"Audit of {policy['name']}", facts | {"replay": self.get("replay")})
 
 
 def resolve(connection: Connection, subject: str, at: datetime | None) -> tuple[Record, Record | None]:

@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from ..domain.decision import Decision
+from ..domain.display import html_card
 from ..domain.errors import InputError
 from ..domain.features import unit_of
 from ..domain.hashing import sha256
@@ -52,7 +53,10 @@ def as_rows(features: Any) -> Sequence[Any]:
 
 
 class Policy:
-    """Get one from `Policy.load(path)` or `store.policies.load(name)`. Its decisions are not logged."""
+    """A trained policy that decides with no database and no grid. Its decisions are not logged.
+
+    Get one from `Policy.load(path)` or `store.policies.load(name)`.
+    """
 
     def __init__(self, content: Mapping[str, Any]) -> None:
         if not isinstance(content, Mapping) or content.get("format") != _FORMAT:
@@ -73,24 +77,52 @@ class Policy:
 
     @classmethod
     def load(cls, path: str | Path) -> "Policy":
+        """Read an exported policy, and check its hashes.
+
+        Args:
+            path: The JSON file.
+
+        Returns:
+            The policy.
+        """
         return cls(read_json(open_file(Path(path)), Reading()))
 
     def save(self, path: str | Path) -> Path:
+        """Write the policy as one JSON file.
+
+        Args:
+            path: The file.
+
+        Returns:
+            Its path.
+        """
         return writing.write(Path(path), (json.dumps(self._content, indent=1) + "\n").encode())
 
     def to_dict(self) -> dict[str, Any]:
-        """What `save` writes, and what the constructor takes."""
+        """Give the policy as plain data.
+
+        Returns:
+            What `save` writes, and what the constructor takes.
+        """
         return copy.deepcopy(dict(self._content))
 
     def __repr__(self) -> str:
         return f"Policy({self.name!r}, sha256={self.sha256[:12]!r})"
 
+    def _repr_html_(self) -> str:
+        policy = self._policy
+        facts = {"method": policy.method, "training hours": len(policy.training_times), "lag in hours": self.lag}
+        sites = [site.name for site in policy.fleet.sites]
+        return html_card(f"Policy {self.name}", facts | {"sites": sites, "inputs": self.inputs, "sha256": self.sha256})
+
     @property
     def name(self) -> str:
+        """Its `name@version` in the store that it came from."""
         return str(self._content["name"])
 
     @property
     def sha256(self) -> str:
+        """The hash of its content, which `concur audit` also shows."""
         return self._policy.sha256
 
     @property
@@ -112,11 +144,23 @@ class Policy:
             features: A value for each of `inputs`. A `starts_at` gives those of the time.
             guard: "project" and "fleet" move a shift into the fleet's limits. "paper" refuses one beyond them.
             refuse_outside: Shift nothing if a feature is outside its training range by more than this share of it.
+
+        Returns:
+            The shift, each site's load, and the allocation of users to sites.
         """
         return self._decider.decide([features], guard, refuse_outside=refuse_outside)[0]
 
     def decide_many(
         self, features: Any, *, guard: str = "project", refuse_outside: float | None = None
     ) -> list[Decision]:
-        """The same for each row of a DataFrame, or each mapping in a list."""
+        """Decide for many hours at once.
+
+        Args:
+            features: A DataFrame with a row for each hour, or a list of mappings.
+            guard: As for `decide`.
+            refuse_outside: As for `decide`.
+
+        Returns:
+            A decision for each row.
+        """
         return self._decider.decide(as_rows(features), guard, refuse_outside=refuse_outside)

@@ -97,14 +97,14 @@ def create_app(store: Store, token: str | None) -> FastAPI:
         """The live deployment, and its policy as `concur policy export` writes it."""
         known_parameters(request)
         deployment = store.policies.live(target)
-        exported = store.policies.load(deployment["policy"])
+        exported = store.policies.load(str(deployment["policy"]))
         return {"deployment": deployment, "inputs": exported.inputs, "policy": exported.to_dict()}
 
     @targets.get("/status")
     def status(target: str, request: Request) -> dict[str, Any]:
         """How the live policy is doing, as `concur policy status` says it."""
         known_parameters(request)
-        return store.policies.status(target)
+        return dict(store.policies.status(target))
 
     @targets.get("/audit")
     def audit(
@@ -115,7 +115,7 @@ def create_app(store: Store, token: str | None) -> FastAPI:
         at = at and re.sub(r"(:[\d.]+) (\d\d(:?\d\d)?)$", r"\1+\2", at)  # A + in a URL arrives as a space.
         if target not in set(store.policies.targets()["target"]):
             store.policies.live(target)
-        return store.audit(target, at=at, prov=format == "prov")
+        return dict(store.audit(target, at=at, prov=format == "prov"))
 
     app.include_router(targets)
     console.mount(app, store, token)

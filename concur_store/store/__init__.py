@@ -5,17 +5,21 @@ from contextlib import closing
 from datetime import datetime, timedelta
 from functools import cached_property
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, Self
+from typing import TYPE_CHECKING, Any, Literal, Self, cast, overload
 
 from ..db import catalogue
 from ..db.database import Database
 from ..domain import settings
 from ..domain.errors import InputError
-from .context import Context, data_frame, warn
+from .arguments import public_methods, warn
+from .context import Context, data_frame
+from .results import AuditTrail, Verification
 
 if TYPE_CHECKING:
+    from matplotlib.figure import Figure
     from pandas import DataFrame
 
+    from ..analysis.report.page import Page
     from .administration import Administration
     from .archives import Archives
     from .data import Data
@@ -26,15 +30,19 @@ if TYPE_CHECKING:
 
 
 class Store:
-    """Grids, scenarios, jobs and policies in one PostgreSQL database. Get one from `concur_store.connect()`."""
+    """Grids, scenarios, jobs and policies in one PostgreSQL database. Get one from `concur_store.connect()`.
+
+    The usual order is `data` to import, `scenarios` to set up, `jobs` to solve, then `compare`, `sql` or `report`.
+    """
 
     _table = staticmethod(data_frame)
+    _names_flags = False
 
     def __init__(
         self, url: str | None = None, *, broker_url: str | None = None, home: str | Path | None = None
     ) -> None:
         self._database = Database(url, home)
-        self._context = Context(self._database, broker_url, self._table)
+        self._context = Context(self._database, broker_url, self._table, self._names_flags)
 
     def __enter__(self) -> Self:
         return self
@@ -51,48 +59,63 @@ class Store:
 
     @cached_property
     def data(self) -> "Data":
+        """Import, list and export grids, series and fleets."""
         from .data import Data
 
         return Data(self._context)
 
     @cached_property
     def scenarios(self) -> "Scenarios":
+        """Create and describe scenarios."""
         from .scenarios import Scenarios
 
         return Scenarios(self._context)
 
     @cached_property
     def jobs(self) -> "Jobs":
+        """Submit jobs and follow them."""
         from .jobs import Jobs
 
         return Jobs(self._context)
 
     @cached_property
     def policies(self) -> "Policies":
+        """Deploy trained policies, and ask them for decisions."""
         from .policies import Policies
 
         return Policies(self._context)
 
     @cached_property
     def studies(self) -> "Studies":
+        """Run sweeps from study files."""
         from .studies import Studies
 
         return Studies(self._context)
 
     @cached_property
     def archives(self) -> "Archives":
+        """Move policies and results between stores."""
         from .archives import Archives
 
         return Archives(self._context)
 
     @cached_property
     def db(self) -> "Administration":
+        """Migrate and back up the database, and manage its logins."""
         from .administration import Administration
 
         return Administration(self._context)
 
     def sql(self, query: str, parameters: Sequence[Any] | Mapping[str, Any] | None = None) -> "DataFrame":
-        """Run one read-only query on the views. `parameters` fill its %s or %(name)s."""
+        """Run one read-only query on the views.
+
+        Args:
+            query: One SELECT.
+            parameters: Values for its %s or %(name)s.
+
+        Returns:
+            Its rows.
+        """
         from ..db.query import read_only
 
         with self._database.connect() as connection:
@@ -102,7 +125,15 @@ class Store:
     def sql_batches(
         self, query: str, parameters: Sequence[Any] | Mapping[str, Any] | None = None
     ) -> Iterator["DataFrame"]:
-        """Run one read-only query as `sql` does, and give its rows a few thousand at a time, in bounded memory."""
+        """Run one read-only query whose result is too large for memory.
+
+        Args:
+            query: One SELECT.
+            parameters: Values for its %s or %(name)s.
+
+        Returns:
+            Its rows, a few thousand at a time.
+        """
         from ..db.query import read_only
 
         with self._database.connect() as connection, closing(read_only(connection, query, parameters)) as batches:
@@ -110,7 +141,11 @@ class Store:
                 yield self._table(columns, rows)
 
     def views(self) -> "DataFrame":
-        """Every column of every view, with its type and meaning."""
+        """List what SQL can read.
+
+        Returns:
+            A row for every column of every view, with its type and meaning.
+        """
         return self._context.query("""
             SELECT c.relname AS view, a.attname AS column, format_type(a.atttypid, NULL) AS type,
                    col_description(c.oid, a.attnum) AS meaning
@@ -119,7 +154,15 @@ class Store:
         """)
 
     def compare(self, *scenarios: str, co2: Mapping[str, float] | None = None) -> "DataFrame":
-        """A ledger with a row for each method. `co2` replaces emission factors (t/MWh), by fuel or unit."""
+        """Compare the methods that have been run: cost, saving, who pays, and CO2.
+
+        Args:
+            *scenarios: One or more scenarios.
+            co2: Emission factors in t/MWh, by fuel or unit, to use instead of the stored ones.
+
+        Returns:
+            A row for each method, of means over the hours that they share.
+        """
         from ..analysis import comparison
         from ..analysis.ledger import co2_factors
 
@@ -136,9 +179,13 @@ class Store:
         return self._context.records(comparison.COLUMNS, rows)
 
     def binding_limits(self, *scenarios: str) -> "DataFrame":
-        """Under contingencies: which line binds under which outage, in how many hours, and at what shadow price.
+        """Say which line binds under which outage, in how many hours, and at what shadow price.
 
-        There are rows for each method that `compare` shows. An `outage` of None is the intact grid.
+        Args:
+            *scenarios: One or more scenarios with contingencies.
+
+        Returns:
+            Rows for each method that `compare` shows. An `outage` of None is the intact grid.
         """
         from ..analysis import binding, comparison
 
@@ -173,6 +220,9 @@ class Store:
             battery_mw: Instead: with `battery_mwh`, a battery. Gives the largest load that is then never cut.
             battery_mwh: That battery's energy.
             efficiency: A battery's, each way.
+
+        Returns:
+            A row for each location and budget, the roomiest first.
         """
         from ..analysis.headroom import Screening
 
@@ -205,36 +255,85 @@ class Store:
         figure_format: str = "png",
         co2: Mapping[str, float] | None = None,
     ) -> Path:
-        """Write one self-contained HTML page about a study, scenario, policy or target, or a headroom job.
+        """Write one self-contained HTML page of findings, figures and tables.
 
-        `kind` says which, where several have the name. Each figure is also saved in the folder `figures`.
+        Args:
+            name: A study, scenario, policy or target, or the number of a headroom job.
+            to: The file.
+            kind: Which of those, where several have the name.
+            figures: A folder to save each figure in as well.
+            figure_format: "png" or "svg".
+            co2: Emission factors in t/MWh, by fuel or unit, to use instead of the stored ones.
+
+        Returns:
+            Its path.
         """
-        from ..analysis.report.assembly import build
-        from ..analysis.report.operation import with_operation
         from ..formats.writing import write
-        from ..provenance.deployments import history
-        from ..provenance.status import status
-        from ..provenance.subjects import find_subject
 
         settings.choice(figure_format, "figure format", ("png", "svg"))
-        with self._database.snapshot() as connection:
-            kind, subject = find_subject(connection, str(name), kind, ("study", "scenario", "policy", "target", "job"))
-            if kind == "target":
-                live = catalogue.policy_by_id(connection, subject.policy_name_id)
-                page = build(connection, "policy", live, co2, subject.target)
-                page = with_operation(page, status(connection, subject.target), history(connection, subject.target))
-            else:
-                page = build(connection, kind, subject, co2)
+        page = self._page(name, kind, co2)
         for chart in page.charts if figures else ():
             write(Path(figures or "") / f"{chart.name}.{figure_format}", chart.render(figure_format))
         return write(Path(to), page.html().encode())
 
+    def figures(
+        self, name: str | int, *, kind: str | None = None, co2: Mapping[str, float] | None = None
+    ) -> dict[str, "Figure"]:
+        """Draw a report's figures, to show in a notebook or to change.
+
+        Args:
+            name: A study, scenario, policy or target, or the number of a headroom job.
+            kind: Which of those, where several have the name.
+            co2: Emission factors in t/MWh, by fuel or unit, to use instead of the stored ones.
+
+        Returns:
+            Matplotlib figures, by name.
+        """
+        return {chart.name: chart.figure for chart in self._page(name, kind, co2).charts}
+
+    def _page(self, name: str | int, kind: str | None, co2: Mapping[str, float] | None) -> "Page":
+        from ..analysis.report.assembly import build
+        from ..analysis.report.operation import with_operation
+        from ..provenance.deployments import history
+        from ..provenance.status import status
+        from ..provenance.subjects import find_subject
+
+        with self._database.snapshot() as connection:
+            kind, subject = find_subject(connection, str(name), kind, ("study", "scenario", "policy", "target", "job"))
+            if kind != "target":
+                return build(connection, kind, subject, co2)
+            live = catalogue.policy_by_id(connection, subject.policy_name_id)
+            page = build(connection, "policy", live, co2, subject.target)
+            return with_operation(page, status(connection, subject.target), history(connection, subject.target))
+
+    @overload
+    def audit(
+        self, subject: str, *, at: datetime | str | None = None, replay: bool = False, prov: Literal[False] = False
+    ) -> AuditTrail: ...
+
+    @overload
+    def audit(
+        self, subject: str, *, at: datetime | str | None = None, replay: bool = False, prov: Literal[True]
+    ) -> dict[str, Any]: ...
+
+    @overload
     def audit(
         self, subject: str, *, at: datetime | str | None = None, replay: bool = False, prov: bool = False
-    ) -> dict[str, Any]:
-        """The trail from a target or policy to its job, scenario, training records and source files.
+    ) -> Mapping[str, Any]: ...
 
-        `replay` trains again from the stored inputs and adds the outcome. `prov` gives W3C PROV-JSON instead.
+    def audit(
+        self, subject: str, *, at: datetime | str | None = None, replay: bool = False, prov: bool = False
+    ) -> Mapping[str, Any]:
+        """Trace a policy back to its job, its scenario, its training hours and their source files.
+
+        Args:
+            subject: A target or a policy.
+            at: With a target: audit what was live at this time. By default, now.
+            replay: Also train again from the stored inputs, and say whether the result is the same.
+            prov: Give W3C PROV-JSON instead.
+
+        Returns:
+            The trail.
         """
         from ..provenance import audit
         from ..provenance.prov import prov_json
@@ -252,10 +351,18 @@ class Store:
                 from ..provenance.replay import replay as train_again
 
                 trail["replay"] = train_again(connection, named.job_id)
-        return prov_json(trail) if prov else trail
+        return prov_json(trail) if prov else audit.Displayed(trail)
 
     def impact(self, subject: str | Path, *, kind: str | None = None) -> "DataFrame":
-        """Every scenario, job, policy and deployment that depends on a data set or source file."""
+        """Find everything that rests on a data set or a source file.
+
+        Args:
+            subject: A data set, a file, or the hash of one.
+            kind: "grid", "series" or "fleet", where several have the name.
+
+        Returns:
+            A row for each scenario, job, policy and deployment.
+        """
         from ..provenance import impact
 
         with self._database.snapshot() as connection:
@@ -265,12 +372,15 @@ class Store:
     def redo(self, data: str, *, dry_run: bool = False, wait: bool = False) -> "DataFrame":
         """Recreate, on a data set's newest version, the scenarios, jobs and policies that rest on older ones.
 
-        Nothing is deployed. Returns the old beside the new, with their costs and captured shares once they are known.
+        Nothing is deployed.
 
         Args:
             data: The name of a grid, series or fleet.
             dry_run: Only list what would be redone.
             wait: Follow the new jobs to their end.
+
+        Returns:
+            The old beside the new, with their costs and captured shares once they are known.
         """
         from ..provenance.redo import Redo
         from .jobs import announce
@@ -298,15 +408,19 @@ class Store:
         figures_named = "old_cost_usd", "new_cost_usd", "old_captured_share", "new_captured_share"
         return self._table(("what", "old", "new", "status", *figures_named), rows)
 
-    def verify(self, *, head: str | None = None) -> dict[str, Any]:
-        """Recompute every hash. Returns `ok`, `problems`, what was `checked`, and the chain's `head`.
+    def verify(self, *, head: str | None = None) -> Verification:
+        """Recompute every hash, to show that nothing stored was altered.
 
-        A `head` from an earlier call must still be in the chain.
+        Args:
+            head: The `head` of an earlier call, which must still be in the chain of deployments.
+
+        Returns:
+            `ok`, any `problems`, what was `checked`, and the present `head`.
         """
         from ..provenance.verification import verify
 
         with self._database.snapshot() as connection:
-            return verify(connection, head and head.strip().lower())
+            return cast(Verification, verify(connection, head and head.strip().lower()))
 
     def prune(
         self,
@@ -316,9 +430,16 @@ class Store:
         scenario: str | None = None,
         only: Sequence[int] | None = None,
     ) -> "DataFrame":
-        """The finished jobs that no policy, study or other kept job uses. Unless `dry_run`, they are deleted.
+        """Find, or delete, the finished jobs that no policy, study or other kept job uses.
 
-        `only` limits it to these jobs, such as those that a dry run listed.
+        Args:
+            dry_run: Only list them. Set it to False to delete.
+            older_than_days: Only jobs that ended so long ago.
+            scenario: Only those on this scenario.
+            only: Only these jobs, such as those that a dry run listed.
+
+        Returns:
+            A row for each job.
         """
         from ..provenance import deletion
 
@@ -331,3 +452,6 @@ class Store:
             if not dry_run:
                 deletion.jobs(connection, [job.id for job in unused])
         return self._table(("id", "kind", "status", "scenario", "finished_at"), unused)
+
+
+public_methods(Store)

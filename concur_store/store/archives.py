@@ -13,10 +13,18 @@ if TYPE_CHECKING:
 
 
 class Archives(Section):
-    def export(self, name: str, to: str | Path, *, kind: str | None = None) -> dict[str, int]:
-        """Write a policy with its evaluations, or a scenario's finished jobs, and all that they stand on.
+    """Archives: one file that carries policies and results, with their lineage, to another store."""
 
-        `kind` is policy or scenario, where both have the name. Returns how many of each thing were written.
+    def export(self, name: str, to: str | Path, *, kind: str | None = None) -> dict[str, int]:
+        """Write a policy with its evaluations, or a scenario's finished jobs, and all that they rest on.
+
+        Args:
+            name: The policy or scenario.
+            to: The file.
+            kind: "policy" or "scenario", where both have the name.
+
+        Returns:
+            How many of each thing were written.
         """
         with self._database.snapshot() as connection:
             found, row = find_subject(connection, name, kind, ("policy", "scenario"))
@@ -27,7 +35,15 @@ class Archives(Section):
             )
 
     def import_(self, path: str | Path, *, max_gb: float = 20) -> "DataFrame":
-        """Verify an archive and store what is new in it. It deploys nothing."""
+        """Verify an archive and store what is new in it. It deploys nothing.
+
+        Args:
+            path: The archive.
+            max_gb: Refuse one that unpacks to more gigabytes than this.
+
+        Returns:
+            A row for each thing in it, and what became of it.
+        """
         most_bytes = settings.positive(max_gb, "--max-gb") * 1e9
         with self._database.begin() as connection:
             report = archive_import.read(connection, Path(path), most_bytes)

@@ -1,6 +1,5 @@
 """What the parts of the facade share."""
 
-import warnings
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
@@ -9,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 from sqlalchemy import text
 
 from ..db.database import Database
-from ..domain.errors import ConcurWarning
+from .arguments import public_methods
 
 if TYPE_CHECKING:
     from pandas import DataFrame
@@ -25,15 +24,12 @@ def data_frame(columns: Sequence[str], rows: Sequence[Sequence[Any]]) -> "DataFr
     return pandas.DataFrame.from_records(list(map(tuple, rows)), columns=list(columns), coerce_float=True)
 
 
-def warn(message: str) -> None:
-    warnings.warn(message, ConcurWarning, stacklevel=4)
-
-
 @dataclass
 class Context:
     database: Database
     broker_url: str | None
     table: TableMaker
+    names_flags: bool = False
 
     @cached_property
     def broker(self) -> "Broker":
@@ -57,6 +53,9 @@ class Context:
 
 class Section:
     """A group of methods, such as `store.jobs`."""
+
+    def __init_subclass__(cls) -> None:
+        public_methods(cls)
 
     def __init__(self, context: Context) -> None:
         self._context, self._database = context, context.database

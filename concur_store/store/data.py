@@ -21,7 +21,8 @@ from ..domain.unit import STORING_FUELS
 from ..formats.reading.context import Reading
 from ..formats.reading.files import Source
 from ..provenance import impact
-from .context import Section, warn
+from .arguments import warn
+from .context import Section
 
 if TYPE_CHECKING:
     from pandas import DataFrame
@@ -32,7 +33,17 @@ Tables: TypeAlias = "Paths | DataFrame | Mapping[str, DataFrame]"
 
 
 class ReadOptions(TypedDict, total=False):
-    """For files that leave something ambiguous. An error says when one is needed."""
+    """Settings for files that leave something open. An error says when one is needed.
+
+    Attributes:
+        encoding: For text that is not UTF-8, UTF-16 or Windows-1252.
+        decimal: Whether 1,234 has a decimal comma.
+        date_order: Whether 01/02/2018 puts the day or the month first.
+        fill_gaps: Interpolate missing hours, instead of refusing them.
+        longest_gap: The most hours in a row to fill. By default 168.
+        on_conflict: Which value wins where two give the same hour. By default that is refused.
+        ignore_columns: Columns to leave out.
+    """
 
     encoding: str | None
     decimal: Literal["point", "comma"] | None
@@ -80,12 +91,22 @@ def _filters(where: Mapping[str, object] | str | Sequence[str] | None) -> dict[s
 
 
 class Data(Section):
-    """Each import returns a row for each data set: its kind, name, version, hash, and whether it is new."""
+    """Grids, hourly series and fleets: import, list, export and delete them."""
 
     def import_nyiso_study(
         self, folder: PathLike, name: str, *, line_weights: str = "reactance", **options: Unpack[ReadOptions]
     ) -> "DataFrame":
-        """The paper's data: a grid, a series and a fleet."""
+        """Import the paper's data: a grid, a series and a fleet.
+
+        Args:
+            folder: The folder of its CSV files.
+            name: What to call it. Changed content becomes the next version.
+            line_weights: "reactance" is DC power flow. "published" is as in the paper's script.
+            **options: For files that leave something open. See `ReadOptions`.
+
+        Returns:
+            A row for each data set: its kind, name, version, size and hash, and whether it is new.
+        """
         from ..formats.nyiso import study
 
         return self._save(name, study.read(Path(folder), line_weights, Reading(**options)))
@@ -100,7 +121,19 @@ class Data(Section):
         forecast_as_load: bool = False,
         **options: Unpack[ReadOptions],
     ) -> "DataFrame":
-        """A series from NYISO's public reports: files, folders or monthly zips."""
+        """Import a series from NYISO's public reports.
+
+        Args:
+            paths: Files, folders or monthly zips.
+            name: What to call it. Changed content becomes the next version.
+            first_day: The first day to keep.
+            last_day: The last day to keep.
+            forecast_as_load: Store the load forecast as the load, for planning a day ahead.
+            **options: For files that leave something open. See `ReadOptions`.
+
+        Returns:
+            A row for each data set: its kind, name, version, size and hash, and whether it is new.
+        """
         from ..formats.nyiso import reports
         from ..formats.reading.files import open_all
 
@@ -119,7 +152,21 @@ class Data(Section):
         forecast_as_load: bool = False,
         **options: Unpack[ReadOptions],
     ) -> "DataFrame":
-        """The same, fetched from NYISO or from a mirror at `site`."""
+        """Download NYISO's public reports, and import them as a series.
+
+        Args:
+            name: What to call it. Changed content becomes the next version.
+            first_day: The first day to keep.
+            last_day: The last day to keep.
+            reports: NYISO's names for them.
+            site: The address of a mirror.
+            cache: A folder to keep the downloads in.
+            forecast_as_load: Store the load forecast as the load, for planning a day ahead.
+            **options: For files that leave something open. See `ReadOptions`.
+
+        Returns:
+            A row for each data set: its kind, name, version, size and hash, and whether it is new.
+        """
         from ..formats.nyiso.download import fetch
         from ..formats.nyiso.reports import read
 
@@ -151,6 +198,9 @@ class Data(Section):
             start: The day on which that table's first label is 00:00 UTC.
             contingencies: A change table of outages, which becomes the grid's list.
             encoding: For text that is not UTF-8, UTF-16 or Windows-1252.
+
+        Returns:
+            A row for each data set: its kind, name, version, size and hash, and whether it is new.
         """
         from ..formats import matpower
 
@@ -175,31 +225,70 @@ class Data(Section):
             name: What to call it.
             contingencies: A .con file, which becomes the grid's list of outages.
             costs: A table with each unit's cost_usd_per_mwh. Without one, only `headroom` can run on the grid.
+            **options: For files that leave something open. See `ReadOptions`.
+
+        Returns:
+            A row for each data set: its kind, name, version, size and hash, and whether it is new.
         """
         from ..formats import psse
 
         return self._save(name, psse.read(Path(path), Reading(**options), _optional(contingencies), _optional(costs)))
 
     def import_pypsa(self, path: PathLike, name: str, **options: Unpack[ReadOptions]) -> "DataFrame":
-        """Import a grid and a series from a PyPSA network: a netCDF file, or a folder of CSV files."""
+        """Import a grid and a series from a PyPSA network.
+
+        Args:
+            path: A netCDF file, or a folder of CSV files.
+            name: What to call it. Changed content becomes the next version.
+            **options: For files that leave something open. See `ReadOptions`.
+
+        Returns:
+            A row for each data set: its kind, name, version, size and hash, and whether it is new.
+        """
         from ..formats import pypsa
 
         return self._save(name, pypsa.read(Path(path), Reading(**options)))
 
     def import_rts_gmlc(self, folder: PathLike, name: str, **options: Unpack[ReadOptions]) -> "DataFrame":
-        """A grid and its day-ahead series from the folder RTS_Data."""
+        """Import the RTS-GMLC grid and its day-ahead series.
+
+        Args:
+            folder: The folder RTS_Data.
+            name: What to call it. Changed content becomes the next version.
+            **options: For files that leave something open. See `ReadOptions`.
+
+        Returns:
+            A row for each data set: its kind, name, version, size and hash, and whether it is new.
+        """
         from ..formats import rts_gmlc
 
         return self._save(name, rts_gmlc.read(Path(folder), Reading(**options)))
 
     def import_pglib_uc(self, path: PathLike, name: str, *, encoding: str | None = None) -> "DataFrame":
-        """A one-bus grid and its series from a PGLib-UC instance."""
+        """Import a one-bus grid and its series from a PGLib-UC instance.
+
+        Args:
+            path: The JSON file.
+            name: What to call it. Changed content becomes the next version.
+            encoding: For text that is not UTF-8, UTF-16 or Windows-1252.
+
+        Returns:
+            A row for each data set: its kind, name, version, size and hash, and whether it is new.
+        """
         from ..formats import pglib_uc
 
         return self._save(name, pglib_uc.read(Path(path), Reading(encoding)))
 
     def import_synthetic(self, name: str = "synthetic", *, seed: int = 0) -> "DataFrame":
-        """A generated example: a grid, a year of hourly data and a fleet."""
+        """Generate an example: a grid, a year of hourly data and a fleet, all marked as synthetic.
+
+        Args:
+            name: What to call it. Changed content becomes the next version.
+            seed: For the random numbers.
+
+        Returns:
+            A row for each data set: its kind, name, version, size and hash, and whether it is new.
+        """
         from ..formats import synthetic
 
         return self._save(name, synthetic.generate(settings.whole(seed, "The seed")))
@@ -210,6 +299,10 @@ class Data(Section):
         Args:
             paths: CSV files, a folder of them, a workbook, or DataFrames by table: {"buses": ..., "units": ...}.
             name: What to call it. Changed content becomes the next version.
+            **options: For files that leave something open. See `ReadOptions`.
+
+        Returns:
+            A row for each data set: its kind, name, version, size and hash, and whether it is new.
         """
         from ..formats.plain import grid
 
@@ -256,6 +349,10 @@ class Data(Section):
             profile: With `scale_grid`: the load is in "mw", a shape whose "peak" is the grid's load, or a "factor".
             append: Add the hours to the newest version of `name`, as a new version.
             dry_run: Store nothing, and return the first and last rows as they would be stored.
+            **options: For files that leave something open. See `ReadOptions`.
+
+        Returns:
+            A row for each data set: its kind, name, version, size and hash, and whether it is new.
         """
         from ..formats.plain import series
         from ..formats.plain.layout import Choices
@@ -319,13 +416,26 @@ class Data(Section):
         Args:
             paths: CSV files, a folder of them, a workbook, or DataFrames by table: {"sites": ..., "users": ...}.
             name: What to call it. Changed content becomes the next version.
+            **options: For files that leave something open. See `ReadOptions`.
+
+        Returns:
+            A row for each data set: its kind, name, version, size and hash, and whether it is new.
         """
         from ..formats.plain import fleet
 
         return self._save(name, _from_tables(paths, None, lambda sources: fleet.read(sources, Reading(**options))))
 
     def place_fleet(self, grid: str, buses: Sequence[str], name: str) -> "DataFrame":
-        """A fleet with a site at each of these buses, and users in proportion to the grid's loads."""
+        """Make a fleet with a site at each of some buses, and users in proportion to the grid's loads.
+
+        Args:
+            grid: The grid.
+            buses: The buses that get a site.
+            name: What to call it. Changed content becomes the next version.
+
+        Returns:
+            A row for each data set: its kind, name, version, size and hash, and whether it is new.
+        """
         from ..domain.placing import place_fleet
 
         with self._database.begin() as connection:
@@ -357,13 +467,26 @@ class Data(Section):
         return self._context.table(("kind", "name", "version", "new", "size", "synthetic", "sha256", "note"), rows)
 
     def list(self) -> "DataFrame":
+        """List every version of every data set.
+
+        Returns:
+            A row for each, with its format and hash.
+        """
         return self._context.query(
             "SELECT kind, name, version, format, synthetic, imported_at, sha256 FROM concur.data_sets "
             "ORDER BY name, kind, version"
         )
 
     def show(self, name: str, *, kind: str | None = None) -> "DataFrame":
-        """A row for each data set of this name: its size, origin and hash."""
+        """Describe the data sets of one name.
+
+        Args:
+            name: `name`, or `name@version`.
+            kind: "grid", "series" or "fleet". By default, all of that name.
+
+        Returns:
+            A row for each: its size, origin and hash.
+        """
         columns = (
             "kind",
             "name",
@@ -392,9 +515,17 @@ class Data(Section):
     def export(
         self, name: str, to: PathLike, *, kind: str | None = None, sources: bool = False, overwrite: bool = False
     ) -> Sequence[Path]:
-        """Write plain tables to a folder, an .xlsx workbook or, for a series, a .csv or .parquet file.
+        """Write data sets as plain tables, which import again to the same hash.
 
-        With `sources`, write the files that were imported instead, byte for byte.
+        Args:
+            name: `name`, or `name@version`.
+            to: A folder, an .xlsx workbook or, for a series, a .csv or .parquet file.
+            kind: "grid", "series" or "fleet". By default, all of that name.
+            sources: Write the files that were imported instead, byte for byte.
+            overwrite: Replace files that exist.
+
+        Returns:
+            The files written.
         """
         from ..formats import writing
         from ..formats.plain.export import files_for
@@ -411,7 +542,15 @@ class Data(Section):
         return [writing.write(path, data) for path, data in files.items()]
 
     def delete(self, name: str, *, kind: str | None = None) -> Sequence[str]:
-        """Delete one version of the data sets of this name, if no scenario pins them. Returns which."""
+        """Delete one version of the data sets of this name, if no scenario uses them.
+
+        Args:
+            name: `name`, or `name@version`.
+            kind: "grid", "series" or "fleet". By default, all of that name.
+
+        Returns:
+            The kind and `name@version` of each.
+        """
         from ..provenance import deletion
 
         with self._database.begin() as connection:

@@ -8,6 +8,7 @@ from typing import Any
 from sqlalchemy import Connection, text
 
 from ..db import catalogue
+from ..domain.display import html_card
 from ..domain.errors import JobError
 from ..jobs import queue
 from ..jobs.kind import kind_named
@@ -38,9 +39,26 @@ _SEARCH = """
 
 @dataclass(frozen=True, kw_only=True)
 class Job:
-    """A job as it was when asked for. `summary` is None until it ends; if it did not succeed, it has no numbers.
+    """A solve or a training, as it was when asked for. `store.jobs.show(job.id)` gives its present state.
 
-    While a commitment or other search runs, `search` has its `part`, `best_cost_usd`, `lower_bound_usd` and `gap`.
+    Attributes:
+        id: Its number in the store.
+        status: queued, running, succeeded, failed or cancelled.
+        kind: Such as dispatch or train.
+        scenario: What it runs on, as `name@version`.
+        policy: The policy that it trains or tries, if any.
+        parameters: Its options, with the defaults filled in.
+        needs: The jobs whose results it uses, by role.
+        parts: How many pieces it is split into, for the workers.
+        parts_done: How many of them are solved.
+        synthetic: Whether any of its data is generated.
+        submitted_at: When it was first asked for.
+        submitted_by: By whom.
+        finished_at: When it ended.
+        summary: Its headline results, such as `cost_usd`. None until it ends.
+        error: Why it failed or was cancelled.
+        reused: From `submit`: whether an identical job was already there.
+        search: While a commitment is solved: its `part`, `best_cost_usd`, `lower_bound_usd` and `gap`.
     """
 
     id: int
@@ -60,6 +78,11 @@ class Job:
     error: str | None
     reused: bool | None = None
     search: dict[str, Any] | None = None
+
+    def _repr_html_(self) -> str:
+        facts = {"policy": self.policy, "options": self.parameters, "parts done": f"{self.parts_done} of {self.parts}"}
+        title = f"Job {self.id}: {self.kind} on {self.scenario}, {self.status}{' (synthetic data)' * self.synthetic}"
+        return html_card(title, facts | (self.search or {}) | (self.summary or {}))
 
     def raise_for_status(self) -> None:
         """Raise JobError if the job failed or was cancelled."""

@@ -1,9 +1,10 @@
 """`store.jobs`: submitting jobs and following them."""
 
+import inspect
 import os
 from collections.abc import Callable, Sequence
 from dataclasses import replace
-from typing import TYPE_CHECKING, Any, NoReturn
+from typing import TYPE_CHECKING, NoReturn, Unpack
 
 from sqlalchemy import text
 
@@ -12,8 +13,10 @@ from ..domain import settings
 from ..domain.errors import InputError, RefusedError
 from ..domain.names import checked_name
 from ..jobs import queue
-from .context import Context, Section, warn
+from .arguments import warn
+from .context import Context, Section
 from .job import Job, snapshots
+from .job_options import JobOptions
 
 if TYPE_CHECKING:
     from pandas import DataFrame
@@ -35,6 +38,8 @@ def announce(context: Context, job_ids: Sequence[int]) -> None:
 
 
 class Jobs(Section):
+    """Solves and trainings: submit, follow, cancel and retry them."""
+
     def submit(
         self,
         kind: str,
@@ -46,12 +51,23 @@ class Jobs(Section):
         force: bool = False,
         priority: int = 0,
         wait: bool = False,
-        **options: Any,
+        **options: Unpack[JobOptions],
     ) -> Job:
-        """Enqueue a job on a scenario or, for `evaluate`, on a policy. An identical job is reused unless `force`.
+        """Enqueue a job. If an identical one exists, it is reused.
 
-        `train` needs the policy's `name`. `options` are those of `concur submit KIND`, with underscores.
-        With `wait`, a job that does not succeed raises JobError.
+        Args:
+            kind: dispatch, ideal, uc, day-ahead, train, evaluate, backtest, settle or headroom.
+            subject: The scenario. For `evaluate` it is a policy, and for `settle` a target.
+            name: For `train` and `backtest`: what to call the policy.
+            scenario: For `evaluate` and `settle`: the scenario whose hours to use.
+            after: A `uc` or `day-ahead` job whose commitments a one-hour job starts from.
+            force: Solve again even if an identical job exists.
+            priority: Higher runs first, from -1000 to 1000.
+            wait: Follow the job to its end, and raise JobError unless it succeeds.
+            **options: Those of the kind. See `JobOptions`.
+
+        Returns:
+            The job. Its `summary` has the results once it has ended.
         """
         from ..db import policies
         from ..jobs import submission
@@ -87,6 +103,14 @@ class Jobs(Section):
         return replace(job, reused=reused, policy=catalogue.label(named) if named else job.policy)
 
     def show(self, job_id: int) -> Job:
+        """Look up a job.
+
+        Args:
+            job_id: The job.
+
+        Returns:
+            The job as it is now.
+        """
         with self._database.begin() as connection:
             found = snapshots(connection, [job_id]) if 0 < job_id < 2**63 else []
         if not found:
@@ -94,7 +118,16 @@ class Jobs(Section):
         return found[0]
 
     def list(self, *, status: str | None = None, scenario: str | None = None, limit: int | None = None) -> "DataFrame":
-        """Oldest first. `limit` keeps the newest."""
+        """List jobs, oldest first.
+
+        Args:
+            status: Only queued, running, succeeded, failed or cancelled ones.
+            scenario: Only those on this scenario.
+            limit: Only the newest so many.
+
+        Returns:
+            A row for each job.
+        """
         with self._database.begin() as connection:
             digest = catalogue.scenario(connection, scenario).sha256 if scenario else None
         return self._context.query(
@@ -116,9 +149,15 @@ class Jobs(Section):
     def wait(
         self, job_id: int, *, timeout: float | None = None, on_progress: Callable[[Sequence[Job]], None] | None = None
     ) -> Job:
-        """Follow a job to its end, and raise JobError unless it succeeds.
+        """Follow a job to its end, and raise JobError unless it succeeds. If no worker is alive, one is started.
 
-        If no worker is alive, a temporary one runs it. `on_progress` gets the job and those that it needs.
+        Args:
+            job_id: The job.
+            timeout: Seconds to wait at most. By default there is no limit.
+            on_progress: Called with the jobs, and those that they need, as they advance.
+
+        Returns:
+            The job, with its `summary`.
         """
         (job,) = self.wait_for_all([job_id], timeout=timeout, on_progress=on_progress)
         job.raise_for_status()
@@ -131,13 +170,30 @@ class Jobs(Section):
         timeout: float | None = None,
         on_progress: Callable[[Sequence[Job]], None] | None = None,
     ) -> Sequence[Job]:
-        """Like `wait`, but it returns each job however it ended."""
+        """Follow several jobs to their ends.
+
+        Args:
+            job_ids: The jobs.
+            timeout: Seconds to wait at most. By default there is no limit.
+            on_progress: Called with the jobs, and those that they need, as they advance.
+
+        Returns:
+            Each job, however it ended.
+        """
         from .waiting import wait
 
         return wait(self._database, job_ids, timeout, on_progress)
 
     def log(self, job_id: int, *, after: int = 0) -> "DataFrame":
-        """What the job's attempts wrote. `after` skips the lines up to that `id`."""
+        """Read what a job's solver wrote.
+
+        Args:
+            job_id: The job.
+            after: Skip the lines up to this `id`.
+
+        Returns:
+            A row for each line.
+        """
         self.show(job_id)
         return self._context.query(
             """
@@ -150,7 +206,14 @@ class Jobs(Section):
         )
 
     def cancel(self, job_id: int) -> Job:
-        """Stop a job, and those that wait for it. Its finished parts are kept."""
+        """Stop a job, and those that wait for it. Its finished parts are kept.
+
+        Args:
+            job_id: The job.
+
+        Returns:
+            The job as it is now.
+        """
         reason = f"Cancelled by {self._database.actor}."
         with self._database.connect() as connection:
             with connection.begin():
@@ -162,7 +225,14 @@ class Jobs(Section):
         return job
 
     def retry(self, job_id: int) -> Job:
-        """Queue again the unfinished parts of a failed or cancelled job, and of the jobs that it needs."""
+        """Queue again the unfinished parts of a failed or cancelled job, and of the jobs that it needs.
+
+        Args:
+            job_id: The job.
+
+        Returns:
+            The job as it is now.
+        """
         with self._database.begin() as connection:
             locks.hold(connection, locks.SUBMISSION)
             job = catalogue.job(connection, job_id)
@@ -177,7 +247,11 @@ class Jobs(Section):
         return self.show(job_id)
 
     def delete(self, job_id: int) -> None:
-        """Delete an ended job that nothing depends on, with its results."""
+        """Delete an ended job that nothing depends on, with its results.
+
+        Args:
+            job_id: The job.
+        """
         from ..provenance import deletion
 
         with self._database.begin() as connection:
@@ -185,7 +259,11 @@ class Jobs(Section):
             deletion.job(connection, catalogue.job(connection, job_id))
 
     def workers(self) -> "DataFrame":
-        """The workers that are alive."""
+        """List the workers that are alive.
+
+        Returns:
+            A row for each, with its host and how busy it is.
+        """
         return self._context.query(
             "SELECT id, host, pid, concurrency, busy, stopping, only_jobs IS NOT NULL AS temporary, version, "
             "started_at FROM concur.workers ORDER BY id"
@@ -194,7 +272,9 @@ class Jobs(Section):
     def work(self, *, concurrency: int | None = None, patience: float = 30.0) -> NoReturn:
         """Turn this process into a worker. It does not return.
 
-        `patience` is how many seconds another worker may be silent before its parts are given to others.
+        Args:
+            concurrency: How many parts to solve at once. By default, one for each core.
+            patience: Seconds that another worker may be silent before its parts are given to others.
         """
         from ..jobs import local_worker
 
@@ -205,3 +285,6 @@ class Jobs(Section):
         command = local_worker.command("--concurrency", str(slots), "--patience", str(seconds))
         self._database.engine.dispose()
         os.execve(command[0], command, local_worker.environment(self._database, self._context.broker.url))
+
+
+Jobs.submit.__doc__ = f"{inspect.getdoc(Jobs.submit)}\n\n{inspect.getdoc(JobOptions)}"

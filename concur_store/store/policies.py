@@ -4,7 +4,7 @@ from collections.abc import Mapping, Sequence
 from datetime import datetime
 from functools import cached_property
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, cast
 
 from sqlalchemy import text
 
@@ -13,7 +13,9 @@ from ..domain.errors import InputError
 from ..domain.features import from_dispatch, unavailable
 from ..domain.policy import AffinePolicy
 from ..provenance import audit, deletion, deployments
-from .context import Section, warn
+from .arguments import warn
+from .context import Section
+from .results import Deployment, PolicyDetails, TargetStatus
 
 if TYPE_CHECKING:
     from pandas import DataFrame
@@ -34,6 +36,8 @@ _EVALUATIONS = text("""
 
 
 class Policies(Section):
+    """Trained policies, and the targets that they are deployed to. A target names what a policy decides for."""
+
     @cached_property
     def _desk(self) -> "Desk":
         from .deciding import Desk
@@ -41,6 +45,11 @@ class Policies(Section):
         return Desk(self._database)
 
     def list(self) -> "DataFrame":
+        """List every version of every policy.
+
+        Returns:
+            A row for each, with the targets that it is live on.
+        """
         return self._context.query("""
             SELECT p.policy AS name, p.version, p.status, p.method, p.scenario || '@' || p.scenario_version AS scenario,
                    p.training_records, p.features_used, p.synthetic,
@@ -49,8 +58,15 @@ class Policies(Section):
             FROM concur.policies p ORDER BY p.policy, p.version
         """)
 
-    def show(self, name: str) -> dict[str, Any]:
-        """How the policy was trained, the features that it uses, and its evaluations."""
+    def show(self, name: str) -> PolicyDetails:
+        """Describe a policy.
+
+        Args:
+            name: The policy, as `name` or `name@version`.
+
+        Returns:
+            How it was trained, the features that it uses, and its evaluations.
+        """
         with self._database.snapshot() as connection:
             row = catalogue.trained_policy(connection, name)
             policy = policies.load(connection, row.job_id)
@@ -61,7 +77,9 @@ class Policies(Section):
             evaluations = connection.execute(
                 _EVALUATIONS, {"job": row.job_id, "evidence": policies.evidence(connection, row.job_id)}
             ).all()
-        return key | {
+        return {
+            "name": row.name,
+            "version": row.version,
             "method": policy.method,
             "scenario": f"{listed.scenario}@{listed.scenario_version}",
             "job_id": row.job_id,
@@ -81,7 +99,14 @@ class Policies(Section):
         }
 
     def coefficients(self, name: str) -> "DataFrame":
-        """The coefficients that are not zero."""
+        """List an affine policy's coefficients that are not zero.
+
+        Args:
+            name: The policy, as `name` or `name@version`.
+
+        Returns:
+            A row for each link and feature.
+        """
         with self._database.begin() as connection:
             row = catalogue.trained_policy(connection, name)
         return self._context.query(
@@ -91,10 +116,17 @@ class Policies(Section):
             version=row.version,
         )
 
-    def deploy(self, name: str, to: str, *, reason: str = "", force: bool = False) -> dict[str, Any]:
+    def deploy(self, name: str, to: str, *, reason: str = "", force: bool = False) -> Deployment:
         """Make a policy the one that decides for a target.
 
-        One with no held-out evaluation, or that did worse than no coordination, needs `force`.
+        Args:
+            name: The policy, as `name` or `name@version`.
+            to: The target, which is created if it is new.
+            reason: Why, for the record.
+            force: Deploy even a policy with no held-out evaluation, or one that did worse than no coordination.
+
+        Returns:
+            The entry added to the history.
         """
         actor = self._database.actor
         with self._database.begin() as connection:
@@ -107,49 +139,87 @@ class Policies(Section):
             warn(message)
         if not new:
             warn(f'{catalogue.label(row)} was already live on "{to}", so nothing was changed.')
-        return deployments.describe(deployment)
+        return cast(Deployment, deployments.describe(deployment))
 
-    def rollback(self, target: str, *, reason: str = "") -> dict[str, Any]:
-        """Go back to the policy that the target had before. Repeating it goes further back."""
+    def rollback(self, target: str, *, reason: str = "") -> Deployment:
+        """Go back to the policy that the target had before. Repeating it goes further back.
+
+        Args:
+            target: The target.
+            reason: Why, for the record.
+
+        Returns:
+            The entry added to the history.
+        """
         actor = self._database.actor
         with self._database.begin() as connection:
-            return deployments.describe(deployments.rollback(connection, target, actor, reason))
+            return cast(Deployment, deployments.describe(deployments.rollback(connection, target, actor, reason)))
 
-    def retire(self, target: str, *, reason: str = "") -> dict[str, Any]:
-        """Leave the target with no policy."""
+    def retire(self, target: str, *, reason: str = "") -> Deployment:
+        """Leave the target with no policy.
+
+        Args:
+            target: The target.
+            reason: Why, for the record.
+
+        Returns:
+            The entry added to the history.
+        """
         actor = self._database.actor
         with self._database.begin() as connection:
-            return deployments.describe(deployments.retire(connection, target, actor, reason))
+            return cast(Deployment, deployments.describe(deployments.retire(connection, target, actor, reason)))
 
     def targets(self) -> "DataFrame":
-        """Each target, and the latest thing that happened to it."""
+        """List the targets.
+
+        Returns:
+            A row for each, with the latest thing that happened to it.
+        """
         return self._context.query("""
             SELECT target, policy || '@' || version AS policy, action, valid_from AS "at", actor, reason, forced
             FROM concur.deployments WHERE valid_until IS NULL ORDER BY target
         """)
 
     def history(self, target: str) -> "DataFrame":
-        """Every deploy, rollback and retire of a target, oldest first."""
+        """List every deploy, rollback and retire of a target.
+
+        Args:
+            target: The target.
+
+        Returns:
+            A row for each, oldest first.
+        """
         with self._database.snapshot() as connection:
             deployments.require_intact(connection)
             events = [deployments.describe(row) for row in deployments.known_history(connection, target)]
         return self._context.records(list(events[0]), events)
 
-    def live(self, target: str) -> dict[str, Any]:
-        """The deployment that is deciding for a target."""
-        with self._database.begin() as connection:
-            return deployments.describe(deployments.live(connection, target))
+    def live(self, target: str) -> Deployment:
+        """Find the policy that is deciding for a target.
 
-    def status(self, target: str, *, max_silence_hours: float | None = None) -> dict[str, Any]:
+        Args:
+            target: The target.
+
+        Returns:
+            Its deployment.
+        """
+        with self._database.begin() as connection:
+            return cast(Deployment, deployments.describe(deployments.live(connection, target)))
+
+    def status(self, target: str, *, max_silence_hours: float | None = None) -> TargetStatus:
         """Say how a target's policy is doing.
 
-        Returns `ok` and the `problems` behind it, the columns of the view `target_status`, the `recent` decisions, and
-        each feature's `drift`. With `max_silence_hours`, having decided nothing for longer is a problem too.
+        Args:
+            target: The target.
+            max_silence_hours: Count it as a problem if nothing was decided for longer.
+
+        Returns:
+            `ok` and the `problems` behind it, the `recent` decisions, each feature's `drift`, and the settled saving.
         """
         from ..provenance.status import status
 
         with self._database.snapshot() as connection:
-            return status(connection, target, max_silence_hours)
+            return cast(TargetStatus, status(connection, target, max_silence_hours))
 
     def decide(
         self,
@@ -177,6 +247,9 @@ class Policies(Section):
             ac_check: Also refuse a shift that worsens an AC voltage or rating violation.
             refuse_outside: Shift nothing if a feature is outside its training range by more than this share of it.
             idempotency_key: Asking again with the same key returns the same decision, and logs nothing.
+
+        Returns:
+            The shift, each site's load, and the allocation of users to sites.
         """
         if (features is None) == (at is None) or (series and at is None):
             raise InputError("Give either the features, or the hour --at which to look them up in stored series.")
@@ -200,14 +273,34 @@ class Policies(Section):
         refuse_outside: float | None = None,
         idempotency_key: str | None = None,
     ) -> "Sequence[Decision]":
-        """Decide as `decide` does for each row of a DataFrame, or each mapping in a list. One bad row refuses all."""
+        """Decide for many hours at once, and log them. One bad row refuses all.
+
+        Args:
+            target: The target.
+            features: A DataFrame with a row for each hour, or a list of mappings.
+            guard: As for `decide`.
+            grid_check: As for `decide`.
+            ac_check: As for `decide`.
+            refuse_outside: As for `decide`.
+            idempotency_key: As for `decide`.
+
+        Returns:
+            A decision for each row.
+        """
         from ..provenance.portable import as_rows
 
         checks = {"grid_check": grid_check, "ac_check": ac_check, "refuse_outside": refuse_outside}
         return self._desk.decide(target, as_rows(features), idempotency_key, guard=guard, **checks)
 
     def load(self, name: str) -> "Policy":
-        """The policy as an object that decides without the store."""
+        """Take a policy out of the store.
+
+        Args:
+            name: The policy, as `name` or `name@version`.
+
+        Returns:
+            An object that decides with no database.
+        """
         from ..provenance import portable
 
         with self._database.snapshot() as connection:
@@ -216,11 +309,26 @@ class Policies(Section):
             return portable.Policy(portable.document(policies.load(connection, row.job_id), trail))
 
     def export(self, name: str, to: str | Path) -> Path:
-        """Write one JSON file that `Policy.load` reads."""
+        """Write a policy as one JSON file, which `Policy.load` reads.
+
+        Args:
+            name: The policy, as `name` or `name@version`.
+            to: The file.
+
+        Returns:
+            Its path.
+        """
         return self.load(name).save(to)
 
     def delete(self, name: str) -> str:
-        """Delete one version of a policy that was never deployed and has no evaluation. Returns which."""
+        """Delete one version of a policy that was never deployed and has no evaluation.
+
+        Args:
+            name: The policy, as `name` or `name@version`.
+
+        Returns:
+            Its `name@version`.
+        """
         with self._database.begin() as connection:
             deletion.begin(connection)
             deletion.policy(connection, row := catalogue.policy(connection, name))

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from datetime import date
-from typing import TYPE_CHECKING, Any, Literal
+from typing import TYPE_CHECKING, Any, Literal, cast
 
 from sqlalchemy import Connection, select
 
@@ -17,7 +17,9 @@ from ..domain.outages import left_out, outages
 from ..domain.profiles import copper_plate
 from ..domain.scenario import parse_settings
 from ..domain.series import Series
-from .context import Section, warn
+from .arguments import warn
+from .context import Section
+from .results import ScenarioDetails
 
 if TYPE_CHECKING:
     from pandas import DataFrame
@@ -26,6 +28,8 @@ _NOT_SETTINGS = ("name", "version", "sha256", "created_at", "created_by")
 
 
 class Scenarios(Section):
+    """Scenarios: a grid, a series, a fleet and settings under one name. Jobs run on them."""
+
     def create(
         self,
         name: str,
@@ -44,8 +48,8 @@ class Scenarios(Section):
         units_may_idle: bool = False,
         contingencies: Literal["none", "all", "listed"] = "none",
         carbon_price: float = 0.0,
-    ) -> dict[str, Any]:
-        """Create a scenario, pinned to the present versions of its data. Returns what `show` does.
+    ) -> ScenarioDetails:
+        """Create a scenario, pinned to the present versions of its data.
 
         Shares are fractions, or text such as "20%".
 
@@ -65,6 +69,9 @@ class Scenarios(Section):
             units_may_idle: Let one-hour jobs run every unit down to zero.
             contingencies: Stay secure against the loss of any one line, or of one on the grid's list.
             carbon_price: In $/t, added to the units' costs.
+
+        Returns:
+            What `show` returns.
         """
         checked_name(name, "scenario")
         given = parse_settings(
@@ -101,6 +108,11 @@ class Scenarios(Section):
         return described
 
     def list(self) -> "DataFrame":
+        """List every version of every scenario.
+
+        Returns:
+            A row for each, with its data sets and main settings.
+        """
         return self._context.query("""
             SELECT scenario AS name, version, grid || '@' || grid_version AS grid,
                    series || '@' || series_version AS series, fleet || '@' || fleet_version AS fleet,
@@ -108,17 +120,33 @@ class Scenarios(Section):
             FROM concur.scenarios ORDER BY scenario, version
         """)
 
-    def show(self, name: str) -> dict[str, Any]:
+    def show(self, name: str) -> ScenarioDetails:
+        """Describe a scenario.
+
+        Args:
+            name: The scenario, as `name` or `name@version`.
+
+        Returns:
+            Its settings, its data sets, and how many hours and outages it covers.
+        """
         with self._database.snapshot() as connection:
             return _describe(connection, catalogue.scenario(connection, name))
 
     def diff(self, first: str, second: str) -> "DataFrame":
-        """The settings that differ. Data sets are compared by content, and the parts that differ are named."""
+        """Say how two scenarios differ. Data sets are compared by content.
+
+        Args:
+            first: One scenario.
+            second: The other.
+
+        Returns:
+            A row for each setting, or part of a data set, that differs.
+        """
         from ..domain.differences import differences
 
         with self._database.snapshot() as connection:
             rows = [catalogue.scenario(connection, name) for name in (first, second)]
-            left, right = (_describe(connection, row) for row in rows)
+            left, right = (dict(_describe(connection, row)) for row in rows)
             pinned = [catalogue.scenario_data(connection, row) for row in rows]
             changes: list[tuple[str, Any, Any]] = []
             for setting in (name for name in left if name not in _NOT_SETTINGS):
@@ -131,7 +159,14 @@ class Scenarios(Section):
         return self._context.table(("setting", "first", "second"), changes)
 
     def delete(self, name: str) -> str:
-        """Delete one version of a scenario that has no jobs. Returns which."""
+        """Delete one version of a scenario that has no jobs.
+
+        Args:
+            name: The scenario, as `name` or `name@version`.
+
+        Returns:
+            Its `name@version`.
+        """
         from ..provenance import deletion
 
         with self._database.begin() as connection:
@@ -151,12 +186,12 @@ def _copper_plate(connection: Connection, series: str | None, actor: str) -> str
     return label(grid)
 
 
-def _describe(connection: Connection, row: Record) -> dict[str, Any]:
+def _describe(connection: Connection, row: Record) -> ScenarioDetails:
     pinned = catalogue.scenario_data(connection, row)
     case = scenarios.load(connection, row).case
     covered = outages(case.grid, row.contingencies)
     names = dict.fromkeys(catalogue.DATA_KINDS) | {role: label(data) for role, data in pinned}
-    return {
+    described = {
         "name": row.name,
         "version": row.version,
         **names,
@@ -174,3 +209,4 @@ def _describe(connection: Connection, row: Record) -> dict[str, Any]:
         "synthetic": any(data.synthetic for _, data in pinned),
         **{name: getattr(row, name) for name in ("created_at", "created_by", "sha256")},
     }
+    return cast(ScenarioDetails, described)

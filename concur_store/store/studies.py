@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, cast
 
 from ..analysis import study_file
 from ..analysis.studies import PRIORITY, Expansion
@@ -10,9 +10,11 @@ from ..db import catalogue, datasets
 from ..domain import settings
 from ..domain.errors import RefusedError
 from ..provenance import deletion
-from .context import Section, warn
+from .arguments import warn
+from .context import Section
 from .job import Job
 from .jobs import Jobs, announce
+from .results import StudyRun
 
 if TYPE_CHECKING:
     from pandas import DataFrame
@@ -21,6 +23,8 @@ _ASK_ABOVE = 500
 
 
 class Studies(Section):
+    """Studies: a whole sweep of scenarios and jobs from one TOML file."""
+
     def run(
         self,
         path: str | Path,
@@ -31,16 +35,26 @@ class Studies(Section):
         confirm: bool | Callable[[int], bool] = False,
         priority: int = PRIORITY,
         on_progress: Callable[[Sequence[Job]], None] | None = None,
-    ) -> dict[str, Any]:
-        """Enqueue every job of a study file, or none. Returns its name and counts, among them `failed_jobs`.
+    ) -> StudyRun:
+        """Enqueue every job of a study file, or none.
 
-        `data` stands in for the file's nyiso_study folder. More than 500 points need `confirm`: True, or a
-        function that is given their number.
+        Args:
+            path: The study file.
+            data: A folder to use instead of the file's nyiso_study folder.
+            dry_run: Only count the jobs.
+            wait: Follow the jobs to their ends.
+            confirm: Needed for more than 500 points: True, or a function that is given their number.
+            priority: Higher runs first. By default a study gives way to single jobs.
+            on_progress: Called with the jobs as they advance.
+
+        Returns:
+            Its name, and counts of its points and jobs.
         """
         study = study_file.read(Path(path))
         if study.size > _ASK_ABOVE and not dry_run and not (confirm(study.size) if callable(confirm) else confirm):
             raise RefusedError(
-                f"{path} sweeps {study.size:,} points. More than {_ASK_ABOVE} need confirming: add --yes."
+                f"{path} sweeps {study.size:,} points. More than {_ASK_ABOVE} need confirming: add "
+                + ("--yes." if self._context.names_flags else "confirm=True.")
             )
         self._context.broker.check()
         actor, priority = self._database.actor, settings.whole(priority, "The priority", -1000, 1000)
@@ -57,16 +71,28 @@ class Studies(Section):
             if wait:
                 ended = jobs.wait_for_all(job_ids, on_progress=on_progress)
                 summary["failed_jobs"] = sum(job.status != "succeeded" for job in ended)
-        return summary
+        return cast(StudyRun, summary)
 
     def list(self) -> "DataFrame":
+        """List every version of every study.
+
+        Returns:
+            A row for each, with how many points are done.
+        """
         return self._context.query(
             "SELECT study AS name, version, points, points_done, points_failed, created_at, note "
             "FROM concur.studies ORDER BY study, version"
         )
 
     def results(self, name: str) -> "DataFrame":
-        """A row for each point, as in the view `study_results`. One that has not succeeded has no figures."""
+        """Read a study's results.
+
+        Args:
+            name: The study, as `name` or `name@version`.
+
+        Returns:
+            A row for each point, as in the view `study_results`. One that has not succeeded has no figures.
+        """
         with self._database.begin() as connection:
             row = catalogue.study(connection, name)
         return self._context.query(
@@ -76,12 +102,26 @@ class Studies(Section):
         )
 
     def file(self, name: str) -> bytes:
-        """The file that the study was run from."""
+        """Read the file that a study was run from.
+
+        Args:
+            name: The study, as `name` or `name@version`.
+
+        Returns:
+            Its bytes.
+        """
         with self._database.begin() as connection:
             return datasets.read_file(connection, catalogue.study(connection, name).file_sha256)
 
     def delete(self, name: str) -> str:
-        """Delete one version of a study. Its scenarios, policies and jobs stay. Returns which."""
+        """Delete one version of a study. Its scenarios, policies and jobs stay.
+
+        Args:
+            name: The study, as `name` or `name@version`.
+
+        Returns:
+            Its `name@version`.
+        """
         with self._database.begin() as connection:
             deletion.begin(connection)
             deletion.study(connection, row := catalogue.study(connection, name))

@@ -11,7 +11,7 @@ from ..db.database import Database
 from ..domain.errors import DatabaseError, JobError, some
 from ..jobs import queue, recovery
 from ..jobs.local_worker import TemporaryWorker, cores
-from .context import warn
+from .arguments import warn
 from .job import Job, snapshots
 
 _OUTAGE_SECONDS = 60

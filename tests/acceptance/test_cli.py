@@ -38,7 +38,7 @@ def test_the_demo_runs_a_whole_study_and_its_suggestions_work(tmp_path):
         suggestions = [line for line in output.partition("Try next:")[2].splitlines() if line.startswith("  concur")]
         assert len(suggestions) > 3
         for suggestion in suggestions:
-            run(suggestion)
+            run(suggestion + " --help" * suggestion.endswith(" ui"))  # It would serve until it is stopped.
     finally:
         run("concur db stop")
 
@@ -135,6 +135,6 @@ def test_audit_reaches_the_exact_records_and_the_files_own_bytes(studied, concur
     assert value(studied, trained, trail["training_records"]) == len(trail["training_records"]) == 60
     concur(studied, "data", "export", "toy", "--sources", "-o", tmp_path)
     files = [file for data in trail["data"] for file in data["files"]]
-    assert len(files) == 12
+    assert len(files) == 13
     for file in files:
         assert hashlib.sha256((tmp_path / file["path"]).read_bytes()).hexdigest() == file["sha256"]

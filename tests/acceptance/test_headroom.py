@@ -38,7 +38,8 @@ def test_every_reference_value_of_rts_gmlc(live, contingencies):
         counts = found.loc[2, ["hours", "events", "longest_event_hours"]].tolist()
         assert counts == approx([row[f"{name}_at_0.5%"] for name in ("hours", "events", "longest")], abs=2)
         stored = live.headroom(job.id, battery_mw=100, battery_mwh=400).set_index("location")
-        assert stored.headroom_mw[sites] == approx(row["firm_with_battery_mw"], abs=0.05)
+        if "," not in sites:  # The reference has a battery for single buses only.
+            assert stored.headroom_mw[sites] == approx(row["firm_with_battery_mw"], abs=0.05)
     with pytest.warns(ConcurWarning, match="207 on B11"):
         live.headroom(alone.id)
 

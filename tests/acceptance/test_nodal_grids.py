@@ -39,6 +39,7 @@ def in_parts(model, case, count):
 @pytest.mark.parametrize("name", CASES)
 def test_every_objective_is_that_of_the_first_release(name):
     case, before = CASES[name](), json.loads((RELEASED / "0008" / "objectives.json").read_text())[name]
+    case = replace(case, batteries=())  # That release left them out.
     features, best = np.column_stack([case.load.sum(axis=1), case.renewable_max.sum(axis=1)]), ideal(case, Run())
     assert np.linalg.norm(best.shift) == approx(before.pop("ideal shift norm"), rel=1e-4, abs=1e-3)
     assert before == approx(
@@ -102,7 +103,7 @@ def test_co2_follows_the_heat_curve():
     assert ledger(case, alone, {})["co2_t"] == approx([8 * 13.114 * 160 * 0.00045359237])
 
 
-@pytest.mark.parametrize("seed", range(12))
+@pytest.mark.parametrize("seed", [*range(12), 57])
 def test_no_solver_fails_on_a_slice_of_the_sweep(seed):
     none, constant, trained, best = sweep.costs(seed)
     assert none * (1 + 1e-6) >= constant

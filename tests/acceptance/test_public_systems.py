@@ -45,7 +45,7 @@ def test_rts_gmlc_reads_the_same_once_a_script_has_saved_it_and_names_the_row_of
 
 def test_the_whole_study_runs_on_rts_gmlc_with_eight_sites(live):
     folder = shared("data/rts-gmlc")
-    with pytest.warns(ConcurWarning, match="313_STORAGE_1"):
+    with pytest.warns(ConcurWarning, match="212_CSP_1"):
         live.data.import_rts_gmlc(folder, "rts")
     areas = pd.read_csv(folder / "timeseries_data_files/Load/DAY_AHEAD_regional_Load.csv")[["1", "2", "3"]]
     total = "SELECT sum(value) FROM series_values WHERE series = 'rts' AND quantity = 'load'"

@@ -13,7 +13,7 @@ from ..support.cases import random_data, series_of, two_towns
 from ..support.shared import ROOT
 from ..support.stores import execute, put, value
 
-DONE = {"status": "succeeded", "optimal": True, "commitment": None}
+DONE = {"status": "succeeded", "optimal": True, "commitment": None, "saving_within_gap": False}
 STUDY = """
 name = "sweep"
 [data]
@@ -74,7 +74,14 @@ def test_a_study_resumes_reuses_and_holds_tidy_results(store, study, tmp_path):
 
     store.report("sweep", tmp_path / "r.html", figures=tmp_path / "figures", figure_format="svg")
     figures = {path.stem: ElementTree.parse(path) for path in (tmp_path / "figures").iterdir()}
-    assert figures.keys() == {"penetration", "epsilon", "day-ahead-cost", "site-loading", "network"}
+    assert figures.keys() == {
+        "penetration",
+        "epsilon",
+        "day-ahead-cost",
+        "site-loading",
+        "network",
+        "accumulated-saving-1",
+    }
 
 
 def test_a_figure_of_policies_holds_no_mean_over_other_records():
@@ -108,7 +115,7 @@ def test_a_failed_job_shows_as_failed_and_never_as_zero(store, study, concur, tm
             "penetraton",
             'line 8, penetraton in [scenario]: there is no such setting here. Did you mean "penetration"?',
         ),
-        ("penetration", "epsilon", "It belongs under [train]"),
+        ("penetration", "epsilon", "It belongs under [backtest] or [train]"),
         ('"10%"', "10", "line 8, penetration in [scenario]: A penetration of 10 would mean 1,000%"),
         ('"constant"', '"konstant"', 'line 10, method in [train]: Unknown method "konstant". Did you mean "constant"?'),
         ("[day-ahead]", "[dayahead]", 'line 15: there is no table or key "dayahead". Did you mean "day-ahead"?'),
@@ -196,5 +203,5 @@ def test_a_report_leads_with_the_finding_and_saves_its_figures(studied, tmp_path
     assert "Synthetic data" in page
     assert not re.search("(src|href)=.(?!data:)", page)
     assert {path.name: path.read_bytes()[:4] for path in (tmp_path / "f").iterdir()} == dict.fromkeys(
-        ("savings.png", "network.png"), b"\x89PNG"
+        ("savings.png", "network.png", "accumulated-saving-1.png"), b"\x89PNG"
     )

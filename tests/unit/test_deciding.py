@@ -21,7 +21,16 @@ from ..support.cases import case_of, random_data, two_towns
 
 def policy_for(fleet, coefficients, latency_loss=0.5, names=("price:A",)):
     features = tuple(Feature(name, -20, 20) for name in names)
-    return AffinePolicy("concur", "", fleet, latency_loss, features, np.zeros(len(fleet.links)), coefficients, ())
+    return AffinePolicy(
+        method="concur",
+        scenario="",
+        fleet=fleet,
+        latency_loss=latency_loss,
+        features=features,
+        intercept=np.zeros(len(fleet.links)),
+        coefficients=coefficients,
+        training_times=(),
+    )
 
 
 def towns(grid=None, **changes):

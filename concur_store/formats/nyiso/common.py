@@ -31,10 +31,11 @@ def instants(table: Table, keys: Ints | None = None) -> Ints:
     standard = stamps.instants(codes, dates.ZONES["EST"])
     summer = np.array([zone == "EDT" for zone in zones], dtype=bool)
     labelled = np.where(summer & ~stamps.have_offsets()[codes], standard - 3600, standard)
-    # Old files mark the first hour of daylight time as EST, which puts it on top of the next.
+    # Old files mark the first hours of daylight time as EST, which puts the last of them on top of the next.
     early, late = (each[codes] for each in stamps.readings(time_zone(TIMEZONE)))
     doubtful = (early == late) & (labelled != early)
-    if (wrong := doubtful & np.isin(labelled, labelled[~doubtful]) & ~np.isin(early, labelled[~doubtful])).any():
+    movable, day = doubtful & ~np.isin(early, labelled[~doubtful]), (standard - 5 * 3600) // 86400
+    if (wrong := movable & np.isin(day, day[movable & np.isin(labelled, labelled[~doubtful])])).any():
         row = int(np.argmax(wrong))
         table.reading.warn(
             f"{table.sheet.label}: {texts[row]} is marked {zones[row]}, and was read by the clock instead."

@@ -77,8 +77,13 @@ class FlowLimits:
             self.is_lazy and not self._security and self.count > _CONGESTED * hours and lines > 10 * SMALL_GRID_LINES
         )
         if congested:
-            self.is_lazy, self._monitored[:] = False, True
+            self.state_all()
         return congested
+
+    def state_all(self) -> Self:
+        """Monitor every line from now on. This is not for a grid under contingencies."""
+        self.is_lazy, self._monitored[:] = False, True
+        return self
 
     def add_violated(self, power: Power) -> Bools:
         """Monitor the limits that a solution violates. Returns which of its records must be solved again."""

@@ -2,21 +2,31 @@
 
 from ...domain.arrays import Floats
 from ...domain.case import Case
+from ...domain.errors import InfeasibleError, OutOfTimeError, SolveError
 from ..fleet import rescaling
 from ..grid.flow_limits import FlowLimits
 from ..solvers.run import Run
 from . import cutting_planes, extensive
 from .selection import Trained
 
+_MOST_BUS_HOURS = 100_000
+
 
 def train(case: Case, features: Floats, epsilon: float | None, run: Run, gap: float | None = None) -> Trained:
     """Solve it to within `gap` of the best or, with none, exactly.
 
     On a grid so small that all its limits are stated from the start, one program is several times quicker than cuts.
+    It also takes over where cuts fail, as they can when a latency loss of zero leaves the fleet no interior.
     """
     if (factor := rescaling.factor_for(case)) != 1:
         trained = train(rescaling.case_times(case, factor), features, epsilon and epsilon * factor, run, gap)
         return trained._replace(beta=trained.beta / factor)
     if FlowLimits(case).is_lazy:
-        return cutting_planes.train(case, features, epsilon, run, gap or 0.0)
+        try:
+            return cutting_planes.train(case, features, epsilon, run, gap or 0.0)
+        except (InfeasibleError, OutOfTimeError):
+            raise
+        except SolveError:
+            if len(case) * len(case.grid.buses) > _MOST_BUS_HOURS or case.scenario.contingencies != "none":
+                raise
     return extensive.train(case, features, epsilon, run)

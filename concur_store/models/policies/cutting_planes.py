@@ -98,6 +98,7 @@ class _Search:
         master, demand = self._master, self._case.demand
         by_user, by_site = self._follower.marginal_latency(demand, self._load + master.change)
         room = self._budget - (by_user * demand).sum(axis=1) - (by_site * self._load).sum(axis=1)
+        room = room.clip(0)  # Not shifting is always allowed, so anything less is round-off.
         excess = (by_site * master.change).sum(axis=1) - room
         over = np.flatnonzero(excess > 1e-9 * self._latency_scale * demand.sum(axis=1))
         worst = over[np.argsort(-excess[over], kind="stable")[: 4 * np.count_nonzero(master.beta)]]

@@ -21,7 +21,7 @@ _BLOCK_RECORDS = 600  # Much smaller blocks make the program harder to solve acc
 
 
 def train(case: Case, features: Floats, epsilon: float | None, run: Run) -> Trained:
-    """Solve the paper's (9) by an interior-point method. The grid must be small enough to have no lazy limits."""
+    """Solve the paper's (9) by an interior-point method. It states every line, and takes no contingencies."""
     return fit_all(lambda some: _cheapest(case, Design.of(some, case), epsilon, run), features, epsilon, run)
 
 
@@ -32,7 +32,7 @@ def _cheapest(case: Case, design: Design, epsilon: float | None, run: Run) -> Fi
     each = Builder(len(case))
     sites = add_allocation(each, fleet, case.demand)
     add_latency_bound(each, fleet, sites, latency_budget(case, unshifted))
-    add_power_balance(each, case, FlowLimits(case), add_units(each, case), sites.site_load)
+    add_power_balance(each, case, FlowLimits(case).state_all(), add_units(each, case), sites.site_load)
     limited = each.variables(len(limits), -limits, limits)
     family = each.program()
     tied = np.r_[sites.site_load.start : sites.site_load.stop - 1, limited]

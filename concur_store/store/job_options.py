@@ -1,0 +1,76 @@
+"""The options of every kind of job. `python -m tests.support.references` writes this file."""
+
+from collections.abc import Sequence
+from datetime import date
+from typing import Literal, TypedDict
+
+
+class JobOptions(TypedDict, total=False):
+    """The options of `store.jobs.submit`. A share is a fraction, or text such as "20%".
+
+    Attributes:
+        ac_check: Also refuse a shift that worsens an AC voltage or rating violation. For evaluate.
+        buses: The buses to try, one at a time. Default: all. For headroom.
+        cap: Also keep total load under its highest of the season. For headroom.
+        carry_state: Start each day from the end of the one before. For day-ahead, uc.
+        commitment: basic is the paper's: start-up costs, output limits and ramps. Default: full. For day-ahead, uc.
+        curtailment: The shares of its energy that the load may lose. Default: 0,0.25%,0.5%,1%. For headroom.
+        epsilon: The bound on the coefficients' L1 norm. Default: 10. For backtest, train.
+        features: Groups or single features, such as load,time,price:West. Default: all but time. For backtest, train.
+        formulation: kkt is the paper's own, and far slower. It is there to cross-check. Default: convex. For backtest,
+            day-ahead, ideal, train.
+        gap: Stop the search this close to the bound. Default: 1e-4; 1e-6 for one-hour kkt. For backtest, day-ahead,
+            ideal, train, uc.
+        guard: How a raw shift becomes a decision. fleet knows no grid, like an exported policy. Default: project. For
+            backtest, evaluate.
+        lag: Use features that are so many hours old, as an operator must. Default: 0. For backtest, train.
+        look_ahead: With `carry_state`: hours of the next day that steer each day. Default: 24 with batteries, else 0.
+            For day-ahead, uc.
+        method: How to train it. Default: concur. For backtest, train.
+        movable: With `sites`: how far each may run above or below its share. For headroom.
+        redispatch_limit: How far a unit may move, as a share of its capacity. Default: 1. For backtest, dispatch,
+            evaluate, ideal, settle, train.
+        relax: Let commitments be fractions, for a lower bound. For day-ahead, uc.
+        retrain_every: How often to train again. Default: 30. In days. For backtest.
+        seed: For the random split. Default: 0. For backtest, train.
+        sites: Instead: buses that share one load evenly. For headroom.
+        solver: piqp, clarabel, highs, scip or gurobi. Default: open solvers. For backtest, day-ahead, dispatch,
+            evaluate, ideal, settle, train, uc.
+        test_from: The first day to decide on. Required. For backtest.
+        threads: For each part, up to its share of the worker's cores. Default: 1. For backtest, day-ahead, dispatch,
+            evaluate, ideal, settle, train, uc.
+        time_limit: For each part of the job. In seconds. For backtest, day-ahead, dispatch, evaluate, headroom, ideal,
+            settle, train, uc.
+        train_size: How many random records. Default: 250, or half if there are no more; for a forest, all. For
+            backtest, train.
+        train_until: Train on the records up to this day: all of them, unless a size is given. For train.
+        yes: Go ahead even if it would take over an hour of solving. For headroom.
+    """
+
+    ac_check: bool | None
+    buses: Sequence[str] | str | None
+    cap: Literal["seasonal-peak"] | None
+    carry_state: bool | None
+    commitment: Literal["full", "basic"] | None
+    curtailment: Sequence[float | str] | float | str | None
+    epsilon: float | None
+    features: Sequence[str] | str | None
+    formulation: Literal["convex", "kkt"] | None
+    gap: float | str | None
+    guard: Literal["project", "paper", "fleet"] | None
+    lag: int | None
+    look_ahead: int | None
+    method: Literal["follow-price", "constant", "base", "concur", "forest"] | None
+    movable: float | str | None
+    redispatch_limit: float | str | None
+    relax: bool | None
+    retrain_every: int | None
+    seed: int | None
+    sites: Sequence[str] | str | None
+    solver: str | None
+    test_from: date | str | None
+    threads: int | None
+    time_limit: float | None
+    train_size: int | None
+    train_until: date | str | None
+    yes: bool | None
