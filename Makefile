@@ -3,13 +3,25 @@ PYTHON ?= python3
 BIN := .venv/bin
 INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check --constraint constraints.txt --editable
 
-.PHONY: demo test test-system lint bench
+.PHONY: demo test test-slow test-floors test-system lint bench
 
 demo: .venv/installed
 	$(BIN)/concur demo
 
 test: .venv/installed-test
-	$(BIN)/pytest --numprocesses 2 --dist loadfile
+	$(BIN)/pytest --numprocesses 2 --dist loadfile tests/unit tests/integration -m "not slow"
+
+test-slow: .venv/installed-test
+	$(BIN)/pytest --numprocesses 2 --dist loadfile tests/acceptance tests/integration -m slow
+
+# Installs as a user would, from a wheel, but with the oldest solvers that pyproject.toml allows.
+FLOORS := .venv/floors
+test-floors: .venv/created
+	$(PYTHON) -m venv --clear $(FLOORS)
+	sed -nE 's/^ *"(clarabel|highspy|piqp)>=([0-9.]+)",$$/\1==\2/p' pyproject.toml > $(FLOORS)/pins.txt
+	grep -vE '^(clarabel|highspy|piqp)==' constraints.txt >> $(FLOORS)/pins.txt
+	$(FLOORS)/bin/python -m pip install --quiet --disable-pip-version-check --no-compile --constraint $(FLOORS)/pins.txt . pytest hypothesis
+	$(FLOORS)/bin/pytest --quiet --import-mode importlib tests/acceptance/test_cli.py tests/unit/test_security.py -k "demo or test_security"
 
 # Needs PostgreSQL, Redis, RabbitMQ and Chromium installed. It starts private copies on loopback.
 test-system: .venv/installed-test

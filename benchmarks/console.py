@@ -3,7 +3,6 @@
 from collections.abc import Iterator
 from functools import partial
 
-from fastapi.testclient import TestClient
 from sqlalchemy import text
 
 from concur_store import Store
@@ -33,6 +32,8 @@ def _fill(store: Store) -> None:
 
 
 def pages(store: Store, texas_job: int) -> Iterator[Row]:
+    from fastapi.testclient import TestClient
+
     _fill(store)
     paths = ["", "jobs", f"job/{texas_job}", f"job/{texas_job}/map", f"job/{texas_job}/map?bus=7229", "data"]
     paths += ["data/grid/texas", "data/series/texas", "scenarios", "scenario/year", "scenario/peak", "studies"]

@@ -22,9 +22,9 @@ NETWORK_FORMS = {"lazy PTDF": "ptdf_power_flow", "angles": "btheta_power_flow"}
 def _solve(data: Any, network: str, gap: float) -> float:
     model = create_tight_unit_commitment_model(data, network_constraints=network)
     options = {"mip_rel_gap": gap, "threads": 1}
-    solver = type(pyomo.SolverFactory("highs"))
-    solver.reset = lambda self: None  # Egret's lazy loop calls it, and HiGHS needs none.
-    _solve_unit_commitment(model, "highs", None, None, False, False, options, None, False)
+    solver = type(pyomo.SolverFactory("appsi_highs"))  # This interface takes Egret's warm starts.
+    solver.name, solver.reset = "highs", lambda self: None  # Egret expects both.
+    _solve_unit_commitment(model, "appsi_highs", None, None, False, False, options, None, False)
     return float(pyomo.value(model.TotalCostObjective))
 
 

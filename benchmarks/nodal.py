@@ -4,6 +4,7 @@ import multiprocessing
 import statistics
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from dataclasses import replace
 from datetime import date, timedelta
 from functools import cache, partial
 from typing import Any
@@ -125,6 +126,7 @@ def beside_egret(
     """Our time, the time of Egret's fastest form, and whether that finished within the `limit`."""
     from .egret_peer import day_in_egret
 
+    case = replace(case, grid=replace(case.grid, batteries=()), batteries=())  # The peer is given none.
     case, finished = with_initial_state(case), False
     ours, cost = timed(partial(day_cost, case, gap))
     for form in forms:

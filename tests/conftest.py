@@ -22,6 +22,11 @@ for setting in ("CONCUR_DATABASE_URL", "CONCUR_BROKER_URL", "CONCUR_HOME", "CONC
     os.environ.pop(setting, None)
 
 
+def pytest_itemcollected(item):
+    if item.path.parent.name == "acceptance":
+        item.add_marker("slow")
+
+
 @pytest.fixture(scope="session")
 def server_url(tmp_path_factory):
     with concur_store.connect(home=tmp_path_factory.mktemp("a home")) as embedded:

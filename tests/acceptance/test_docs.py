@@ -24,7 +24,6 @@ PAGES = ["tutorials/getting-started", "tutorials/own-data"]
 PAGES += [f"how-to/{name}" for name in ("series", "security", "headroom", "operate", "studies", "python")]
 
 
-@pytest.mark.slow
 @pytest.mark.parametrize("page", PAGES)
 def test_a_page_can_be_followed(store, tmp_path, page):
     shutil.copytree(ROOT / "examples", tmp_path / "examples")
@@ -38,7 +37,6 @@ def test_a_page_can_be_followed(store, tmp_path, page):
         assert warning[:40] in shown, "A page shows each warning that its reader will get."
 
 
-@pytest.mark.slow
 def test_the_notebook_runs(store, tmp_path):
     import nbclient
     import nbformat

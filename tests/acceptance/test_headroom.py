@@ -1,11 +1,17 @@
 """Headroom on RTS-GMLC and on demand alone, against the reference values."""
 
+from dataclasses import replace
+
+import numpy as np
 import pandas as pd
 import pytest
 from pytest import approx
 
 from concur_store import ConcurWarning, InputError
+from concur_store.models.problems.dispatch import uncoordinated
+from concur_store.models.solvers.run import Run
 
+from ..support.public import rts_data, with_sites
 from ..support.shared import shared
 from ..support.stores import execute, new_store, value
 
@@ -99,3 +105,14 @@ def test_headroom_is_a_job_like_any_other(store, concur, server_url, empty_templ
         assert other.verify()["problems"] == ["job 1 (headroom): the result of part 1 was changed."]
     store.jobs.delete(job.id)
     assert value(store, "SELECT count(*) FROM concur_data.result_room") == 12
+
+
+@pytest.mark.parametrize(("contingencies", "firm_mw"), [("none", 477.28), ("all", 125.84)])
+def test_dispatch_serves_the_firm_headroom_of_a_bus_and_not_a_megawatt_more(contingencies, firm_mw):
+    case = with_sites(rts_data(), None, contingencies=contingencies, units_may_idle=True, shed_cost=1e6)
+    at_303 = np.array([bus.name == "303" for bus in case.grid.buses])
+    shed = [
+        uncoordinated(replace(case, load=case.load + mw * at_303), Run()).shed.sum()
+        for mw in (firm_mw - 0.01, firm_mw + 1)
+    ]
+    assert (shed[0], shed[1] > 0.01) == (0, True)

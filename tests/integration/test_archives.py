@@ -1,12 +1,15 @@
 import hashlib
 import json
+import random
+import re
 import zipfile
 
 import pytest
 
-from concur_store import InputError
+from concur_store import ConcurError, InputError
 
 from ..support.cases import random_data
+from ..support.fuzz import ROUNDS, mutated
 from ..support.stores import execute, features_of, put
 
 
@@ -107,3 +110,26 @@ def test_a_truncated_or_oversized_archive_is_refused(store, archive):
     archive.write_bytes(archive.read_bytes()[:-200])
     with pytest.raises(InputError, match="truncated"):
         store.archives.import_(archive)
+
+
+def test_a_damaged_archive_is_read_or_refused_even_with_its_manifest_hash_put_right(store, archive, tmp_path):
+    rng, refused = random.Random(0), 0
+    with zipfile.ZipFile(archive) as whole:
+        members = {name: whole.read(name) for name in whole.namelist()}
+    for _ in range(ROUNDS):
+        manifest = members["manifest.json"]
+        found = rng.choice(list(re.finditer(rb'(?<=": )("[^"]*"|[\w.-]+)', manifest)))
+        odd = rng.choice([b"null", b"-1", b"1e99", b'"x"', b'""', b"[]", b"{}", b"true", b"[null]"])
+        manifest = (
+            manifest[: found.start()] + odd + manifest[found.end() :] if rng.random() < 0.8 else mutated(manifest, rng)
+        )
+        changed = {"manifest.json": manifest, "manifest.sha256": hashlib.sha256(manifest).hexdigest()}
+        with zipfile.ZipFile(tmp_path / "damaged.zip", "w") as damaged:
+            for name, content in (members | changed).items():
+                damaged.writestr(name, content)
+        try:
+            store.archives.import_(tmp_path / "damaged.zip")
+        except ConcurError:
+            refused += 1
+    assert refused > ROUNDS / 2
+    assert store.verify()["problems"] == []

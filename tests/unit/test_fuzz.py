@@ -1,11 +1,7 @@
 """Any input gives a result or a clear refusal. Each case mutates a good file with a seeded generator."""
 
-import os
 import random
-import re
-import zipfile
 from contextlib import suppress
-from io import BytesIO
 
 import pytest
 
@@ -16,33 +12,10 @@ from concur_store.formats.plain import fleet, grid, series
 from concur_store.formats.plain.layout import Choices
 from concur_store.formats.reading.context import Reading
 
+from ..support.fuzz import ROUNDS, mutated
 from ..support.shared import ROOT
 
-ROUNDS = int(os.environ.get("CONCUR_FUZZ_ROUNDS", "60"))
 FAULTS, SHEETS = ROOT / "tests" / "faults", ROOT / "examples" / "spreadsheets"
-ODD = (
-    *b"| |\n|,|;|\"|'|-|:|.|0|-1|24|25|99|1e999|1e308|nan|inf|Inf|[|]|{|}|=|%|\x00|\xff|\xef\xbb\xbf".split(b"|"),
-    *b"24:00|DST|EST|UTC+14|0001-01-01|9999-12-31 23:00|HE|Hour|end|(MWh)|Total|time|00:00-01:00|- 01:00".split(b"|"),
-)
-
-
-def mutated(content, rng):
-    pieces = re.split(rb"([\s,;:=/-])", content)
-    for _ in range(rng.randint(1, 4)):
-        at = rng.randrange(len(pieces))
-        pieces[at : at + rng.choice([0, 1, 1, 1, 5, 500])] = [
-            rng.choice(ODD) if rng.random() < 0.6 else rng.choice(pieces)
-        ]
-    return b"".join(pieces)
-
-
-def mutated_zip(content, rng):
-    members, packed = zipfile.ZipFile(BytesIO(content)), BytesIO()
-    victim = rng.choice(members.namelist())
-    with zipfile.ZipFile(packed, "w") as archive:
-        for name in members.namelist():
-            archive.writestr(name, mutated(members.read(name), rng) if name == victim else members.read(name))
-    return packed.getvalue()
 
 
 def as_series(path):
