@@ -153,7 +153,7 @@ def test_demand_can_be_given_with_the_features():
         ({"price:A": float("nan")}, "must be a finite number"),
         ({"price:A": 10**400}, "must be a finite number"),
         ({"price:A": True}, "must be a finite number"),
-        ({"price:A": "3"}, "must be a finite number"),
+        ({"price:A": "3 MW"}, "must be a finite number"),
         ({"price:A": 1, "lod:B": 1}, 'Did you mean "load:B"'),
         ({"price:A": 1, "PRICE:a": 2}, "given twice"),
         ({"price:A": 1, "demand:u": -1}, "cannot be negative"),
