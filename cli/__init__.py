@@ -1,5 +1,6 @@
 """The `concur` command. Each command parses, calls the store and prints."""
 
+import gc
 import os
 import sys
 import warnings
@@ -65,6 +66,7 @@ def concur() -> None:
 def main() -> None:
     # The matrices here are small, and idle BLAS threads only slow the start.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    gc.set_threshold(50_000)  # Nearly all that the imports make lives on, so collecting among it is wasted time.
     with warnings.catch_warnings():
         warnings.simplefilter("always", ConcurWarning)
         warnings.showwarning = lambda message, *where: note(f"Warning: {message}")

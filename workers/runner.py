@@ -5,6 +5,7 @@ its heartbeat while a solver holds the GIL, and cancel by killing.
 """
 
 import ctypes
+import importlib
 import os
 import signal
 import sys
@@ -25,6 +26,7 @@ def main() -> None:
     os.dup2(2, 1)  # Whatever a solver prints must not pass for an answer.
     worker_id, worker, threads, *only = sys.stdin.readline().split()
     database = Database()
+    importlib.import_module("concur_store.models.problems.dispatch")  # While the worker is still starting Celery.
 
     def run_one(owner: Connection, reader: Connection) -> str:
         with owner.begin():
