@@ -1,7 +1,10 @@
 # Paths stay relative, so that the checkout may be in a folder with a space in its name.
 PYTHON ?= python3
 BIN := .venv/bin
-INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check --constraint constraints.txt --editable
+SOURCE := concur_store cli workers migrations
+INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check --no-compile --constraint constraints.txt --editable
+# Quicker than pip's own compiling, which uses one core and includes each library's tests.
+COMPILE := python -W ignore -m compileall -qq -j 0 -x /tests/
 
 .PHONY: demo test test-slow test-floors test-system lint bench
 
@@ -11,7 +14,7 @@ demo: .venv/installed
 test: .venv/installed-test
 	$(BIN)/pytest --numprocesses 2 --dist loadfile tests/unit tests/integration -m "not slow"
 
-test-slow: .venv/installed-test
+test-slow: .venv/installed-dev
 	$(BIN)/pytest --numprocesses 2 --dist loadfile tests/acceptance tests/integration -m slow
 
 # Installs as a user would, from a wheel, but with the oldest solvers that pyproject.toml allows.
@@ -21,13 +24,15 @@ test-floors: .venv/created
 	sed -nE 's/^ *"(clarabel|highspy|piqp)>=([0-9.]+)",$$/\1==\2/p' pyproject.toml > $(FLOORS)/pins.txt
 	grep -vE '^(clarabel|highspy|piqp)==' constraints.txt >> $(FLOORS)/pins.txt
 	$(FLOORS)/bin/python -m pip install --quiet --disable-pip-version-check --no-compile --constraint $(FLOORS)/pins.txt . pytest hypothesis
+	$(FLOORS)/bin/$(COMPILE) $(FLOORS)/lib || true
 	$(FLOORS)/bin/pytest --quiet --import-mode importlib tests/acceptance/test_cli.py tests/unit/test_security.py -k "demo or test_security"
 
 # Needs PostgreSQL, Redis, RabbitMQ and Chromium installed. It starts private copies on loopback.
-test-system: .venv/installed-test
+test-system: .venv/installed-dev
 	$(BIN)/pytest --numprocesses 2 tests/system
 
 bench: .venv/installed-bench
+	@$(BIN)/$(COMPILE) $(SOURCE)
 	$(BIN)/python -m benchmarks
 
 lint: .venv/installed-dev
@@ -44,9 +49,11 @@ lint: .venv/installed-dev
 .venv/installed: pyproject.toml constraints.txt .venv/created
 	@echo "Installing into .venv. The first time takes a minute or so."
 	@$(INSTALL) .
+	@$(BIN)/$(COMPILE) .venv/lib $(SOURCE) || true
 	@touch $@
 
 .venv/installed-%: pyproject.toml constraints.txt .venv/created
 	@echo "Installing the $* tools into .venv."
 	@$(INSTALL) ".[$*]"
+	@$(BIN)/$(COMPILE) .venv/lib $(SOURCE) || true
 	@touch $@ .venv/installed

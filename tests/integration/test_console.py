@@ -26,6 +26,7 @@ def test_an_empty_store_says_how_to_begin(store):
     assert "concur demo" in browser(store).get("/").text
 
 
+@pytest.mark.slow
 def test_an_auditor_can_follow_every_link_and_users_text_stays_text(studied, server_url):
     studied.policies.deploy("steady", MARKUP, reason=MARKUP)
     studied.policies.decide("east", features_of(studied))

@@ -11,6 +11,8 @@ from ..support.cases import hard_commitment, random_data, series_of
 from ..support.processes import worker
 from ..support.stores import put, value
 
+pytestmark = pytest.mark.slow
+
 CHEAP = Unit("cheap", "A", 100, 10, cost_usd_per_mwh=10)
 DEAR = Unit("dear", "A", 100, cost_usd_per_mwh=50)
 
@@ -108,7 +110,7 @@ def test_requests_that_cannot_work_are_refused_at_once(store):
         ("ideal", {"after": store.jobs.submit("dispatch", "s").id}, "takes a uc or day-ahead job"),
         ("ideal", {"formulation": "kkt", "solver": "highs"}, "Use scip or gurobi"),
         ("uc", {"solver": "piqp"}, "cannot solve unit commitment"),
-        ("uc", {"relax": True, "carry_state": True}, "cannot go with --relax"),
+        ("uc", {"relax": True, "carry_state": True}, "cannot go with relax=True"),
     ):
         with pytest.raises(InputError, match=message):
             store.jobs.submit(kind, "s", **options)
@@ -139,7 +141,7 @@ def test_a_broken_licence_names_the_way_out(store, tmp_path):
     (tmp_path / "gurobi.lic").write_text("not a licence")
     with (
         worker(store, tmp_path, GRB_LICENSE_FILE=str(tmp_path / "gurobi.lic")),
-        pytest.raises(JobError, match=r"no valid licence.*leave out --solver"),
+        pytest.raises(JobError, match=r"no valid licence.*leave out `solver`"),
     ):
         store.jobs.submit("uc", put(store, "s", *random_data(0)), solver="gurobi", wait=True)
 

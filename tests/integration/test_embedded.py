@@ -13,6 +13,8 @@ import concur_store
 from ..support.processes import until
 from ..support.stores import value
 
+pytestmark = pytest.mark.slow
+
 
 @pytest.fixture
 def home(tmp_path):

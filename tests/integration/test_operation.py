@@ -16,6 +16,8 @@ from concur_store.formats import synthetic
 from ..support.cases import random_data
 from ..support.stores import new_store, value
 
+pytestmark = pytest.mark.slow
+
 pytestmark = pytest.mark.filterwarnings("ignore::concur_store.ConcurWarning")
 HONEST = {"lag": 1, "features": "load,renewable,time"}
 
@@ -187,7 +189,7 @@ def test_every_allocation_meets_demand_capacities_and_the_latency_bound(live, me
 def test_training_warns_of_inputs_that_nobody_has_in_time(operated):
     with pytest.warns(ConcurWarning) as caught:
         operated.jobs.submit("train", "july", name="hindsight", train_size=5)
-    assert ["--lag 1" in str(each.message) for each in caught] == [True, False]
+    assert ["lag=1" in str(each.message) for each in caught] == [True, False]
 
 
 def test_redo_recreates_what_rests_on_old_data_and_deploys_nothing(store):

@@ -21,6 +21,8 @@ from ..support.processes import until
 from ..support.shared import ROOT
 from ..support.stores import put
 
+pytestmark = pytest.mark.slow
+
 pytestmark = pytest.mark.filterwarnings("ignore::concur_store.ConcurWarning")
 
 

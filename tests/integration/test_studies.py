@@ -13,6 +13,8 @@ from ..support.cases import random_data, series_of, two_towns
 from ..support.shared import ROOT
 from ..support.stores import execute, put, value
 
+pytestmark = pytest.mark.slow
+
 DONE = {"status": "succeeded", "optimal": True, "commitment": None, "saving_within_gap": False}
 STUDY = """
 name = "sweep"

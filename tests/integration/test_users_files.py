@@ -32,6 +32,7 @@ def cost(store, kind="dispatch", **data):
     return store.jobs.submit(kind, "s", wait=True).summary["cost_usd"]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("name", "expected"), [("rounded_curve", 1068.60), ("pmax_inf", 1000)])
 def test_cases_that_were_refused(store, name, expected, tmp_path):
     store.data.import_matpower(GRIDS / f"{name}.m", "g")
@@ -41,6 +42,7 @@ def test_cases_that_were_refused(store, name, expected, tmp_path):
     assert not store.data.import_grid(tmp_path / "g.xlsx", "g").new[0]
 
 
+@pytest.mark.slow
 def test_a_unit_that_can_never_start_is_warned_of_and_solved(store):
     with pytest.warns(ConcurWarning, match="base can never start"):
         store.data.import_grid(GRIDS / "startup_ramp", "g")
@@ -65,7 +67,7 @@ def test_a_column_that_looks_like_a_limit_is_never_dropped_in_silence(store):
     with pytest.raises(InputError, match=r'(?s)free generator.*batteries.*"Energy \(MWh\)" looks like'):
         store.data.import_grid(GRIDS / "battery_as_unit", "g")
     tables = {"buses": BUSES, "lines": LINES.assign(**{"Winter limit": 5, "Length (km)": 3}), "units": UNITS}
-    with pytest.raises(InputError, match='--ignore-column "Winter limit"'):
+    with pytest.raises(InputError, match='ignore_columns="Winter limit"'):
         store.data.import_grid(tables, "g")
     assert store.data.import_grid(tables, "g", ignore_columns=["winter limit"]).new[0]
 
@@ -89,7 +91,7 @@ def test_appending_day_by_day_equals_importing_whole_and_stores_it_once(store, t
     assert value(store, "SELECT count(superseded_by) FROM data_sets") == 0
 
     corrected = HOURS[-2:] + 1
-    with pytest.raises(InputError, match="--on-conflict first to keep what is stored"):
+    with pytest.raises(InputError, match='on_conflict="first" to keep what is stored'):
         store.data.import_series(corrected, "daily", append=True)
     assert not store.data.import_series(corrected, "daily", append=True, on_conflict="first").new[0]
     store.data.import_series(corrected, "daily", append=True, on_conflict="last")
@@ -110,6 +112,7 @@ def test_the_command_says_how_it_read_or_what_would_work(store, concur):
     assert '"Date" and "Hour", the end of each hour, on the clock of Etc/GMT+5' in concur(store, *advised).err
 
 
+@pytest.mark.slow
 def test_a_corrected_file_leads_to_the_live_policy_that_rests_on_the_old_one(store, tmp_path):
     store.data.import_synthetic("toy")
     times = pd.read_csv(store.data.export("toy", tmp_path / "all.csv", kind="series")[0]).starts_at[:48]

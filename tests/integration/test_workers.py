@@ -12,6 +12,8 @@ from ..support.cases import hard_commitment, random_data
 from ..support.processes import until, worker
 from ..support.stores import execute, new_store, put, value
 
+pytestmark = pytest.mark.slow
+
 
 def statuses(store, job):
     return store.sql("SELECT status FROM attempts WHERE job_id = %s ORDER BY id", [job.id]).status.tolist()

@@ -66,6 +66,7 @@ def test_training_and_commitment_equal_the_enumerated_model(seed, monkeypatch):
         limits._pairs = [{(line, lost) for line, lost in every if line != lost}] * len(limits._pairs)
 
     monkeypatch.setattr(FlowLimits, "__init__", with_every_limit)
+    monkeypatch.setattr(FlowLimits, "state_all", lambda limits: limits)  # It would drop the outages.
     assert trained.objective == approx(extensive.train(case, case.load[:, :1], 1.0, run).objective, rel=1e-5)
     assert day.solution.cost.sum() == approx(solve_day(case, run, coordinated=True).solution.cost.sum(), rel=1e-6)
 
