@@ -44,7 +44,8 @@ def test_the_notebook_runs(store, tmp_path):
     notebook = nbformat.read(ROOT / "examples" / "tour.ipynb", 4)
     nbclient.NotebookClient(notebook, timeout=300, kernel_name="python3").execute(cwd=tmp_path, env=environment(store))
     outputs = [output for cell in notebook.cells for output in cell.get("outputs", ())]
-    assert not [output.text for output in outputs if output.get("name") == "stderr" and "Warning" in output.text]
+    warned = re.findall(r"\w*Warning: .{14}", "".join(output.get("text", "") for output in outputs))
+    assert set(warned) == {"ConcurWarning: The grid sheds", "ConcurWarning: These hang on "}
     pages = "".join(output.get("data", {}).get("text/html", "") for output in outputs)
     assert all(title in pages for title in ("evaluate on summer@1, succeeded", "Policy trees@1", "Audit of trees@1"))
     assert sum("image/png" in output.get("data", {}) for output in outputs) == 2

@@ -66,7 +66,7 @@ def test_dukes_figures_from_demand_alone(live, column, expected):
 def test_headroom_is_a_job_like_any_other(store, concur, server_url, empty_template, tmp_path):
     store.data.import_synthetic("toy")
     store.scenarios.create("week", grid="toy", series="toy", fleet="toy", first_day="2025-07-01", last_day="2025-07-07")
-    with pytest.raises(InputError, match='--buses names "nowhere", which is not a bus'):
+    with pytest.raises(InputError, match='`buses` names "nowhere", which is not a bus'):
         store.jobs.submit("headroom", "week", buses="nowhere")
     with pytest.warns(ConcurWarning, match="only 168 hours"):
         job = store.jobs.submit("headroom", "week", wait=True)

@@ -61,7 +61,7 @@ def test_bad_requests_are_refused_and_log_nothing(studied):
             (http.get("/v1/targets/smart/audit"), 404, "no target"),
             (http.get("/v1/targets/east/audit?at=2001-01-01T00:00Z"), 404, "Nothing was deciding"),
             (http.post(DECIDE + "?ac-check=true", json=row), 422, 'Did you mean "ac_check"'),
-            (http.post(DECIDE + "?guard=x", json=row), 422, "guard: Input should be 'project' or 'paper'"),
+            (http.post(DECIDE + "?guard=x", json=row), 422, "guard: Input should be 'project', 'paper' or 'fleet'"),
             (http.get("/v1/targets/east/audit?time=2001-01-01"), 422, "no query parameter 'time'"),
             (http.get("/v1/targets/east/audit?at=2001-01-01T03:00+02:00"), 404, "at 2001-01-01T01:00:00+00:00"),
             (

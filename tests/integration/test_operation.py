@@ -16,9 +16,7 @@ from concur_store.formats import synthetic
 from ..support.cases import random_data
 from ..support.stores import new_store, value
 
-pytestmark = pytest.mark.slow
-
-pytestmark = pytest.mark.filterwarnings("ignore::concur_store.ConcurWarning")
+pytestmark = [pytest.mark.slow, pytest.mark.filterwarnings("ignore::concur_store.ConcurWarning")]
 HONEST = {"lag": 1, "features": "load,renewable,time"}
 
 

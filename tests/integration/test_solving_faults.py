@@ -21,9 +21,7 @@ from ..support.processes import until
 from ..support.shared import ROOT
 from ..support.stores import put
 
-pytestmark = pytest.mark.slow
-
-pytestmark = pytest.mark.filterwarnings("ignore::concur_store.ConcurWarning")
+pytestmark = [pytest.mark.slow, pytest.mark.filterwarnings("ignore::concur_store.ConcurWarning")]
 
 
 @pytest.mark.parametrize("solver", ["piqp", "clarabel", "highs", None])

@@ -1,13 +1,14 @@
 """Any input gives a result or a clear refusal. Each case mutates a good file with a seeded generator."""
 
 import random
+import shutil
 from contextlib import suppress
 
 import pytest
 
 from concur_store import InputError
 from concur_store.analysis import study_file
-from concur_store.formats import matpower
+from concur_store.formats import matpower, psse, pypsa
 from concur_store.formats.plain import fleet, grid, series
 from concur_store.formats.plain.layout import Choices
 from concur_store.formats.reading.context import Reading
@@ -16,6 +17,7 @@ from ..support.fuzz import ROUNDS, mutated
 from ..support.shared import ROOT
 
 FAULTS, SHEETS = ROOT / "tests" / "faults", ROOT / "examples" / "spreadsheets"
+GRIDS = ROOT / "tests" / "cases"
 
 
 def as_series(path):
@@ -26,7 +28,18 @@ def beside_the_others(reader, folder):
     return lambda path: reader.read([path, *(p for p in folder.iterdir() if p.name != path.name)], Reading())
 
 
+def in_a_network(path):
+    for other in (GRIDS / "pypsa").iterdir():
+        if other.name != path.name:
+            shutil.copy(other, path.parent)
+    return pypsa.read(path.parent, Reading())
+
+
 CASES = {
+    GRIDS / "four_buses.raw": lambda path: psse.read(path, Reading()),
+    GRIDS / "four_buses.con": lambda path: psse.read(GRIDS / "four_buses.raw", Reading(), contingencies=path),
+    GRIDS / "four_buses_costs.csv": lambda path: psse.read(GRIDS / "four_buses.raw", Reading(), costs=path),
+    **dict.fromkeys(sorted((GRIDS / "pypsa").iterdir()), in_a_network),
     **dict.fromkeys(sorted((FAULTS / "series").glob("[a-z]*")), as_series),
     **{path: beside_the_others(grid, path.parent) for path in sorted((SHEETS / "grid").iterdir())},
     **{

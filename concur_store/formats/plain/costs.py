@@ -23,7 +23,7 @@ def with_costs(grid: Grid, file: SourceFile, reading: Reading) -> Grid:
         named = references(table, _UNIT, units)
     else:
         places = zip(table.text("bus|bus_number|bus_id"), table.text("id|unit_id|machine_id", False), strict=True)
-        named = [f"{bus}-{identifier or '1'}" for bus, identifier in places]
+        named = [f"{bus.removesuffix('.0')}-{identifier.removesuffix('.0') or '1'}" for bus, identifier in places]
     table.numbers(names("units", "cost_usd_per_mwh"))
     startup = table.numbers(names("units", "startup_usd"), blank=0.0).tolist()
     fixed = {

@@ -40,7 +40,7 @@ def _is_input(component: str, attribute: str) -> bool:
 
 
 def from_folder(root: Path, reading: Reading) -> Network:
-    network = Network()
+    network, varying = Network(), {}
     find(root, "buses.csv")
     for path in sorted(root.glob("*.[cC][sS][vV]")):
         component, _, attribute = path.stem.casefold().partition("-")
@@ -58,9 +58,21 @@ def from_folder(root: Path, reading: Reading) -> Network:
         if not attribute:
             network.tables[component] = table
         else:
-            network.varying[component, attribute] = {name: table.numbers(i) for i, name in enumerate(table.header) if i}
+            varying[component, attribute] = table
+    for key, table in varying.items():
+        rows = _in_snapshots_order(table, network.tables.get("snapshots"))
+        network.varying[key] = {name: table.numbers(i)[rows] for i, name in enumerate(table.header) if i}
     reading.stop_on_problems()
     return network
+
+
+def _in_snapshots_order(table: Table, snapshots: Table | None) -> list[int]:
+    """The table's rows. Its first column has the snapshots' numbers or, from older versions of PyPSA, their times."""
+    row_of = {label: row for row, label in enumerate(table.text(0))}
+    for labels in (snapshots.text(0), snapshots.cells("snapshot|name")) if snapshots else ():
+        if len(labels) == len(table) and sorted(labels) == sorted(row_of):
+            return [row_of[label] for label in labels]
+    return list(range(len(table)))
 
 
 def from_netcdf(path: Path, reading: Reading) -> Network:

@@ -130,6 +130,11 @@ class NetworkReader:
         return datetime.fromtimestamp(int(instants[0]), UTC), hours
 
     def read(self) -> tuple[Grid, Series]:
+        for (component, attribute), columns in self._network.varying.items():
+            table = self._network.tables.get(component)
+            known = set(table.text("name") if table else ())
+            if strangers := [name for name in columns if name not in known]:
+                self._reading.problem(f"{component}-{attribute} names {some(strangers, 3)}, which {component} lacks.")
         for component in ("stores", "processes", "global_constraints"):
             for element in self._each(component):
                 element.refuse(f"{component.replace('_', ' ')} are not modelled")

@@ -90,6 +90,6 @@ def _spelled_out(text: str, zones: Mapping[str, tzinfo]) -> datetime:
             )
         except (ArithmeticError, Warning) as error:
             raise ValueError(text) from error
-    if one != other:
+    if one != other or abs(one.utcoffset() or timedelta()) >= timedelta(days=1):
         raise ValueError(text)
     return one

@@ -80,7 +80,7 @@ class Evaluate(JudgedKind):
         if not any(held_out):
             raise InputError(
                 "Every record of this scenario trained the policy, so none is left to evaluate it on. "
-                "Train on fewer, or give another --scenario."
+                "Train on fewer with --train-until or --train-size, or give another --scenario."
             )
         cautions = hourly_cautions(request)
         if "after" not in request.inputs and (after := catalogue.needs(connection, training.id).get("after")):

@@ -19,7 +19,7 @@ _LINKED = {
     "study": "study",
 }
 _LINKED |= {kind: f"data/{kind}" for kind in ("grid", "series", "fleet")} | {"observed": "data/series", "needs": "job"}
-_SHARES = ("_share", "_rate", "penetration", "latency_loss", "curtailment")
+_SHARES = ("share", "_rate", "penetration", "latency_loss", "curtailment")
 
 
 class Cell(NamedTuple):

@@ -15,10 +15,10 @@ from .visit import Visit, quoted
 
 _MOST_VALUES, _MOST_LINES = 1_000_000, 8
 _ELEMENTS = {"grid": ("buses", "lines", "units", "batteries"), "fleet": ("sites", "fleet_users"), "series": ()}
-_OUTCOME = """job_id AS job, kind, method, policy || '@' || policy_version AS policy, guard, lag_hours, status,
-        records AS hours,
-        uncoordinated_cost_usd, cost_usd, saving_usd, saving_share, captured_share, worse_share,
-        nullif(saving_within_gap, false) AS saving_within_gap"""
+_OUTCOME = """job_id AS job, kind, method, policy || '@' || policy_version AS policy,
+        nullif(status, 'succeeded') AS status, captured_share, saving_usd, saving_share,
+        nullif(saving_within_gap, false) AS saving_within_gap, worse_share, cost_usd, uncoordinated_cost_usd,
+        records AS hours, guard, lag_hours"""
 
 
 def data_sets(visit: Visit) -> Page:
@@ -41,8 +41,9 @@ def data_set(visit: Visit, kind: str, name: str) -> Page:
     blocks: list[Any] = [Text(f"It is superseded by {row.name}@{newer}.", "caution")] * bool(newer)
     blocks += [Facts(facts), *(_hours(visit, row) if kind == "series" else ())]
     for view in _ELEMENTS[kind]:
-        query = f"SELECT * FROM {view} WHERE {kind} = {named} AND version = {row.version}"
-        blocks.append(Listing(view, view.replace("fleet_", "").capitalize(), query, "3"))
+        columns = ", ".join(visit.columns(f"SELECT * FROM {view}")[2:])  # The first two name the data set.
+        query = f"SELECT {columns} FROM {view} WHERE {kind} = {named} AND version = {row.version}"
+        blocks.append(Listing(view, view.replace("fleet_", "").capitalize(), query))
     roles = "('series', 'observed')" if kind == "series" else f"('{kind}')"
     trained = f"""SELECT policy || '@' || version AS policy, role FROM policy_data
         WHERE data_set = {named} AND data_version = {row.version} AND role IN {roles}"""

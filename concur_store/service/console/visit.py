@@ -80,6 +80,11 @@ class Visit:
         cursor = driver(self.connection).execute(query.encode(), prepare=False)
         return [dict(zip((column.name for column in cursor.description or ()), row, strict=True)) for row in cursor]
 
+    def columns(self, query: str) -> list[str]:
+        return [
+            column.name for column in driver(self.connection).execute(f"{query} LIMIT 0".encode()).description or ()
+        ]
+
     def link(self, **changes: object) -> str:
         """This page's address, with some parameters changed, or left out where they are None."""
         return "?" + urlencode(
@@ -115,10 +120,7 @@ class Visit:
     def _columns(self, listing: Listing) -> list[str]:
         if not listing.sql:
             return list(listing.rows[0]) if listing.rows else []
-        return [
-            column.name
-            for column in driver(self.connection).execute(f"{listing.sql} LIMIT 0".encode()).description or ()
-        ]
+        return self.columns(listing.sql)
 
     def _table(self, listing: Listing) -> Table:
         key, page, query = listing.key, max(self._number(f"{listing.key}.page"), 1), ""

@@ -3,6 +3,14 @@
 
 const COLOURS = ["#0072b2", "#e69f00", "#009e73", "#cc79a7", "#56b4e9", "#d55e00", "#1c2430", "#8d96a3"];
 const REFRESH_MS = 2000;
+const HOUR = 3600, DAY = 24 * HOUR;
+// For ticks at least so far apart: their label, and the label when the year, month or day changes.
+const TICKS = [
+  [365 * DAY, "{YYYY}", null, null, null, null, null, null, 1],
+  [28 * DAY, "{MMM}", "\n{YYYY}", null, null, null, null, null, 1],
+  [DAY, "{D} {MMM}", "\n{YYYY}", null, null, null, null, null, 1],
+  [0, "{HH}:{mm}", "\n{D} {MMM} {YYYY}", null, "\n{D} {MMM}", null, null, null, 1],
+];
 
 function draw(holder) {
   const { times, lines, timezone } = JSON.parse(holder.dataset.plot);
@@ -12,7 +20,7 @@ function draw(holder) {
     ...size(),
     tzDate: (seconds) => uPlot.tzDate(new Date(seconds * 1000), timezone),
     series: [{ label: "Hour", value: "{YYYY}-{MM}-{DD} {HH}:{mm}" }, ...series],
-    axes: [{}, { size: 80 }],
+    axes: [{ values: TICKS }, { size: 80 }],
   };
   const plot = new uPlot(options, [times, ...Object.values(lines)], holder);
   new ResizeObserver(() => plot.setSize(size())).observe(holder);
