@@ -13,7 +13,7 @@ from .compare import co2_option, state_of
 from .output import Rows, note, show
 from .progress import progress
 
-_FIGURES = ("cost_usd", "saving_share", "captured_share", "fallback_rate")
+_FIGURES = ("cost_usd", "saving_share", "captured_share", "fallback_rate", "curtailment", "headroom_mw")
 
 
 @click.group()

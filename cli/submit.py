@@ -66,7 +66,8 @@ def _command(kind: "Kind[Any]") -> click.Command:
             )
         )
     if kind.subject != "scenario":
-        own.append(click.option("--scenario", help="The hours to run on. Default for a policy: those of its training."))
+        default = "Default: the scenario that trained it." if kind.subject == "policy" else "Required."
+        own.append(click.option("--scenario", help=f"The hours to run on. {default}"))
     if "after" in kind.inputs:
         after = "Start from a uc or day-ahead job's commitments and dispatch."
         own.append(click.option("--after", type=int, metavar="JOB", help=after))

@@ -48,11 +48,21 @@ def earlier(revision: str) -> ModuleType:
     return importlib.import_module(f"{__package__}.versions.{path.stem}")
 
 
+def _definition(name: str) -> str:
+    found = op.get_bind().exec_driver_sql("SELECT pg_get_viewdef(%s::regclass)", (f"concur.{name}",))
+    return str(found.scalar_one()).rstrip(";")
+
+
+def replace_in_view(name: str, old: str, new: str) -> None:
+    """Change the one place where a view's definition has the text `old`."""
+    before, after = _definition(name).split(old)
+    run(f"CREATE OR REPLACE VIEW concur.{name} AS {before}{new}{after}")
+
+
 def append_columns(name: str, columns: str) -> None:
     """Add columns at the end of a view. They may use the tables of its FROM clause, by the names that it gave them."""
-    definition = op.get_bind().exec_driver_sql("SELECT pg_get_viewdef(%s::regclass)", (f"concur.{name}",)).scalar_one()
     # PostgreSQL writes the outermost FROM at this indentation, and those of subqueries further in.
-    select_list, source = definition.rstrip(";").split("\n   FROM ")
+    select_list, source = _definition(name).split("\n   FROM ")
     selected, comments = _columns(name, columns)
     run(f"CREATE OR REPLACE VIEW concur.{name} AS {select_list}, {selected} FROM {source}")
     run(comments)

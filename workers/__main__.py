@@ -5,7 +5,7 @@ import sys
 from concur_store.domain.errors import ConcurError
 from concur_store.jobs.local_worker import cores
 
-from .app import run
+from .slot import Slot
 
 parser = argparse.ArgumentParser(prog="python -m concur_store.workers", description="See `concur worker --help`.")
 parser.add_argument("--concurrency", type=int, default=cores())
@@ -15,7 +15,10 @@ arguments = parser.parse_args()
 
 logging.basicConfig(format="%(asctime)s %(levelname)s %(message)s")
 logging.getLogger("concur").setLevel(logging.INFO)
+slots = [Slot() for _ in range(arguments.concurrency)]
 try:
-    run(arguments.concurrency, arguments.patience, arguments.temporary)
+    from .app import run  # Only now, so that the solver processes start while this one does.
+
+    run(slots, arguments.patience, arguments.temporary)
 except ConcurError as error:
     sys.exit(f"Error: {error}")

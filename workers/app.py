@@ -5,6 +5,7 @@ import os
 import signal
 import sys
 import threading
+from collections.abc import Sequence
 from types import FrameType
 from typing import NoReturn
 
@@ -12,19 +13,20 @@ from concur_store.db.database import Database
 from concur_store.jobs.broker import TASK, Broker
 
 from .pool import Pool
+from .slot import Slot
 
 log = logging.getLogger("concur")
 
 _MOST_FALSE_STARTS = 8
 
 
-def run(concurrency: int, patience: float, temporary: bool) -> NoReturn:
+def run(slots: Sequence[Slot], patience: float, temporary: bool) -> NoReturn:
     """Consume until told to stop. A temporary worker reads its jobs from its input, and stops when that closes."""
-    database = Database()
+    database, concurrency = Database(), len(slots)
     broker = Broker(database)
     broker.check()
     only = [int(job) for job in sys.stdin.readline().split()] if temporary else None
-    pool = Pool(database, broker, concurrency, patience, only)
+    pool = Pool(database, broker, slots, patience, only)
 
     def handle(*arguments: object, **named: object) -> None:
         pool.handle(*arguments, **named)
@@ -54,6 +56,7 @@ def run(concurrency: int, patience: float, temporary: bool) -> NoReturn:
     signal.signal(signal.SIGINT, on_signal)
     if temporary:
         threading.Thread(target=leave_with_input, daemon=True).start()
+        pool.start_unprompted()
 
     app = broker.app
     app.task(name=TASK)(handle)

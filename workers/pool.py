@@ -28,16 +28,17 @@ class Pool:
     """`patience` is how long another worker may be silent before its attempts count as lost."""
 
     def __init__(
-        self, database: Database, broker: Broker, concurrency: int, patience: float, only: Sequence[int] | None
+        self, database: Database, broker: Broker, slots: Sequence[Slot], patience: float, only: Sequence[int] | None
     ) -> None:
         self._database, self._broker, self._patience, self._only = database, broker, patience, only
         with database.begin() as connection:
-            self._id = recovery.register(connection, concurrency, only)
+            self._id = recovery.register(connection, len(slots), only)
         name = f"{socket.gethostname()}:{os.getpid()}"
-        greeting = " ".join(map(str, (self._id, name, max(1, cores() // concurrency), *(only or ()))))
-        self._slots = [Slot(greeting) for _ in range(concurrency)]
+        greeting = " ".join(map(str, (self._id, name, max(1, cores() // len(slots)), *(only or ()))))
+        self._slots = slots
         self._idle: LifoQueue[Slot] = LifoQueue()
         for slot in self._slots:
+            slot.greet(greeting)
             self._idle.put(slot)
         self.false_starts = 0
         self.stopping, self._stopped = threading.Event(), threading.Event()
@@ -50,6 +51,11 @@ class Pool:
             (self._resend, _RESEND_SECONDS),
         ):
             threading.Thread(target=self._repeat, args=(chore, seconds), daemon=True).start()
+
+    def start_unprompted(self) -> None:
+        """Set every slot to work without waiting for Celery to start and bring a message."""
+        for _ in self._slots:
+            threading.Thread(target=self._work, args=(self._idle.get(),), daemon=True).start()
 
     def handle(self, *arguments: object, **named: object) -> None:
         """A message says that a job has work. The database says which part is next, in whichever job."""
@@ -65,11 +71,14 @@ class Pool:
         except (DatabaseError, Empty):
             pass  # The message is sent again once there is a database and a free slot.
         else:
-            try:
-                while not self.stopping.is_set() and self._run_one(slot):
-                    pass
-            finally:
-                self._idle.put(slot)
+            self._work(slot)
+
+    def _work(self, slot: Slot) -> None:
+        try:
+            while not self.stopping.is_set() and self._run_one(slot):
+                pass
+        finally:
+            self._idle.put(slot)
 
     def _run_one(self, slot: Slot) -> bool:
         try:

@@ -24,9 +24,11 @@ def main() -> None:
     _die_with_parent()
     answers = os.fdopen(os.dup(1), "w", buffering=1)
     os.dup2(2, 1)  # Whatever a solver prints must not pass for an answer.
-    worker_id, worker, threads, *only = sys.stdin.readline().split()
+    importlib.import_module("concur_store.models.problems.dispatch")  # While the worker is still starting.
+    if not (greeting := sys.stdin.readline().split()):
+        return
+    worker_id, worker, threads, *only = greeting
     database = Database()
-    importlib.import_module("concur_store.models.problems.dispatch")  # While the worker is still starting Celery.
 
     def run_one(owner: Connection, reader: Connection) -> str:
         with owner.begin():

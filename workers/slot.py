@@ -24,27 +24,21 @@ class RunnerDiedError(Exception):
 
 
 class Slot:
-    def __init__(self, greeting: str) -> None:
-        self._greeting = greeting
+    def __init__(self) -> None:
         self.attempt_id: int | None = None
-        self._process = self._start()
+        self._greeting, self._process = "", _start()
         self._stopped_since: float | None = None
 
-    def _start(self) -> subprocess.Popen[str]:
-        process = subprocess.Popen(
-            [sys.executable, "-P", "-m", f"{__package__}.runner"],
-            env=os.environ | _ONE_THREAD,
-            stdin=subprocess.PIPE,
-            stdout=subprocess.PIPE,
-            text=True,
-        )
-        _tell(process, self._greeting)
-        return process
+    def greet(self, greeting: str) -> None:
+        """Tell the process, and any that takes its place, which worker it serves."""
+        self._greeting = greeting
+        _tell(self._process, greeting)
 
     def run_one(self) -> bool:
         """Have the process run the next ready part. False if there was none."""
         if self._process.poll() is not None:
-            self._process = self._start()
+            self._process = _start()
+            _tell(self._process, self._greeting)
         _tell(self._process, "go")
         try:
             word, *claim = self._listen()
@@ -75,6 +69,16 @@ class Slot:
 
     def kill(self) -> None:
         self._process.kill()
+
+
+def _start() -> subprocess.Popen[str]:
+    return subprocess.Popen(
+        [sys.executable, "-P", "-m", f"{__package__}.runner"],
+        env=os.environ | _ONE_THREAD,
+        stdin=subprocess.PIPE,
+        stdout=subprocess.PIPE,
+        text=True,
+    )
 
 
 def _tell(process: subprocess.Popen[str], line: str) -> None:

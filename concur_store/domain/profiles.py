@@ -19,6 +19,8 @@ def copper_plate(series: Series) -> Grid:
     places = list(dict.fromkeys(place for quantity, place in series.columns if quantity in ("load", "renewable")))
     if not series.quantity("load"):
         raise InputError("A scenario needs a --grid, or a series with loads to make one from.")
+    if units := series.quantity("availability"):
+        raise InputError(f"The series has the availability of {some(units, 3)}, so the scenario needs their --grid.")
     lines = tuple(Line(f"{places[0]}-{place}", places[0], place, 1.0) for place in places[1:])
     return Grid(tuple(map(Bus, places)), lines, (Unit("supply", places[0], math.inf),), without_costs=True)
 

@@ -6,9 +6,12 @@ import sys
 import tempfile
 from collections.abc import Sequence
 from contextlib import suppress
+from typing import TYPE_CHECKING
 
-from ..db.database import Database
 from ..domain.errors import ConcurError
+
+if TYPE_CHECKING:
+    from ..db.database import Database
 
 
 def cores() -> int:
@@ -20,7 +23,7 @@ def command(*arguments: str) -> list[str]:
     return [sys.executable, "-P", "-m", "concur_store.workers", *arguments]
 
 
-def environment(database: Database, broker_url: str | None) -> dict[str, str]:
+def environment(database: "Database", broker_url: str | None) -> dict[str, str]:
     """Addresses go in the environment, since other users can read a process's arguments."""
     return os.environ | {"CONCUR_DATABASE_URL": database.libpq_url, "CONCUR_BROKER_URL": broker_url or ""}
 
@@ -31,7 +34,7 @@ class TemporaryWorker:
     It uses the database as its broker, so that it takes no message from other workers' broker and needs none.
     """
 
-    def __init__(self, database: Database, job_ids: Sequence[int], concurrency: int) -> None:
+    def __init__(self, database: "Database", job_ids: Sequence[int], concurrency: int) -> None:
         self._log = tempfile.TemporaryFile()  # noqa: SIM115
         self._process = subprocess.Popen(
             command("--concurrency", str(concurrency), "--temporary"),

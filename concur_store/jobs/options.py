@@ -36,7 +36,7 @@ SOLVING = {
 REDISPATCH = {
     "redispatch_limit": Option(
         "How far a unit may move, as a share of its capacity. Default: 1.",
-        lambda value: settings.share(value, "A re-dispatch limit"),
+        lambda value: min(settings.share(value, "A re-dispatch limit"), 1.0),
         1.0,
         "SHARE",
     )

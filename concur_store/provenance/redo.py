@@ -42,6 +42,7 @@ class Redo:
         self._names = connection.execute(_CURRENT_POLICIES).all()
         self._scenarios: dict[str, Record] = {}
         self._jobs: dict[int, Record] = {}
+        self._backtests: dict[int, int] = {}  # For an old fold, the new job that has folds of its own.
         self.pairs: list[Pair] = []
 
     def run(self) -> list[Pair]:
@@ -63,6 +64,8 @@ class Redo:
             policy = job.id if kind_named(job.kind).names_policy else inputs.get("policy")
             if touched and (policy in current if policy else job.reusable):
                 self._job(job, by_id[job.scenario_id], inputs)
+        for name in self._names:  # In the order of their versions, so that the newest stays the newest.
+            self._name(name)
         return self.pairs
 
     def _scenario(self, row: Record) -> None:
@@ -98,11 +101,16 @@ class Redo:
         new_id, _ = submission.record(connection, planned, self._actor)
         self._jobs[job.id] = catalogue.job(connection, new_id)
         self.pairs.append(Pair(job.kind, f"job {job.id}", f"job {new_id}", job.id, new_id))
-        folds = {needed for role, needed in catalogue.needs(connection, job.id).items() if role.startswith("train ")}
-        for name in self._names:
-            if name.job_id in folds:
-                submission.name_folds(connection, new_id, name.name, self._actor)
-            elif name.job_id == job.id:
-                named = connection.execute(select(t.policy_name).filter_by(name=name.name, job_id=new_id)).first()
-                new = named or policies.name(connection, new_id, name=name.name, created_by=self._actor)
-                self.pairs.append(Pair("policy", label(name), label(new), job.id, new_id))
+        needs = catalogue.needs(connection, job.id)
+        self._backtests |= {needed: new_id for role, needed in needs.items() if role.startswith("train ")}
+
+    def _name(self, old: Record) -> None:
+        connection, job = self._connection, self._jobs.get(old.job_id)
+        if old.job_id in self._backtests:
+            new = submission.name_folds(connection, self._backtests[old.job_id], old.name, self._actor)
+        elif job:
+            named = connection.execute(select(t.policy_name).filter_by(name=old.name, job_id=job.id)).first()
+            new = named or policies.name(connection, job.id, name=old.name, created_by=self._actor)
+        else:
+            return
+        self.pairs.append(Pair("policy", label(old), label(new), old.job_id, new.job_id))

@@ -11,7 +11,6 @@ from ..db import catalogue
 from ..domain.display import html_card
 from ..domain.errors import JobError
 from ..jobs import queue
-from ..jobs.kind import kind_named
 
 _SUMMARY = (
     "cost_usd",
@@ -102,6 +101,8 @@ def snapshots(connection: Connection, job_ids: Sequence[int]) -> list[Job]:
         if row["fallbacks"] is not None:
             summary.setdefault("captured_share", None)
         if row["status"] == "succeeded" and (row["worse_share"] is not None or row["cost_usd"] is None):
+            from ..jobs.kind import kind_named  # It loads NumPy, which listing jobs does without.
+
             summary |= kind_named(row["kind"]).details(connection, catalogue.job(connection, row["id"]))
         own: dict[str, Any] = {
             "scenario": f"{row['scenario']}@{row['scenario_version']}",

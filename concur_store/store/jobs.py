@@ -29,8 +29,10 @@ def announce(context: Context, job_ids: Sequence[int]) -> None:
     from ..jobs.broker import BrokerError
 
     with context.database.begin() as connection:
-        slots = connection.scalar(text("SELECT sum(concurrency) FROM concur.workers")) or 1
-        ready = queue.ready_jobs(connection, slots, queue.with_needs(connection, job_ids))
+        slots = connection.scalar(text("SELECT sum(concurrency) FROM concur.workers"))
+        if not slots and not context.broker.url:
+            return  # A worker looks for ready jobs when it starts, and loading Celery takes half a second.
+        ready = queue.ready_jobs(connection, slots or 1, queue.with_needs(connection, job_ids))
     try:
         context.broker.send(ready)
     except BrokerError as error:

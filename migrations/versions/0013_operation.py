@@ -6,6 +6,7 @@ from concur_store.migrations.sql import (
     create_view,
     earlier,
     make_immutable,
+    replace_in_view,
     require_finite,
     run,
 )
@@ -14,6 +15,7 @@ revision = "0013"
 down_revision = "0012"
 
 RECORDS, WHICH_RECORD, DECISIONS = earlier("0004").RECORDS, earlier("0004").WHICH_RECORD, earlier("0005").DECISIONS
+AFFINE = "('concur', 'base', 'constant')"
 TABLES = """
 ALTER TABLE policy DROP CONSTRAINT policy_method_known;
 CREATE TABLE policy_array (
@@ -75,16 +77,21 @@ def upgrade() -> None:
         """,
     )
     append_columns("policies", "lag_hours = p.lag -- How many hours old its features are.")
+    replace_in_view("policies", "used.count AS", f"CASE WHEN p.method IN {AFFINE} THEN used.count END AS")
     append_columns("decisions", "d.starts_at -- The hour that it is for, if the caller said.")
     outcome_views()
     decision_views()
     status_views()
+    for view, what in (("policies", "How many"), ("outcomes", "Which"), ("study_results", "Which")):
+        run(f"COMMENT ON COLUMN concur.{view}.features_used IS '{what} features an affine policy uses; else null.'")
+    run("COMMENT ON COLUMN concur.policies.method IS 'concur, base, constant, forest or follow-price.'")
 
 
 def outcome_views() -> None:
     """As before, but that a backtest has the settings of its last fold."""
     last_fold = "(SELECT max(needed_id) FROM job_need WHERE job_id = j.id AND role LIKE 'train %')"
     source = earlier("0006").SOURCE.replace("trained.needed_id, j.id", f"trained.needed_id, {last_fold}, j.id")
+    source = source.replace("used ON ", f"used ON training.parameters ->> 'method' IN {AFFINE} AND ")
     own = "(SELECT {} FROM job own WHERE own.id = j.id)".format
     columns = (
         earlier("0006").OUTCOME

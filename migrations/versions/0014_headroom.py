@@ -28,9 +28,22 @@ LIMITED = f"""
     outage = lost.name -- The line whose outage makes it bind; null for the intact grid.
     whole_year = cardinality(room.mw) >= 8760 -- False if the job covers less than a year.
 """
+OUTDATED = """
+DO $$ DECLARE c record; BEGIN
+    FOR c IN
+        SELECT d.objoid::regclass AS view, a.attname, replace(replace(d.description,
+            'evaluate, uc or day-ahead.', 'evaluate, uc, day-ahead, backtest, settle or headroom.'),
+            'project or paper.', 'project, fleet or paper.') AS remark
+        FROM pg_description d JOIN pg_attribute a ON (a.attrelid, a.attnum) = (d.objoid, d.objsubid)
+        JOIN pg_class v ON v.oid = d.objoid AND v.relnamespace = 'concur'::regnamespace
+        WHERE d.classoid = 'pg_class'::regclass AND a.attname IN ('kind', 'guard')
+    LOOP EXECUTE format('COMMENT ON COLUMN %s.%I IS %L', c.view, c.attname, c.remark); END LOOP;
+END $$
+"""
 
 
 def upgrade() -> None:
+    run(OUTDATED)
     add_columns("bus", area="text")
     append_columns("buses", "e.area -- Its area, if known.")
     run(TABLES)
@@ -74,3 +87,14 @@ def upgrade() -> None:
         f"{ROOMS} JOIN part p ON p.id = r.part_id LEFT JOIN series s ON s.dataset_id = j.series_id "
         f"CROSS JOIN LATERAL unnest(p.records, room.mw, room.line, room.outage) x (record, mw, line, outage) {LIMITS}",
     )
+    best = """(SELECT x.{} FROM result r JOIN result_headroom x ON x.result_id = r.id
+        WHERE r.job_id = j.id AND j.status = 'succeeded' ORDER BY x.curtailment DESC, x.headroom_mw DESC LIMIT 1)"""
+    best = " ".join(best.split())
+    for view in ("outcomes", "study_results"):
+        append_columns(
+            view,
+            f"""
+            curtailment = {best.format("curtailment")} -- For a headroom job: its largest budget of curtailment.
+            headroom_mw = {best.format("headroom_mw")} -- The headroom of its best location at that budget.
+            """,
+        )

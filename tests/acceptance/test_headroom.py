@@ -94,6 +94,10 @@ def test_headroom_is_a_job_like_any_other(store, concur, server_url, empty_templ
         '[data]\ngrid = "toy"\n[scenario]\ncontingencies = ["none", "all"]\n[headroom]\ncurtailment = "0"\n'
     )
     assert store.studies.run(tmp_path / "s.toml", wait=True)["failed_jobs"] == 0
+    for point in store.studies.results("s").itertuples():
+        assert point.headroom_mw == store.headroom(point.job_id, curtailment=point.curtailment).headroom_mw.max()
+    with pytest.raises(InputError, match=r"movable share must be between 0 and 1, not 1\.5"):
+        store.jobs.submit("headroom", "week", sites="City,Mills", movable="150%")
     assert "Job 3, on" in store.report("s", tmp_path / "s.html").read_text()
     store.archives.export("week", tmp_path / "w.zip")
     with new_store(server_url, empty_template) as other:

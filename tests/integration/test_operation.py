@@ -201,9 +201,9 @@ def test_redo_recreates_what_rests_on_old_data_and_deploys_nothing(store):
         "scenario",
         "dispatch",
         "train",
-        "policy",
         "ideal",
         "evaluate",
+        "policy",
     ]
     assert len(store.scenarios.list()) == 1
     done = store.redo("loads", wait=True).set_index("what")
@@ -213,3 +213,15 @@ def test_redo_recreates_what_rests_on_old_data_and_deploys_nothing(store):
     assert store.redo("loads").new.tolist() == done.new.tolist()
     store.policies.deploy("p", "ops")
     assert store.policies.status("ops")["ok"]
+
+
+def test_redo_keeps_a_backtests_folds_in_order_of_time(live):
+    scenario(live, "growing", hours()[:96])
+    walk = {"method": "forest", "test_from": "2025-07-03", "retrain_every": 1, "guard": "fleet"}
+    live.jobs.submit("backtest", "growing", name="walk", wait=True, **walk, **HONEST)
+    live.data.import_series(hours()[:120], "growing")
+    done = live.redo("growing", wait=True).set_index("what")
+    assert done.loc["policy", ["old", "new"]].tolist() == ["walk@2", "walk@5"]
+    listed = live.sql("SELECT * FROM policies WHERE policy = 'walk' ORDER BY version")
+    assert listed.training_records.tolist() == [47, 71, 47, 71, 95]
+    assert listed.features_used.isna().all()

@@ -44,5 +44,5 @@ def test_every_figure_loads_offline_and_users_text_stays_text(store, tmp_path):
     seen = json.loads(re.search(r"<body>(\{.*})", dom)[1])
     assert seen["heading"].startswith("Shifting computing between sites can cut")
     assert (seen["note"], seen["injected"], seen["requests"], seen["overflow"]) == (NOTE, 0, 0, False)
-    assert len(seen["images"]) == 6
+    assert len(seen["images"]) == 7
     assert min(seen["images"]) > 400

@@ -249,3 +249,61 @@ def test_nyiso_stops_at_the_last_published_hour():
     found = nyiso(loads, prices, first=today, last=today + timedelta(days=3))
     assert found.data_sets[0].content.values.tolist() == [[10, 10], [11, 11]]
     assert "the last published hour" in found.warnings[0]
+
+
+def hours_of(stored):
+    return stored.times[0].strftime("%Y-%m-%d %H:%M"), stored.values[:, 0].tolist()
+
+
+@pytest.mark.parametrize("newest_first", [False, True])
+@pytest.mark.parametrize(
+    ("header", "form"),
+    [
+        ("Date,Hour Ending", "{day},{time:%H:%M}"),
+        ("Date,Hour Ending", "{day},{time:%I:%M %p}"),
+        ("Date,HE", "{day},{time.hour}"),
+        ("Time", "{day} {time:%H:%M}"),
+    ],
+)
+def test_a_midnight_that_ends_its_day_stays_last(header, form, newest_first):
+    ends = [datetime(2024, 7, 15, tzinfo=UTC) + (n + 1) * HOUR for n in range(48)]
+    rows = [form.format(day=(end - HOUR).date(), time=end) + f",{n}" for n, end in enumerate(ends)]
+    stored = read("\n".join([f"{header},North", *rows[:: 1 - 2 * newest_first]]), "America/Chicago", quantity="load")
+    assert hours_of(stored) == ("2024-07-15 00:00", list(range(48)))
+
+
+def test_intervals_numbered_within_the_hour_across_the_long_day():
+    hours = [(1, "N"), (2, "N"), (2, "Y"), *((hour, "N") for hour in range(3, 25))]
+    rows = [
+        f"11/03/2024,{hour},{part},{place},{10 * n + part},{flag}"
+        for n, (hour, flag) in enumerate(hours)
+        for part in range(1, 5)
+        for place in ("HB_N", "HB_S")
+    ]
+    header = "DeliveryDate,DeliveryHour,DeliveryInterval,SettlementPointName,SettlementPointPrice,DSTFlag"
+    stored = read("\n".join([header, *rows]), "America/Chicago")
+    assert hours_of(stored) == ("2024-11-03 00:00", [10 * n + 2.5 for n in range(25)])
+
+
+@pytest.mark.parametrize(("day", "periods"), [("2024-10-27", 50), ("2024-03-31", 46), ("2024-07-15", 48)])
+def test_settlement_periods_are_counted_from_midnight(day, periods):
+    text = "SETTLEMENT_DATE,SETTLEMENT_PERIOD,ND\n" + "".join(f"{day},{n},{n}\n" for n in range(1, periods + 1))
+    stored = read(text, "Europe/London", quantity="load")
+    assert hours_of(stored) == (f"{day} 00:00", [n + 0.5 for n in range(1, periods, 2)])
+    if periods == 50:
+        with pytest.raises(InputError, match="row 50: 2024-10-27 has no period 49 in UTC"):
+            read(text, "UTC", quantity="load")
+
+
+def test_a_column_for_each_hour_of_the_day():
+    rows = ["Date,Node,Type,Value," + ",".join(f"HE {hour}" for hour in range(1, 25))]
+    for day, kind in ((15, "LMP"), (15, "MCC"), (16, "LMP"), (16, "MCC")):
+        values = (24 * (day - 15) + hour if kind == "LMP" else -1 for hour in range(24))
+        rows.append(f"2024-07-{day},A,Loadzone,{kind}," + ",".join(map(str, values)))
+    stored = read("\n".join(rows), "Etc/GMT+5")
+    assert (stored.columns, *hours_of(stored)) == ((("price", "A"),), "2024-07-15 00:00", list(range(48)))
+
+
+def test_buses_numbered_like_hours_stay_buses():
+    rows = ["Time," + ",".join(map(str, range(1, 25))), *(f"2024-07-15 0{h}:00" + ",5" * 24 for h in range(3))]
+    assert read("\n".join(rows), "UTC", quantity="load").values.shape == (3, 24)

@@ -3,6 +3,7 @@
 import re
 from collections.abc import Sequence
 from dataclasses import replace
+from itertools import chain
 
 from ...domain.errors import InputError, UnsettledError, some
 from ...domain.imported import DataSet, Imported
@@ -15,7 +16,7 @@ from ..reading.hourly import Block, assemble
 from ..reading.sheets import SUFFIXES, sheets
 from ..reading.table import NoHeaderError, chunks, key, missing_from
 from ..reading.time_headers import time_header
-from . import series_table
+from . import daily_rows, series_table
 from .elements import is_series, table_name
 from .layout import Choices
 
@@ -45,6 +46,9 @@ def read(
             reading.warn(f"{sheet.label} was left out: it has no column starts_at.")
             continue
         clock = time_columns.find(first, choices.time_column)
+        if clock.dates_only and (hours := daily_rows.hour_columns(first)):
+            tables = daily_rows.by_hour(chain([first], tables), hours)
+            clock = time_columns.find(first := next(tables), choices.time_column)
         timezone = reading.timezone or (stored.timezone if stored else clock.zone)
         if timezone is None:
             message = f"{sheet.label} needs its --timezone. Give one, such as America/New_York or UTC."

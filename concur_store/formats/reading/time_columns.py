@@ -25,6 +25,9 @@ class TimeColumns:
 
     stamp: tuple[int, ...]
     hour: int | None
+    part: int | None
+    """A column that numbers the intervals within each hour."""
+    dates_only: bool
     end: int | None
     flag: int | None
     abbreviation: int | None
@@ -92,6 +95,11 @@ def find(table: Table, named: str | None) -> TimeColumns:
     hours = [
         i for i in timely if i not in stamps and (headers[i].counts_hours or i == chosen) and _are_hours(samples[i])
     ]
+    numbered = [
+        i for i in timely if re.search("interval|period", key(table.header[i])) and "".join(samples[i]).isdecimal()
+    ]
+    numbered = [i for i in numbered if i not in stamps]
+    hours = hours or numbered
     calendar = tuple(p for name in ("year", "month", "day") if (p := table.position(name)) is not None)
 
     def rank(i: int) -> tuple[object, ...]:
@@ -118,7 +126,7 @@ def find(table: Table, named: str | None) -> TimeColumns:
         stamp, hours = (best,), [i for i in hours if i != best]
     else:
         raise InputError(f"{table.sheet.label} has no column of times. Name it with --time-column.")
-    hours.sort(key=lambda i: (i != chosen, headers[i].side == "end"))
+    hours.sort(key=lambda i: (i != chosen, i in numbered, headers[i].side == "end"))
     hour = hours[0] if hours and (chosen in hours or not stamps.get(best, (False,))[0]) else None
     main = headers[best if hour is None else hour]
     ends = (i for i in stamps if headers[i].side == "end" and headers[i].clock == main.clock and stamps[i][0])
@@ -129,10 +137,12 @@ def find(table: Table, named: str | None) -> TimeColumns:
     zone = (
         zone or max(filter(None, named_zones), key="UTC".__ne__, default=None) or (first and prevailing_zone(first[1]))
     )
-    about_time = {*stamp, *stamps, *hours, flag, table.position(ZONE_COLUMN), table.position("hour")}
+    about_time = {*stamp, *stamps, *hours, *numbered, flag, table.position(ZONE_COLUMN), table.position("hour")}
     return TimeColumns(
         stamp,
         hour,
+        None if hour is None else next((i for i in numbered if i != hour), None),
+        hour is None and stamps.get(best) == (False, False),
         next(ends, None) if hour is None and main.side == "start" else None,
         flag,
         abbreviation,

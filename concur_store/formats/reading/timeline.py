@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import UTC, datetime, time, timedelta, tzinfo
 
 import numpy as np
@@ -15,6 +15,7 @@ from .table import Table, key
 from .time_columns import Cell, TimeColumns, holds_tight_ranges, read_cell
 
 HOUR = 3600
+_PERIODS_IN_A_DAY = (48, 96, 144, 288)
 _YES = ("y", "yes", "true", "t", "1", "1.0", "x", "dst", "*")
 
 
@@ -49,6 +50,7 @@ class Timeline:
         self._is_local = str(self._clock) == str(zone)
         used = [*columns.stamp, *([] if columns.hour is None else [columns.hour])]
         self._name = " and ".join(f'"{first.header[position]}"' for position in used)
+        self._part_name = "" if columns.part is None else first.header[columns.part]
         self._tight = holds_tight_ranges(first.text(used[-1], required=False))
         self._flag_header = "" if columns.flag is None else key(first.header[columns.flag])
         order = "mdy" if first.is_american else None
@@ -57,12 +59,14 @@ class Timeline:
         self._known: dict[tuple[str, ...], int] = {}
         self._cells: list[Cell] = []
         self._flags: list[bool] = []
+        self._written: list[tuple[str, str, str]] = []  # Each cell's day, hour and part.
         self._rows: list[int] = []
 
     def add(self, table: Table) -> Ints:
         """A code for each row, to pass to `intervals`."""
         found = self._columns
         others = {"hour": found.hour, "end": found.end, "zone": found.abbreviation, "flag": found.flag}
+        others["part"] = found.part
         roles = {role: position for role, position in others.items() if position is not None}
         coded = [table.coded(position) for position in found.stamp]
         coded += [table.coded(position, required=role == "hour") for role, position in roles.items()]
@@ -75,12 +79,74 @@ class Timeline:
                 cell = read_cell(day, said.get("hour"), said.get("zone", ""), self._tight)
                 self._cells.append(Cell(cell.start, cell.end or said.get("end") or None, cell.number, cell.fold))
                 self._flags.append(said.get("flag", "").casefold() in _YES)
+                self._written.append((day, said.get("hour", ""), said.get("part", "")))
                 self._rows.append(table.rows[row])
         return np.array([self._known[own] for own in texts], dtype=np.int64)[codes]
 
     def intervals(self, codes: Ints, keys: Ints | None, blank: Bools) -> Intervals:
         """`keys` tell apart the locations of a long table. The `blank` rows hold no value."""
+        days, hours, parts = zip(*self._written, strict=True)
+        if (numbers := _whole_numbers(hours)) is not None and numbers.max() > 25:
+            return self._periods_of_days(days, numbers, codes)
+        numbers = _whole_numbers(parts)
+        if numbers is None or len(set(self._written)) == len(set(zip(days, hours, strict=True))):
+            return self._by_stamps(codes, keys, blank)
+        return self._parts_of_hours(numbers - min(int(numbers.min()), 1), codes, keys, blank)
+
+    def _periods_of_days(self, days: Sequence[str], numbers: Ints, codes: Ints) -> Intervals:
+        """Periods that are counted from each midnight, as settlement periods are: 1 to 48, or twice a year 46 or 50."""
+        count = next((n for n in _PERIODS_IN_A_DAY if abs(numbers.max() - n) in (0, n // 24)), None)
+        if count is None or numbers.min() < 1:
+            raise InputError(
+                f"{self._label}: {self._name} counts from {numbers.min()} to {numbers.max()} in a day. Hours run to 24 "
+                "or 25, and shorter periods from 1 to 48, 96, 144 or 288."
+            )
+        step, day_of = 24 * HOUR // count, self._stamps.add(days, self._rows)
+        midnight, next_midnight = (self._stamps.readings(self._clock, -n * HOUR)[0][day_of] for n in (0, 24))
+        starts = midnight + (numbers - 1) * step
+        for code in np.flatnonzero(starts >= next_midnight)[:1].tolist():
+            raise InputError(
+                f"{self._label}, row {self._rows[code]}: {days[code]} has no period {numbers[code]} in {self._clock}. "
+                + self._standard_time()
+            )
+        description = f"the time is {self._name}, in periods of {step // 60} minutes from midnight in {self._clock}"
+        return Intervals(starts[codes], np.full(len(codes), step), step, False, description)
+
+    def _parts_of_hours(self, parts: Ints, codes: Ints, keys: Ints | None, blank: Bools) -> Intervals:
+        """`parts` say which interval of its hour each cell is, from 0."""
+        count = int(parts.max()) + 1
+        if count not in (2, 3, 4, 6, 12) or len({cell.start for cell in self._cells}) < 2:
+            raise InputError(
+                f'{self._label}: the length of the intervals in "{self._part_name}" cannot be told. It takes two hours '
+                "or more, of 2, 3, 4, 6 or 12 intervals each."
+            )
+        hours, step = self._by_stamps(codes, parts[codes] + (0 if keys is None else count * keys), blank), HOUR // count
+        description = f'{hours.description}, and "{self._part_name}" counts its {count} intervals'
+        return Intervals(hours.starts + step * parts[codes], np.full(len(codes), step), step, False, description)
+
+    def _midnights_that_end_days(self, stamp_of: Ints) -> None:
+        """Read 00:00 as 24:00 where it always follows 23:00 under the same date, as when a spreadsheet wraps it."""
+        moments = self._stamps.moments
+        order = [moments[code] for code in dict.fromkeys(stamp_of.tolist())]
+        if order[0].date() > order[-1].date() or (len(order) > 2 and order[1].time() > order[2].time() > time()):
+            order.reverse()
+        ends = [
+            before.date() == moment.date() and before.hour == 23 and (after is None or after.date() > moment.date())
+            for before, moment, after in zip([order[0], *order], order, [*order[1:], None], strict=False)
+            if moment.time() == time()
+        ]
+        if not ends or not all(ends) or any(cell.end for cell in self._cells):
+            return
+        for index, code in enumerate(stamp_of.tolist()):
+            if moments[code].time() == time():
+                cell = self._cells[index]
+                number = None if cell.number is None else 24
+                self._cells[index] = replace(cell, start=f"{moments[code]:%Y-%m-%d} 24:00", number=number)
+        moments[:] = [moment + timedelta(days=moment.time() == time()) for moment in moments]
+
+    def _by_stamps(self, codes: Ints, keys: Ints | None, blank: Bools) -> Intervals:
         stamp_of = self._stamps.add([cell.start for cell in self._cells], self._rows)
+        self._midnights_that_end_days(stamp_of)
         moments = [self._stamps.moments[code] for code in stamp_of]
         early, late = (each[stamp_of] for each in self._stamps.readings(self._clock))
         lengths = self._lengths(moments)
@@ -226,6 +292,10 @@ class Timeline:
             f"{self._label} has 24 hours on {day:%Y-%m-%d}, which has 23 in {self._clock}. {self._standard_time()}"
         )
         return UnsettledError(message, *([["--timezone", zone]] if zone else []))
+
+
+def _whole_numbers(texts: Sequence[str]) -> Ints | None:
+    return np.array([int(text) for text in texts]) if all(t.isdecimal() and len(t) < 5 for t in texts) else None
 
 
 def _usual_step(instants: Ints) -> int:

@@ -64,7 +64,7 @@ class Headroom(Kind[Found]):
         ),
         "movable": Option(
             "With --sites: how far each may run above or below its share.",
-            lambda value: settings.share(value, "The movable share"),
+            lambda value: settings.number(settings.share(value, "The movable share"), "The movable share", highest=1),
             metavar="SHARE",
         ),
         "curtailment": Option(

@@ -91,12 +91,15 @@ class Master:
             self._terms = np.delete(self._terms, useless, axis=0)
 
     def _add_terms(self, terms: Ints) -> None:
-        by_term = [
-            sparse.csc_array(np.outer(self._inputs[:, column], -sign * self._effects[:, link]).reshape(-1, 1))
-            for link, column, sign in terms.tolist()
-        ]
-        scale = self._scale[terms[:, 1]]
-        entries = sparse.vstack([sparse.hstack(by_term), np.full((1, len(terms)), _NORM_SCALE)]).multiply(1 / scale)
+        link, column, sign = terms.T
+        effect, term = np.nonzero(self._effects[:, link])
+        values = self._inputs[:, column[term]] * -sign[term] * self._effects[effect, link[term]]
+        rows = len(self._effects) * np.arange(self._records)[:, None] + effect
+        places = rows.ravel(), np.tile(term, self._records)
+        changes = sparse.csc_array((values.ravel(), places), (len(self._changes), len(terms)))
+        changes.eliminate_zeros()
+        scale = self._scale[column]
+        entries = sparse.vstack([changes, np.full((1, len(terms)), _NORM_SCALE)]).multiply(1 / scale)
         self._program.add_columns(entries, self._norm_price / scale, 0.0, np.inf)
         self._terms = np.vstack([self._terms, terms])
 
