@@ -12,7 +12,7 @@ from .latency import latency_scale
 from .virtual_links import add_fleet, without_loops
 
 _LATENCY_COST = 1e-5
-_TOLERANCE, _MOST_ROUNDS = 0.01, 12
+_TOLERANCE, _MOST_ROUNDS = 0.01, 8
 
 
 class Chooser:
@@ -27,7 +27,7 @@ class Chooser:
         program.linear[:, self._blocks.allocation] = _LATENCY_COST * fleet.distances.ravel() / latency_scale(fleet)
         program.lower[:] /= self._unit
         program.upper[:] /= self._unit
-        self._rows = len(program.rhs[0])
+        self._rows, self._columns = program.matrix.shape
         program.rhs[0] = self._rhs(nominal_for(fleet, fleet.demand[None], Run()).allocation[0])
         self._minimax = Minimax(program, self._blocks.site_load)
 
@@ -53,7 +53,9 @@ class Chooser:
             values, slopes = cost(points * self._unit - load)
             return values / size, slopes * (self._unit / size)
 
-        x = self._minimax.minimise(self._rhs(nominal), scaled, load[None] / self._unit, _TOLERANCE, _MOST_ROUNDS)
+        start = np.zeros(self._columns)  # Only its site loads and its shift are looked at.
+        start[self._blocks.site_load] = load / self._unit
+        x = self._minimax.minimise(self._rhs(nominal), scaled, start, _TOLERANCE, _MOST_ROUNDS)
         if x is None:
             return np.zeros(len(fleet.links))
         if fleet.link_limits:

@@ -106,12 +106,8 @@ class ForestRule(Rule):
         )
 
     def _expected_cost(self, cuts: Floats, weights: Floats, each: Ints, changes: Floats) -> tuple[Floats, Floats]:
-        planes = []
-        for change in changes:
-            point = np.concatenate(([1.0], change))
-            highest = cuts[each, (cuts.reshape(-1, len(point)) @ point).reshape(cuts.shape[:2]).argmax(axis=1)]
-            planes.append(
-                weights @ highest + self._policy.prior[0] * self._mean_cuts[(self._mean_cuts @ point).argmax()]
-            )
-        found = np.array(planes)
-        return found[:, 0] + (found[:, 1:] * changes).sum(axis=1), found[:, 1:]
+        points = np.column_stack([np.ones(len(changes)), changes])
+        heights = (points @ cuts.reshape(-1, points.shape[1]).T).reshape(len(points), *cuts.shape[:2])
+        planes = weights @ cuts[each, heights.argmax(axis=2)]
+        planes += self._policy.prior[0] * self._mean_cuts[(points @ self._mean_cuts.T).argmax(axis=1)]
+        return (planes * points).sum(axis=1), planes[:, 1:]

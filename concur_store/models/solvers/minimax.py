@@ -14,6 +14,7 @@ from .run import Run
 
 Oracle = Callable[[Floats], tuple[Floats, Floats]]
 """For some points, a row each: the function's values, and its slopes."""
+_STEPS = np.array([0.06, 0.12, 0.25, 0.4, 0.6, 0.8, 1])
 
 
 class Minimax:
@@ -38,30 +39,33 @@ class Minimax:
         self._solver.changeColBounds(len(self._linear), -np.inf, np.inf)
         self._columns = np.r_[block, len(self._linear)].astype(np.int32)
 
-    def minimise(self, rhs: Floats, oracle: Oracle, points: Floats, tolerance: float, rounds: int) -> Floats | None:
-        """The best point found, or None if none beats the first of the starting `points`.
+    def minimise(self, rhs: Floats, oracle: Oracle, start: Floats, tolerance: float, rounds: int) -> Floats | None:
+        """The best solution found, or None if none beats the feasible `start`.
 
-        It stops once the gain is within `tolerance` of the best possible, as a share.
+        It stops once the gain is within `tolerance` of the best possible, as a share. Each round cuts at several points
+        between the best so far and the program's answer, since a cut costs far less than a solve.
         """
         self._restart(rhs)
-        values, slopes = oracle(points)
-        best, least, first = None, float(values[0]), float(values[0])
+        values, slopes = oracle(points := start[None, self._block])
+        best, least, first = start, float(values[0]), float(values[0])
         for _ in range(rounds):
             self._add_cuts(points, values, slopes)
-            if self._solver.run() != highspy.HighsStatus.kOk or not self._is_optimal():
-                self._solver.clearSolver()
-                self._solver.run()
-                if not self._is_optimal():
-                    raise SolveError(
-                        f"highs stopped as {self._solver.modelStatusToString(self._solver.getModelStatus())}."
-                    )
-            x = np.array(self._solver.getSolution().col_value)
-            values, slopes = oracle(points := x[None, self._block])
-            if values[0] < least - 1e-9:
-                best, least = x[:-1], float(values[0])
+            x = self._solve()
+            tried = best + _STEPS[:, None] * (x[:-1] - best)
+            values, slopes = oracle(points := tried[:, self._block])
+            if values[lowest := int(np.argmax(values <= values.min() + 1e-9))] < least - 1e-9:
+                best, least = tried[lowest], float(values[lowest])
             if least - x[-1] <= tolerance * (first - x[-1]) + 1e-9:
                 break
-        return best
+        return None if best is start else best
+
+    def _solve(self) -> Floats:
+        if self._solver.run() != highspy.HighsStatus.kOk or not self._is_optimal():
+            self._solver.clearSolver()
+            self._solver.run()
+            if not self._is_optimal():
+                raise SolveError(f"highs stopped as {self._solver.modelStatusToString(self._solver.getModelStatus())}.")
+        return np.array(self._solver.getSolution().col_value)
 
     def _is_optimal(self) -> bool:
         return bool(self._solver.getModelStatus() == highspy.HighsModelStatus.kOptimal)
