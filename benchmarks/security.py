@@ -76,7 +76,7 @@ def headroom() -> Iterator[Row]:
 def texas_headroom() -> Iterator[Row]:
     with texas_store() as store:
         store.scenarios.create("year", grid="texas", series="texas")
-        buses = FLEETS["T"] + ",1001,2011,3001,4001,5015,6001,7002,8001"
+        buses = FLEETS["T"] + ",1001,2011,3001,4002,5015,6001,7002,8001"
         yield command("Texas, `headroom` of 20 buses for the year", 600, "headroom", "year", "--buses", buses, "--yes")
 
 

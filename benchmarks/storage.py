@@ -112,8 +112,8 @@ def _new_part(connection: Connection, records: list[int]) -> tuple[int, int]:
     job_id = connection.execute(
         text("""
         INSERT INTO concur_data.job (kind, scenario_id, parameters, formulation_version, key, reusable, status,
-                                     submitted_by, finished_at, cost_usd)
-        SELECT 'ideal', max(id), '{}', 1, repeat('0', 64), false, 'succeeded', '', now(), 0 FROM concur_data.scenario
+                                     submitted_by, finished_at, records)
+        SELECT 'ideal', max(id), '{}', 1, repeat('0', 64), false, 'succeeded', '', now(), 1 FROM concur_data.scenario
         RETURNING id
     """)
     ).scalar_one()

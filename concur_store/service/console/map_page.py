@@ -113,13 +113,13 @@ def _dispatch(visit: Visit, job: Record, bus: str | None) -> tuple[list[Any], La
 def _hour(visit: Visit, job: Record) -> tuple[datetime | None, list[Cell]]:
     """The job's hour that is nearest to the one asked for, and links to those beside it.
 
-    By default it is the dearest of those whose prices are not set by shedding.
+    By default it is the dearest of those that shed no load, whose prices say more.
     """
     asked, hours = visit.asked.get("at"), f"SELECT starts_at FROM costs WHERE job_id = {job.id}"
     order = (
         f"abs(extract(epoch FROM starts_at - {quoted(settings.moment(asked, 'The hour'))}))"
         if asked
-        else "priced_by_shedding, cost_usd DESC"
+        else "shed_mw > 0, cost_usd DESC"
     )
     at = visit.rows(f"{hours} ORDER BY {order} LIMIT 1")[0]["starts_at"]
     if at is None:
