@@ -3,7 +3,9 @@ the grid.
 """
 
 from collections.abc import Iterator
+from datetime import date, timedelta
 from functools import partial
+from typing import Any
 
 import numpy as np
 
@@ -17,14 +19,22 @@ METHODS = {"follow-price": ("--lag", "1"), "constant": (), "base": KNOWN, "concu
 
 
 def _side_by_side(store: Store, where: str, until: str, target: float | None) -> Iterator[Row]:
-    """The forest learns from every hour up to the day `until`, and the other methods from 1,000 of them."""
+    """The forest learns from every hour up to the day `until`, and the other methods from 1,000 of them.
+
+    All are tried on every hour after it.
+    """
+    year = store.scenarios.show("year")
+    same: Any = {
+        name: year[name] for name in ("grid", "series", "fleet", "penetration", "latency_loss", "contingencies")
+    }
+    store.scenarios.create("later", first_day=date.fromisoformat(until) + timedelta(days=1), **same)
     for method, options in METHODS.items():
         train = ("train", "year", "--name", method, "--method", method, "--train-until", until, *options)
         if method == "forest" and "N-1" in where:
             yield command(f"{where}: training `forest` on half a year", 90, *train)
         else:
             concur("submit", *train, *("--train-size", 1000) * (method not in ("forest", "follow-price")))
-        found = store.jobs.submit("evaluate", method, guard="fleet", wait=True).summary or {}
+        found = store.jobs.submit("evaluate", method, scenario="later", guard="fleet", wait=True).summary or {}
         measured = f"{found['captured_share']:.1%} of the ideal saving; {found['worse_share']:.1%} of hours worse; "
         measured += f"{found['caused_shed_mwh']:,.0f} MWh shed"
         aim = target if method == "forest" else None

@@ -8,7 +8,7 @@ from pytest import approx
 from concur_store import Policy
 from concur_store.db import schema
 
-from ..support.release import FEATURES, RELEASED
+from ..support.release import FEATURES, FOREST_INPUTS, RELEASED
 from ..support.stores import new_store
 from ..support.surface import surface
 
@@ -48,6 +48,16 @@ def test_an_archive_and_an_exported_policy_still_open(store, folder):
     decides_as_it_did(exported.decide(FEATURES), folder)
     store.archives.import_(folder / "archive.zip")
     assert store.policies.show(exported.name)["sha256"] == exported.sha256
+    assert store.verify()["ok"]
+
+
+@pytest.mark.parametrize("path", sorted(RELEASED.glob("*/forest.json")), ids=lambda path: path.parent.name)
+def test_an_exported_forest_and_its_archive_still_open(store, path):
+    forest = Policy.load(path)
+    loads = [load.load_mw for load in forest.decide(FOREST_INPUTS).site_loads]
+    assert loads == approx(expected(path.parent)["forest_loads_mw"], abs=1e-4)
+    store.archives.import_(path.with_suffix(".zip"))
+    assert store.policies.show(forest.name)["sha256"] == forest.sha256
     assert store.verify()["ok"]
 
 

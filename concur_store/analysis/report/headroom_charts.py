@@ -16,11 +16,12 @@ from .page import Chart
 from .style import ALARM, legend, panels, thousands
 
 _NAMED = 5
+_LABEL_SIZE = (0.28, 0.12)  # as shares of the map
 _LINES = ("#0072b2", "#009e73", "#e69f00", "#cc79a7", "#1c2430")
 
 
 def map_chart(screening: Screening, budget: float) -> Chart:
-    grid, figure = screening.case.grid, Figure(figsize=(10.4, 5.2), layout="constrained")
+    grid, figure = screening.case.grid, Figure(figsize=(10.4, 4.6), layout="constrained")
     places, sites = layout.places(grid), screening.job.parameters.get("sites")
     rooms = [(grid.bus_index[name], room) for room in screening.rooms for name in sites or [room.location]]
     buses = np.array([bus for bus, _ in rooms])
@@ -53,11 +54,8 @@ def map_chart(screening: Screening, budget: float) -> Chart:
         )
         named: list[int] = []
         for index in order[::-1].tolist():
-            clear = all(
-                np.linalg.norm(places[buses[index]] - places[buses[other]]) > 0.13 * np.ptp(places, axis=0).max()
-                for other in named
-            )
-            if clear and len(named) < _NAMED:
+            apart = abs(places[buses[named]] - places[buses[index]]) / np.ptp(places, axis=0).max()
+            if len(named) < _NAMED and (apart > _LABEL_SIZE).any(axis=1).all():
                 named.append(index)
                 text = f"{grid.buses[buses[index]].name}: " + (
                     f"{mw[index]:,.0f} MW" if np.isfinite(mw[index]) else "unlimited"

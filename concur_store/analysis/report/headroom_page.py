@@ -98,7 +98,7 @@ def _findings(screening: Screening, best: Sequence[dict[str, Any]]) -> list[str]
     if len(screening.rooms) > 1:
         middle = sorted(screening.rooms, key=lambda room: room.mw.min())[len(screening.rooms) // 2]
         found.append(
-            f"It is the best of {len(screening.rooms):,} buses. Half of them can take "
+            f"At that budget it is the best of {len(screening.rooms):,} buses. Half of them can take "
             f"{_mw(middle.mw.min())} or more, firm"
         )
     return [sentence + "." for sentence in found]

@@ -86,7 +86,8 @@ def figure_text(name: str, value: Any) -> str:
     if value == math.inf:
         return "unlimited"
     if name.endswith(("_usd", "_mwh", "_t", "_mw")):
-        return f"{round(value, 1) + 0:,.{0 if abs(value) >= 100 or abs(value) < 0.05 else 1}f}"
+        digits = 0 if abs(value) >= 100 or abs(value) < 0.05 else 1
+        return f"{round(value, digits) + 0:,.{digits}f}"
     return f"{round(value, 5) + 0:.2%}"
 
 

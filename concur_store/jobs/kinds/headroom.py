@@ -96,7 +96,8 @@ class Headroom(Kind[Found]):
         groups, confirmed = _groups(case, parameters), parameters.pop("yes")
         count = sum(map(len, groups))
         size = len(case.grid.buses) * (1 + (case.scenario.contingencies != "none") * len(case.grid.lines) / 200)
-        if (seconds := count * len(case) * (1.5e-4 + 1.5e-6 * size)) > _LONG_SECONDS and not confirmed:
+        seconds = count * (2e-4 * size + len(case) * (1.5e-4 + 1.5e-6 * size))
+        if seconds > _LONG_SECONDS and not confirmed:
             raise InputError(
                 f"That is {count:,} locations for {len(case):,} hours: roughly {seconds / 3600:,.0f} hours of solving, "
                 "shared among the workers' cores. Narrow it with --buses, or add --yes."

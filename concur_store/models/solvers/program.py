@@ -145,8 +145,12 @@ class Builder:
         return rows
 
     def add_term(self, rows: slice, block: slice, matrix: Matrix) -> None:
-        entries = sparse.coo_array(matrix)
-        self._entries.append((entries.row + rows.start, entries.col + block.start, entries.data))
+        if isinstance(matrix, sparse.csr_array):  # SciPy's conversion spends longer on checks than on small matrices.
+            row, column, values = np.arange(matrix.shape[0]).repeat(np.diff(matrix.indptr)), matrix.indices, matrix.data
+        else:
+            entries = sparse.coo_array(matrix)
+            row, column, values = entries.row, entries.col, entries.data
+        self._entries.append((row + rows.start, column + block.start, values))
 
     def include_mean(self, family: Program) -> tuple[slice, slice]:
         """Add every member of a family side by side, at its mean cost. Returns its columns and rows."""
