@@ -15,7 +15,7 @@ test: .venv/installed-test
 	$(BIN)/pytest --numprocesses 2 --dist loadfile tests/unit tests/integration -m "not slow"
 
 test-slow: .venv/installed-dev
-	$(BIN)/pytest --numprocesses 2 --dist loadfile tests/acceptance tests/integration -m slow
+	$(BIN)/pytest --numprocesses 2 --dist loadfile tests/acceptance tests/integration tests/unit -m slow
 
 # Installs as a user would, from a wheel, but with the oldest solvers that pyproject.toml allows.
 FLOORS := .venv/floors

@@ -12,6 +12,8 @@ from ..support.cases import random_data
 from ..support.fuzz import ROUNDS, mutated
 from ..support.stores import execute, features_of, put
 
+pytestmark = pytest.mark.slow
+
 
 @pytest.fixture
 def archive(studied, tmp_path):
@@ -54,7 +56,6 @@ def test_a_name_that_is_taken_gets_the_next_version(store, archive):
     assert store.verify()["ok"]
 
 
-@pytest.mark.slow
 def test_a_scenarios_results_travel_too(live, store, tmp_path):
     put(live, "days", *random_data(1, hours=30))
     live.scenarios.create("days", grid="days", series="days", fleet="days", last_day="2024-01-02")

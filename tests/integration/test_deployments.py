@@ -19,6 +19,8 @@ from ..support.processes import until
 from ..support.stores import decisions_held_up, execute, features_of, put, value
 from ..unit.test_deciding import with_ac_data
 
+pytestmark = pytest.mark.slow
+
 
 def test_history_answers_for_any_past_moment(studied):
     first, second = studied.policies.live("east"), studied.policies.deploy("steady", "east", reason="simpler")

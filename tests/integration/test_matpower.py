@@ -10,7 +10,7 @@ from concur_store import ConcurWarning, InputError
 from ..support.shared import shared
 
 CASES = Path(__file__).parents[1] / "cases"
-pytestmark = pytest.mark.filterwarnings("ignore::concur_store.ConcurWarning")
+pytestmark = [pytest.mark.slow, pytest.mark.filterwarnings("ignore::concur_store.ConcurWarning")]
 
 
 def dispatched(store, path, shed_cost=None, **options):

@@ -18,7 +18,7 @@ from ..support.shared import ROOT, shared
 from ..support.stores import execute, value
 
 GRIDS = ROOT / "tests" / "faults" / "grids"
-pytestmark = pytest.mark.filterwarnings("ignore::concur_store.ConcurWarning")
+pytestmark = [pytest.mark.slow, pytest.mark.filterwarnings("ignore::concur_store.ConcurWarning")]
 HOURS = pd.DataFrame(
     {"load:A": np.arange(96.0), "load:B": 7.5}, pd.date_range("2024-11-01", periods=96, freq="h", tz="America/Chicago")
 )
@@ -32,7 +32,6 @@ def cost(store, kind="dispatch", **data):
     return store.jobs.submit(kind, "s", wait=True).summary["cost_usd"]
 
 
-@pytest.mark.slow
 @pytest.mark.parametrize(("name", "expected"), [("rounded_curve", 1068.60), ("pmax_inf", 1000)])
 def test_cases_that_were_refused(store, name, expected, tmp_path):
     store.data.import_matpower(GRIDS / f"{name}.m", "g")
@@ -42,7 +41,6 @@ def test_cases_that_were_refused(store, name, expected, tmp_path):
     assert not store.data.import_grid(tmp_path / "g.xlsx", "g").new[0]
 
 
-@pytest.mark.slow
 def test_a_unit_that_can_never_start_is_warned_of_and_solved(store):
     with pytest.warns(ConcurWarning, match="base can never start"):
         store.data.import_grid(GRIDS / "startup_ramp", "g")
@@ -112,7 +110,6 @@ def test_the_command_says_how_it_read_or_what_would_work(store, concur):
     assert '"Date" and "Hour", the end of each hour, on the clock of Etc/GMT+5' in concur(store, *advised).err
 
 
-@pytest.mark.slow
 def test_a_corrected_file_leads_to_the_live_policy_that_rests_on_the_old_one(store, tmp_path):
     store.data.import_synthetic("toy")
     times = pd.read_csv(store.data.export("toy", tmp_path / "all.csv", kind="series")[0]).starts_at[:48]

@@ -2,6 +2,8 @@ import pytest
 
 from ..support.stores import execute, features_of
 
+pytestmark = pytest.mark.slow
+
 SECOND_DAY = "id = (SELECT blocks[2] FROM series)"
 FIRST = "job_id = (SELECT job_id FROM policy_name WHERE name = 'smart') AND link = 0 AND term = 0"
 

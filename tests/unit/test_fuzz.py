@@ -16,6 +16,8 @@ from concur_store.formats.reading.context import Reading
 from ..support.fuzz import ROUNDS, mutated
 from ..support.shared import ROOT
 
+pytestmark = pytest.mark.slow
+
 FAULTS, SHEETS = ROOT / "tests" / "faults", ROOT / "examples" / "spreadsheets"
 GRIDS = ROOT / "tests" / "cases"
 
