@@ -70,7 +70,7 @@ def test_a_saving_smaller_than_its_gaps_and_prices_set_by_shedding_are_marked(li
         sites=tuple(replace(site, bus="A") for site in fleet.sites),
         users=(replace(fleet.users[0], demand=1e-3),),
     )
-    live.jobs.submit("day-ahead", put(live, "loose", *hard_commitment(), fleet), time_limit=1, wait=True)
+    live.jobs.submit("day-ahead", put(live, "loose", *hard_commitment(), fleet), gap=0.9, wait=True)
     row = live.compare("loose").iloc[-1]
     assert (row.saving_within_gap, row.shed_priced_hours > 0) == (True, True)
     assert "gap" in concur(live, "compare", "loose").out
