@@ -110,10 +110,15 @@ def record(
     return job_id, False
 
 
+def folds(connection: Connection, job_id: int) -> list[int]:
+    """The training jobs that a job runs for itself, in order of time."""
+    return [needed for role, needed in sorted(catalogue.needs(connection, job_id).items()) if role.startswith("train ")]
+
+
 def name_folds(connection: Connection, job_id: int, name: str, actor: str) -> Record:
     """Make each policy that a job trains for itself a version of one name, in order of time. Returns the last."""
-    folds = [
-        needed for role, needed in sorted(catalogue.needs(connection, job_id).items()) if role.startswith("train ")
-    ]
     named = {row.job_id: row for row in connection.execute(catalogue.POLICIES.where(t.policy_name.c.name == name))}
-    return [named.get(fold) or policies.name(connection, fold, name=name, created_by=actor) for fold in folds][-1]
+    return [
+        named.get(fold) or policies.name(connection, fold, name=name, created_by=actor)
+        for fold in folds(connection, job_id)
+    ][-1]

@@ -101,8 +101,7 @@ class Redo:
         new_id, _ = submission.record(connection, planned, self._actor)
         self._jobs[job.id] = catalogue.job(connection, new_id)
         self.pairs.append(Pair(job.kind, f"job {job.id}", f"job {new_id}", job.id, new_id))
-        needs = catalogue.needs(connection, job.id)
-        self._backtests |= {needed: new_id for role, needed in needs.items() if role.startswith("train ")}
+        self._backtests |= dict.fromkeys(submission.folds(connection, job.id), new_id)
 
     def _name(self, old: Record) -> None:
         connection, job = self._connection, self._jobs.get(old.job_id)

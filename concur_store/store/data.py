@@ -12,12 +12,11 @@ from ..db import catalogue, datasets, locks, scenarios
 from ..db.catalogue import DATA_KINDS, Record, label
 from ..domain import settings
 from ..domain.errors import InputError, some
-from ..domain.fleet import Fleet
 from ..domain.grid import Grid
 from ..domain.imported import DataSet, Imported
 from ..domain.names import checked_name
+from ..domain.remarks import oddities, size_of
 from ..domain.series import Series
-from ..domain.unit import STORING_FUELS
 from ..formats.reading.context import Reading
 from ..formats.reading.files import Source
 from ..provenance import impact
@@ -404,7 +403,7 @@ class Data(Section):
         (data,) = imported.data_sets
         series = data.content
         assert isinstance(series, Series)
-        for message in (*imported.warnings, f"Nothing was stored. It would be {_size(series)}. {data.note}"):
+        for message in (*imported.warnings, f"Nothing was stored. It would be {size_of(series)}. {data.note}"):
             warn(message)
         shown = sorted({*range(min(5, len(series))), *range(max(0, len(series) - 5), len(series))})
         header = ("starts_at", *(":".join(column) for column in series.columns))
@@ -455,12 +454,12 @@ class Data(Section):
             saved = datasets.add_import(connection, name, imported, actor)
             outdated = impact.superseded(connection, name=name) if any(new for _, new in saved) else []
         rows = [
-            (row.kind, name, row.version, new, _size(data.content), row.synthetic, row.sha256, data.note)
+            (row.kind, name, row.version, new, size_of(data.content), row.synthetic, row.sha256, data.note)
             for (row, new), data in zip(saved, imported.data_sets, strict=True)
         ]
         for message in (
             *imported.warnings,
-            *(w for data in imported.data_sets for w in _oddities(data.content)),
+            *(w for data in imported.data_sets for w in oddities(data.content)),
             *outdated,
         ):
             warn(message)
@@ -504,7 +503,7 @@ class Data(Section):
             rows = [
                 row._asdict()
                 | {
-                    "size": _size(scenarios.load_any(connection, row)),
+                    "size": size_of(scenarios.load_any(connection, row)),
                     "files": len(datasets.files_of(connection, row.id)),
                 }
                 | {"imported_at": row.created_at, "imported_by": row.created_by}
@@ -569,32 +568,3 @@ def _days(first_day: date | str | None, last_day: date | str | None) -> tuple[da
 
 def _kind(kind: str | None) -> str | None:
     return kind and settings.choice(kind, "kind of data", DATA_KINDS)
-
-
-def _size(data: Grid | Series | Fleet) -> str:
-    if isinstance(data, Grid):
-        batteries = f", {len(data.batteries):,} batteries" * bool(data.batteries)
-        return f"{len(data.buses):,} buses, {len(data.lines):,} lines, {len(data.units):,} units{batteries}"
-    if isinstance(data, Fleet):
-        return f"{len(data.sites):,} sites, {len(data.users):,} users"
-    span = f"{data.times[0]:%Y-%m-%d} to {data.times[-1]:%Y-%m-%d}, {data.timezone}"
-    return f"{len(data):,} hours ({span}), {len(data.columns):,} columns"
-
-
-def _oddities(data: Grid | Series | Fleet) -> Sequence[str]:
-    if not isinstance(data, Grid):
-        return []
-    supplied = {data.bus_index[unit.bus] for unit in data.units}
-    cut_off = [data.buses[i] for island in data.islands if supplied.isdisjoint(island) for i in island]
-    stranded = [f"bus {bus.name}" for bus in cut_off if bus.load_mw > 0]
-    found = [f"No unit can reach the load at {some(stranded)}, so it will be shed."] if stranded else []
-    if data.without_costs:
-        found.append("This grid has no costs. `submit headroom` needs none; other jobs will refuse it.")
-    if storing := [unit.name for unit in data.units if unit.fuel in STORING_FUELS and unit.max_mw > 0]:
-        found.append(
-            f"{some(storing)} will run as a generator, with no limit on its energy. It belongs among batteries."
-        )
-    for verb, ramp in (("start", "startup_ramp_mw"), ("stop", "shutdown_ramp_mw")):
-        if stuck := [u.name for u in data.units if getattr(u, ramp) is not None and getattr(u, ramp) < u.min_mw]:
-            found.append(f"{some(stuck)} can never {verb}: {ramp} is below min_mw.")
-    return found

@@ -95,10 +95,8 @@ def find(table: Table, named: str | None) -> TimeColumns:
     hours = [
         i for i in timely if i not in stamps and (headers[i].counts_hours or i == chosen) and _are_hours(samples[i])
     ]
-    numbered = [
-        i for i in timely if re.search("interval|period", key(table.header[i])) and "".join(samples[i]).isdecimal()
-    ]
-    numbered = [i for i in numbered if i not in stamps]
+    periods = (i for i in timely if i not in stamps and re.search("interval|period", key(table.header[i])))
+    numbered = [i for i in periods if "".join(samples[i]).isdecimal()]
     hours = hours or numbered
     calendar = tuple(p for name in ("year", "month", "day") if (p := table.position(name)) is not None)
 

@@ -104,7 +104,8 @@ class Timeline:
         step, day_of = 24 * HOUR // count, self._stamps.add(days, self._rows)
         midnight, next_midnight = (self._stamps.readings(self._clock, -n * HOUR)[0][day_of] for n in (0, 24))
         starts = midnight + (numbers - 1) * step
-        for code in np.flatnonzero(starts >= next_midnight)[:1].tolist():
+        if (too_late := starts >= next_midnight).any():
+            code = int(too_late.argmax())
             raise InputError(
                 f"{self._label}, row {self._rows[code]}: {days[code]} has no period {numbers[code]} in {self._clock}. "
                 + self._standard_time()

@@ -5,7 +5,7 @@ from functools import partial
 
 import numpy as np
 
-from ...domain.arrays import Floats, Ints
+from ...domain.arrays import Floats
 from ...domain.decision import Precedent
 from ...domain.policy import AffinePolicy, ForestPolicy, TrainedPolicy
 from ..fleet.allocation import Placement
@@ -101,13 +101,11 @@ class ForestRule(Rule):
         near = np.flatnonzero(sway)
         if len(near) > _MOST_NEIGHBOURS:
             near = near[np.argsort(-sway[near], kind="stable")[:_MOST_NEIGHBOURS]]
-        return self._chooser.shift(
-            nominal, partial(self._expected_cost, self._cuts[near], weights[near], np.arange(len(near)))
-        )
+        return self._chooser.shift(nominal, partial(self._expected_cost, self._cuts[near], weights[near]))
 
-    def _expected_cost(self, cuts: Floats, weights: Floats, each: Ints, changes: Floats) -> tuple[Floats, Floats]:
+    def _expected_cost(self, cuts: Floats, weights: Floats, changes: Floats) -> tuple[Floats, Floats]:
         points = np.column_stack([np.ones(len(changes)), changes])
         heights = (points @ cuts.reshape(-1, points.shape[1]).T).reshape(len(points), *cuts.shape[:2])
-        planes = weights @ cuts[each, heights.argmax(axis=2)]
+        planes = weights @ cuts[np.arange(len(cuts)), heights.argmax(axis=2)]
         planes += self._policy.prior[0] * self._mean_cuts[(points @ self._mean_cuts.T).argmax(axis=1)]
         return (planes * points).sum(axis=1), planes[:, 1:]
