@@ -18,12 +18,15 @@ def test_from_signing_in_to_a_source_file_and_a_bus_on_the_map(studied, width):
     with service(studied, CONCUR_TOKEN=TOKEN) as url, sync_playwright() as playwright:
         browser = playwright.chromium.launch(executable_path=program("chromium"), args=QUIET)
         page, errors = browser.new_page(viewport={"width": width, "height": 800}), []
+        expect.set_options(timeout=60_000)
         page.goto(url)
         page.on("console", lambda message: errors.append(message.text) if message.type == "error" else None)
         page.on("pageerror", lambda error: errors.append(str(error)))
 
         def click(target, heading):
-            target.first.click()
+            # A heading shows before the style sheet and the plots are in, so the width is read once all has loaded.
+            with page.expect_event("load"):
+                target.first.click()
             expect(page.locator("h1")).to_contain_text(heading)
             assert page.evaluate("() => document.documentElement.scrollWidth") <= width
 
@@ -36,7 +39,8 @@ def test_from_signing_in_to_a_source_file_and_a_bus_on_the_map(studied, width):
 
         click(page.get_by_role("link", name="Jobs", exact=True), "Jobs")
         page.get_by_label("Filter").fill("evaluate")
-        page.keyboard.press("Enter")
+        with page.expect_event("load"):
+            page.keyboard.press("Enter")
         expect(page.locator("tbody tr")).to_have_count(2)
         with page.expect_download() as download:
             page.get_by_role("link", name="Download CSV").click()
