@@ -68,8 +68,8 @@ def test_files_that_were_misread_or_refused(name, timezone, first, values):
         ("time,load:A\n2024-01-01 00:00 - 2024-01-02 00:00,1\n", "not for up to an hour"),
         ("time,node,Load (GW)\n2024-01-01,A,1\n", "which is in MW"),
         (
-            "time,bus,market,price\n" + "".join(f"2024-01-01,{b},{m},{len(m)}\n" for b in "AB" for m in ("DA", "RTM")),
-            'give --where "market=DA"',
+            "time,bus,run,price\n" + "".join(f"2024-01-01,{b},{m},{len(m)}\n" for b in "AB" for m in ("a", "bb")),
+            'give --where "run=a"',
         ),
     ],
 )

@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from datetime import date
 
 from ...domain.errors import InputError, UnsettledError, some
@@ -16,8 +16,8 @@ _LOCATION = "location|bus|user"
 # The finest first, where a table has several.
 _PLACES = (
     "location name", "node", "node name", "pnode name", "settlement point", "settlement point name", "bus name",
-    "load area", "zone", "zone name", "load zone", "balancing authority", "respondent", "area", "region", "region id",
-    "name", "node id", "pnode id",
+    "settlement location", "load area", "tac area name", "zone", "zone name", "load zone", "balancing authority",
+    "respondent", "area", "region", "region id", "region code", "name", "node id", "pnode id",
 )  # fmt: skip
 _KIND = re.compile("type|item|variable|measure|metric")
 
@@ -42,11 +42,15 @@ class Choices:
 
 @dataclass(frozen=True)
 class Values:
-    """A column of values. A long table's rows give the location, and may give the quantity."""
+    """A column of values. A long table's rows give the location, and may give the quantity.
+
+    If the quantity is `stated`, by the user or as in `price:West`, nothing else in the table changes it.
+    """
 
     position: int
     quantity: str | None
     location: str | None = None
+    stated: bool = False
 
 
 @dataclass(frozen=True)
@@ -75,10 +79,14 @@ def find(table: Table, clock: frozenset[int], choices: Choices, quantity: str | 
             layout = _long(table, others, location, values, numeric, quantity, choices)
             return _checked(table, layout)
     positions = [i for i in others if ":" in table.header[i] or i in numeric]
-    values = [_wide(table, each.position, each.quantity, each.location) for each in chosen]
-    values = values or [_wide(table, i, quantity, None) for i in positions if not _is_label(table, i)]
+    values = [_wide(table, each) for each in chosen]
+    values = values or [_wide(table, Values(i, quantity)) for i in positions if not _is_label(table, i)]
     if quantity and not chosen and any(each.quantity == quantity for each in values):
         values = [each for each in values if each.quantity == quantity or ":" in table.header[each.position]]
+    mentions = [quantities.mentioned(table.header[each.position]) for each in values]
+    if quantity and not chosen and quantity in mentions and set(mentions) - {quantity, None}:
+        # The columns are quantities, and not places.
+        values = [each for each, own in zip(values, mentions, strict=True) if own == quantity or each.stated]
     if not values:
         raise InputError(f"{table.sheet.label} has no column of values.")
     return _checked(table, Layout(values))
@@ -112,11 +120,11 @@ def _chosen(table: Table, text: str, quantity: str | None) -> Values:
     name, _, meaning = (text, "", "") if text in table.header or "=" not in text else text.rpartition("=")
     word, _, location = meaning.partition(":")
     own = quantities.own_name(word) if word.strip() else quantity
-    return Values(position_of(table, name, "--value-column"), own, location.strip() or None)
+    return Values(position_of(table, name, "--value-column"), own, location.strip() or None, bool(word.strip()))
 
 
-def _wide(table: Table, position: int, quantity: str | None, location: str | None) -> Values:
-    header = table.header[position]
+def _wide(table: Table, given: Values) -> Values:
+    position, quantity, header = given.position, given.quantity, table.header[given.position]
     word, colon, place = header.partition(":")
     what, dash, area = header.rpartition(" - ")
     if colon:
@@ -129,7 +137,7 @@ def _wide(table: Table, position: int, quantity: str | None, location: str | Non
         place = labels[0].rpartition("|")[2] if len(labels) == 1 and quantities.described(header) else place
     if own is None and _has_cells(table, position):
         raise _unnamed(table, f'the column "{header}"', f"head it load:{header}")
-    return Values(position, own, location or quantities.without_unit(place.strip()))
+    return Values(position, own, given.location or quantities.without_unit(place.strip()), given.stated or bool(colon))
 
 
 def _long_values(table: Table, numeric: list[int], quantity: str | None) -> list[Values]:
@@ -177,28 +185,28 @@ def _long(
         own = own or ("load" if key(header) in ("mw", "mwh") and hints == {"load"} else None)
         if own is None:
             raise _unnamed(table, "its values", 'add a column "quantity"')
-        named.append(Values(each.position, own if quantity else of_its_market(table, own)))
+        named.append(replace(each, quantity=own))
     return Layout(named, location)
 
 
-def of_its_market(table: Table, quantity: str) -> str:
-    """A price is a real-time one if a column `market` says so."""
-    markets = (cell for i, name in enumerate(table.header) if "market" in key(name) for cell in table.columns[i][:1])
-    return "realtime_price" if quantity == "price" and any(map(quantities.REAL_TIME.search, markets)) else quantity
-
-
 def _checked(table: Table, layout: Layout) -> Layout:
-    """Refuse a unit that is not the quantity's own. Another currency is kept as it is, with a warning."""
     for each in layout.values:
-        header, wanted = table.header[each.position], UNITS.get(each.quantity or "")
-        if wanted is None or (stated := quantities.unit(header)) is None:
-            continue
-        if wanted == "$/MWh" and stated.casefold().endswith("/mwh"):
-            if not stated.upper().startswith(("$", "USD")):
-                table.reading.warn(f'"{header}" is in {stated}. It is stored as it is, and shown as $/MWh.')
-        elif stated.casefold().removesuffix("h") != wanted.casefold():
-            raise InputError(f'{table.sheet.label}: the column "{header}" holds {each.quantity}, which is in {wanted}.')
+        header = table.header[each.position]
+        check_unit(table, f'the column "{header}"', each.quantity, quantities.unit(header))
     return layout
+
+
+def check_unit(table: Table, what: str, quantity: str | None, stated: str | None) -> None:
+    """Refuse a unit that is not the quantity's own. Another currency is kept as it is, with a warning."""
+    if not (wanted := UNITS.get(quantity or "")) or stated is None:
+        return
+    if wanted == "$/MWh" and stated.casefold().endswith("/mwh"):
+        if not stated.upper().startswith(("$", "USD")):
+            table.reading.warn(
+                f"{table.sheet.label}: {what} is in {stated}. It is stored as it is, and shown as $/MWh."
+            )
+    elif stated.casefold().removesuffix("h") != wanted.casefold():
+        raise InputError(f"{table.sheet.label}: {what} holds {quantity}, which is in {wanted}, and not in {stated}.")
 
 
 def _unnamed(table: Table, what: str, remedy: str) -> InputError:

@@ -9,9 +9,12 @@ from ..reading.table import key, keys
 _UNIT = re.compile(r"(?i)[(\[（]\s*([kMG]Wh?|(?:[$€£]|[A-Z]{3})\s*/\s*[kM]Wh)\s*[)\]）]")
 _FILLER = {"actual", "total", "metered", "integrated", "hourly", "net", "usd", "per", "mw", "mwh", "da", "dam"}
 _FILLER |= {"day", "ahead", "dayahead", "settlement", "point", "spot", "rt", "real", "time", "realtime", "forecast"}
+_FILLER |= {"locational", "marginal"}
 _WORDS = {"load": "load", "demand": "load", "consumption": "load", "generation": "generation"}
 _WORDS |= dict.fromkeys(("price", "lmp", "lbmp", "spp", "rrp"), "price")
-REAL_TIME = re.compile(r"(?i)(?<![a-z])(rt|rtm|rtd|rtpd|real[\W_]?time)(?![a-z])")
+_SPELLED = {"megawatthours": "MWh", "megawatts": "MW", "kilowatthours": "kWh", "kilowatts": "kW", "gigawatts": "GW"}
+REAL_TIME = re.compile(r"(?i)(?<![a-z])(rt|rtm|rtd|rtpd|rtbm|rtlmp|hasp|fmm|sced|real[\W_]?time)(?![a-z])")
+DAY_AHEAD = re.compile(r"(?i)(?<![a-z])(da|dam|dalmp|day[\W_]?ahead)(?![a-z])")
 
 
 @lru_cache(maxsize=256)
@@ -49,6 +52,11 @@ def described(header: str) -> str | None:
 def unit(header: str) -> str | None:
     stated = _UNIT.search(header) or re.search(r"(?i)[_ ]([kG]Wh?|MWh?)$(?<!per.mwh)", header)
     return stated[1].replace(" ", "") if stated else None
+
+
+def unit_in_cell(cell: str) -> str | None:
+    """The unit of power, energy or price that a cell names, such as kW or megawatthours."""
+    return _SPELLED.get(key(cell)) or (stated[1].replace(" ", "") if (stated := _UNIT.fullmatch(f"({cell})")) else None)
 
 
 def without_unit(header: str) -> str:

@@ -45,8 +45,11 @@ def read(
                 raise InputError(f"{error}{'' if 'is empty' in str(error) else ' Give --time-column.'}") from None
             reading.warn(f"{sheet.label} was left out: it has no column starts_at.")
             continue
+        if not choices.time_column and _lacks_times(first.header):
+            tables = daily_rows.dated_by_title(chain([first], tables), first.titles)
+            first = next(tables)
         clock = time_columns.find(first, choices.time_column)
-        if clock.dates_only and (hours := daily_rows.hour_columns(first)):
+        if clock.dates_only and (hours := daily_rows.hour_columns(first.header)):
             tables = daily_rows.by_hour(chain([first], tables), hours)
             clock = time_columns.find(first := next(tables), choices.time_column)
         timezone = reading.timezone or (stored.timezone if stored else clock.zone)
@@ -74,13 +77,19 @@ def read(
 
 
 def _lacks(row: Sequence[str], choices: Choices) -> list[str]:
-    """A header has a column of times and, if it is no title, another."""
+    """A header has a column of times, or one for each hour of a day, headed as HE 1 is."""
     if choices.time_column:
         return missing_from(row, [key(choices.time_column)]) and [choices.time_column]
+    by_hour = any(match[1] for match in daily_rows.hour_columns(row).values())
+    return ["starts_at"] if _lacks_times(row) and not by_hour else []
+
+
+def _lacks_times(row: Sequence[str]) -> bool:
+    """A title may name a time too, but has no other column."""
     timely = any(time_header(cell.strip()).is_time for cell in row if cell) and sum(map(bool, map(str.strip, row))) > 1
     # A title such as "Date: 2024-07-15" may be spread over two cells.
     titled = sum(map(bool, row)) == 2 and any(re.search(r":\s*$|^\s*\d+[-/.]\d+[-/.]\d", cell) for cell in row)
-    return [] if not missing_from(row, ["starts_at"]) or (timely and not titled) else ["starts_at"]
+    return bool(missing_from(row, ["starts_at"])) and (titled or not timely)
 
 
 def _after(stored: Series, blocks: list[Block]) -> list[Block]:

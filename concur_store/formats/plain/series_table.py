@@ -8,19 +8,20 @@ from itertools import chain
 
 import numpy as np
 
-from ...domain.arrays import Floats, Ints
+from ...domain.arrays import Bools, Floats, Ints
 from ...domain.errors import InputError, some
 from ...domain.names import folded
-from ...domain.series import MOST_VALUES
+from ...domain.series import MOST_VALUES, UNITS
 from ..reading.hourly import Block, Column
 from ..reading.means import hourly_means
 from ..reading.table import Table, key
 from ..reading.time_columns import TimeColumns, position_of
-from ..reading.timeline import HOUR, Intervals, Timeline, combined
+from ..reading.timeline import HOUR, Intervals, Timeline
 from . import layout, quantities
-from .layout import Choices, Layout
+from .layout import Choices, Layout, Values
+from .row_kinds import LEFT_OUT, RowKinds
 
-_LEFT_OUT = -1
+_HOURS_IN_A_RUN = 23
 
 
 def wanted_rows(tables: Iterator[Table], choices: Choices) -> Iterator[Table]:
@@ -52,7 +53,7 @@ def read(
         raise InputError(
             f"{first.sheet.label} has about {count:,} values, over the limit of {MOST_VALUES:,}. Split it."
         )
-    timeline, columns = Timeline(first, clock, zone, choices.stamps), _Columns(first, shape)
+    timeline, columns = Timeline(first, clock, zone, choices.stamps), RowKinds(first, shape, bool(choices.quantity))
     pieces = [
         (
             np.arange(table.rows.start, table.rows.stop) if isinstance(table.rows, range) else np.array(table.rows),
@@ -66,18 +67,24 @@ def read(
     del pieces
     first.reading.stop_on_problems()
     if shape.known_only:
-        rows, times, places, values = (each[places != _LEFT_OUT] for each in (rows, times, places, values))
+        rows, times, places, values = (each[places != LEFT_OUT] for each in (rows, times, places, values))
     when = timeline.intervals(times, None if shape.location is None else places, np.isnan(values).all(axis=1))
-    values = _as_power(first, shape, values, when)
+    energy = _energy(first, shape, columns, places) if when.step < HOUR else None
+    if energy is not None:
+        first.reading.warn(f"{first.sheet.label}: values in MWh were added up within each hour.")
+        values = np.where(
+            energy, values * HOUR / (when.step if when.lengths is None else when.lengths[:, None]), values
+        )
     if shape.location is None:
+        shape = replace(shape, values=[_in_one_market(first, each, columns, when.step) for each in shape.values])
         block, unused = _wide(first, shape, rows, when.starts, values, bool(choices.value_columns))
     else:
-        block, unused = columns.long(rows, when.starts, places, values), []
+        block, unused = columns.long(rows, when.starts, places, values, when.step), []
     left_out = [name for name in first.unread() if first.header.index(name) not in clock.all] + unused
     block = replace(block, advice=_advice(first, clock, shape))
     account = [when.description, _described(first, shape, block), *columns.account()]
     if when.step < HOUR:
-        block = _in_hours(block, when, first, zone)
+        block = _in_hours(block, when, first, zone, energy is None)
         account.append(f"steps of {when.step / 60:g} minutes became hourly means, weighted by duration")
     account += [f"only rows where {name} is {value}" for name, value in choices.where.items()]
     if left_out:
@@ -87,53 +94,20 @@ def read(
     return block, account
 
 
-class _Columns:
-    """Gives each (kind, location) of a long table a code."""
-
-    def __init__(self, first: Table, shape: Layout) -> None:
-        self._first, self._shape = first, shape
-        self._codes: dict[tuple[str | None, str], int] = {}
-        self._other_kinds: dict[str, None] = {}
-
-    def add(self, table: Table) -> Ints:
-        positions = [position for position in (self._shape.location, self._shape.kind) if position is not None]
-        if not positions:
-            return np.zeros(len(table), dtype=np.int64)
-        codes, texts, _ = combined([table.coded(position) for position in positions])
-        return np.array([self._code(*each) for each in texts], dtype=np.int64)[codes]
-
-    def _code(self, location: str, kind: str | None = None) -> int:
-        quantity = kind and quantities.own_name(kind)
-        if kind and self._shape.known_only:
-            if not quantities.described(kind):
-                self._other_kinds[kind] = None
-                return _LEFT_OUT
-            quantity = layout.of_its_market(self._first, str(quantities.mentioned(kind) or quantities.described(kind)))
-        return self._codes.setdefault((quantity, location), len(self._codes))
-
-    def long(self, rows: Ints, instants: Ints, places: Ints, values: Floats) -> Block:
-        count = len(self._shape.values)
-        names = [(str(own or each.quantity), place) for own, place in self._codes for each in self._shape.values]
-        if count > 1:
-            rows, instants = rows.repeat(count), instants.repeat(count)
-            places = (places[:, None] * count + np.arange(count)).ravel()
-        return Block(self._first.sheet.label, names, rows, instants, places, values.ravel())
-
-    def account(self) -> list[str]:
-        if self._shape.kind is None or not self._other_kinds:
-            return []
-        return [f"rows whose {self._first.header[self._shape.kind]} is {some(self._other_kinds)} were left out"]
-
-
-def _as_power(table: Table, shape: Layout, values: Floats, when: Intervals) -> Floats:
-    """Energy in part of an hour, as the power that gives it."""
+def _energy(table: Table, shape: Layout, kinds: RowKinds, codes: Ints) -> Bools | None:
+    """Which values are in MWh, if any are."""
     headers = [table.header[each.position] for each in shape.values]
-    energy = np.array([(quantities.unit(name) or key(name)).casefold() == "mwh" for name in headers])
-    if when.step == HOUR or not energy.any():
-        return values
-    table.reading.warn(f"{table.sheet.label}: values in MWh were added up within each hour.")
-    lengths = when.step if when.lengths is None else when.lengths[:, None]
-    return np.where(energy, values * HOUR / lengths, values)
+    by_header = np.array([(quantities.unit(name) or key(name)).casefold() == "mwh" for name in headers])
+    if not (by_kind := kinds.hold_energy()).any():
+        return by_header if by_header.any() else None
+    is_power = np.array([UNITS.get(each.quantity or "load") == "MW" for each in shape.values])
+    return np.asarray(by_header | (by_kind[codes, None] & is_power))
+
+
+def _in_one_market(table: Table, values: Values, kinds: RowKinds, step: int) -> Values:
+    if len(held := set(kinds.quantities_of(values, step))) > 1:
+        raise InputError(f"{table.sheet.label} has both day-ahead and real-time prices. Choose the rows with --where.")
+    return replace(values, quantity=held.pop())
 
 
 def _wide(
@@ -144,12 +118,9 @@ def _wide(
     optional = np.array([not chosen and ":" not in name for name in headers])
     dropped = dict.fromkeys(np.flatnonzero(optional & np.isnan(values).all(axis=0)).tolist(), "empty")
     kept = [i for i in range(len(headers)) if i not in dropped]
-    for i in {*kept[:1], *kept[-1:]}:
-        total, named = values[:, i], "total" in key(headers[i])
-        if optional[i] and len(kept) > 3 - named and (named or np.nanmax(total) > np.nanmin(total)):
-            parts = np.nansum(values, axis=1) - total
-            if np.isclose(parts, total, rtol=1e-3, atol=0)[~np.isnan(total)].all():
-                dropped[i] = "the total of the others"
+    for i in (i for i in kept if optional[i] and (i in (kept[0], kept[-1]) or "total" in key(headers[i]))):
+        if count := _columns_summed(values[:, kept], kept.index(i), "total" in key(headers[i])):
+            dropped[i] = "the total of the others" if count == len(kept) - 1 else f"the total of the {count} beside it"
     for i, why in dropped.items():
         table.reading.warn(f'{table.sheet.label}: the column "{headers[i]}" is {why}, and was left out.')
     kept = [i for i in kept if i not in dropped]
@@ -160,6 +131,20 @@ def _wide(
     values = values[:, kept] if dropped else values
     block = Block(table.sheet.label, list(codes), rows[:, None], instants[:, None], np.array(own, np.int64), values)
     return block, [f"{headers[i]} ({why})" for i, why in dropped.items()]
+
+
+def _columns_summed(values: Floats, column: int, named: bool) -> int:
+    """Of how many others a column is the total, if of any: of all or, if it is `named` a total, of those beside it."""
+    total, known = values[:, column], ~np.isnan(values[:, column])
+    if values.shape[1] <= 3 - named or not (named or np.nanmax(total) > np.nanmin(total)):
+        return 0
+    if np.isclose(np.nansum(values, axis=1) - total, total, rtol=1e-3, atol=0)[known].all():
+        return int(values.shape[1] - 1)
+    for beside in (values[known, :column][:, ::-1], values[known, column + 1 :]) if named else ():
+        equal = np.isclose(np.nancumsum(beside, axis=1)[:, 1:], total[known, None], rtol=1e-3, atol=0)
+        if len(counts := np.flatnonzero(equal.all(axis=0))):
+            return int(counts[0]) + 2
+    return 0
 
 
 def _described(table: Table, shape: Layout, block: Block) -> str:
@@ -184,7 +169,8 @@ def _advice(table: Table, clock: TimeColumns, shape: Layout) -> str:
     return ""
 
 
-def _in_hours(block: Block, when: Intervals, table: Table, zone: tzinfo) -> Block:
+def _in_hours(block: Block, when: Intervals, table: Table, zone: tzinfo, may_mix: bool) -> Block:
+    """If steps `may_mix`, a day or more of readings an hour apart are whole hours, with none missing."""
     step, width = when.step, block.values.size // len(when.starts)
     if not 60 <= step <= HOUR // 2:
         raise InputError(f"{block.label} has a step of {step:,} seconds. A series is hourly, or has 1 to 30 minutes.")
@@ -194,10 +180,11 @@ def _in_hours(block: Block, when: Intervals, table: Table, zone: tzinfo) -> Bloc
         between = np.diff(starts)
         if when.lengths is not None:
             return starts, starts + np.minimum(when.lengths[indices // width], np.r_[between, HOUR])
-        between = np.where(between < 1.5 * step, between, step)
+        hourly = _in_long_runs(between == HOUR) & may_mix
+        between = np.where((between < 1.5 * step) | hourly, between, step)
         if when.ending:
-            return starts + step - np.r_[step, between], starts + step
-        return starts, starts + np.r_[between, step]
+            return starts + step - np.r_[HOUR if hourly[:1].any() else step, between], starts + step
+        return starts, starts + np.r_[between, HOUR if hourly[-1:].any() else step]
 
     offset = datetime.fromtimestamp(int(when.starts[0]), zone).utcoffset()
     hours = hourly_means(block, spans, table.reading, offset=-int(offset.total_seconds() if offset else 0) % HOUR)
@@ -209,3 +196,8 @@ def _in_hours(block: Block, when: Intervals, table: Table, zone: tzinfo) -> Bloc
             raise InputError(f"{block.label}: a gap: these hours lack some {step / 60:g}-minute steps: {incomplete}.")
         table.reading.warn(f"{block.label}: an incomplete hour at an end is a gap, and was left out: {incomplete}.")
     return hours
+
+
+def _in_long_runs(marked: Bools) -> Bools:
+    run = np.cumsum(~marked)
+    return np.asarray(marked & (np.bincount(run, marked)[run] >= _HOURS_IN_A_RUN))

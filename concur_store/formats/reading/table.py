@@ -28,7 +28,8 @@ _TITLE_ROWS = 30
 _ENDLESS = re.compile(r"(?i)([+-]?)(inf|infinity|infinite|∞|unlimited|no limit)")
 _BINDING = re.compile(
     r"limit|capacit(?!y ?factor)|\bcap\b|rating|\brate ?[abc1-3]\b|nameplate|\b[ps] ?(max|min|nom)|\b(max|min)(imum)?\b"
-    r"|energy(?! (cost|price))|storage|duration|\bpue\b|\bramp|\bmva\b|(?<!per )\b[kmg]wh\b"
+    r"|energy(?! (cost|price))|storage|duration|\bpue\b|\bramp|\bmva\b"
+    r"|(?<!per )\b([kmg]wh|[kg]w)\b|\bsoc\b|state of charge"
 )
 _AMERICAN = re.compile(r"(?i)balancing.?authority|(?<![a-z])[ecmp]pt$|ercot|pnode|settlement.?point")
 _TOTALS = ("total", "totals", "grandtotal", "sum")
@@ -59,7 +60,7 @@ def clean(cell: str) -> str:
 
 @dataclass
 class Table:
-    """A column may be asked for as `one|other` when it goes by several names."""
+    """A column may be asked for as `one|other` when it goes by several names. `titles` are above the header."""
 
     sheet: Sheet
     reading: Reading
@@ -67,8 +68,10 @@ class Table:
     columns: Sequence[Sequence[str]]
     rows: Sequence[int]
     known_mark: str | None = None
+    titles: tuple[str, ...] = ()
     faulty_rows: set[int] = field(default_factory=set)
     _asked: set[int] = field(default_factory=set)
+    _shares: set[int] = field(default_factory=set)
 
     def __len__(self) -> int:
         return len(self.rows)
@@ -171,6 +174,7 @@ class Table:
         percent = [bool(re.search(r"\d\s*%$", cell)) for cell in cells]
         values = [self.number(row, column, c[:-1] if percent[row] else c, blank) for row, c in enumerate(cells)]
         if position is not None and "%" in self.header[position]:
+            self._shares.add(position)
             bare = [row for row, value in enumerate(values) if value > 0 and not percent[row]]
             # A spreadsheet that shows 50% holds 0.5, so only a number above one proves that they are percentages.
             if bare and all(values[row] <= 1 for row in bare):
@@ -253,7 +257,13 @@ class Table:
         ]
 
     def warn_of_unread(self, known: Iterable[str] = ()) -> None:
-        """Refuse, instead, a column of numbers that looks like a limit, a capacity or stored energy."""
+        """Refuse, instead, a column of numbers that looks like a limit, a capacity or stored energy.
+
+        So is a column headed with % that was read as an amount.
+        """
+        for name in (self.header[i] for i in sorted(self._asked - self._shares) if not self.holds_remarks(i)):
+            if re.search(r"%\W*$", name):
+                self.reading.problem(f'{self.sheet.label}: column "{name}" is an amount, and cannot be given in %.')
         for name in self.unread():
             hint = suggest(name, known)
             hint = hint if "Did you mean" in hint else ""
@@ -288,7 +298,7 @@ def missing_from(header: Sequence[str], required: Sequence[str]) -> list[str]:
 
 def chunks(sheet: Sheet, reading: Reading, lacks: Lacks, cells_per_chunk: int = _CELLS_PER_CHUNK) -> Iterator[Table]:
     """The table in pieces, so that a long one needs little memory. There is always a first."""
-    raw_header = _find_header(sheet, lacks)
+    raw_header, titles = _find_header(sheet, lacks)
     header = [clean(cell) for cell in raw_header]
     while header and not header[-1]:
         header.pop()
@@ -302,7 +312,7 @@ def chunks(sheet: Sheet, reading: Reading, lacks: Lacks, cells_per_chunk: int = 
     while True:
         piece = list(islice(rows, size))
         columns = list(zip(*(cells for _, cells in piece), strict=True)) or [()] * width
-        table = Table(sheet, reading, header, columns, [number for number, _ in piece], mark)
+        table = Table(sheet, reading, header, columns, [number for number, _ in piece], mark, titles)
         yield table
         mark = vars(table).get("mark") or mark
         if len(piece) < size:
@@ -315,13 +325,15 @@ def chunks(sheet: Sheet, reading: Reading, lacks: Lacks, cells_per_chunk: int = 
         bulk = None
 
 
-def _find_header(sheet: Sheet, lacks: Lacks) -> Sequence[str]:
-    """The first row that has the required columns. Title rows above it are passed over."""
+def _find_header(sheet: Sheet, lacks: Lacks) -> tuple[Sequence[str], tuple[str, ...]]:
+    """The first row that has the required columns, and the text of each title row above it."""
+    titles: list[str] = []
     best: tuple[list[str], Sequence[str]] | None = None
     for _, cells in islice((row for row in sheet.rows if any(row[1])), _TITLE_ROWS):
         missing = lacks(cells)
         if not missing:
-            return cells
+            return cells, tuple(titles)
+        titles.append(" ".join(filter(None, map(clean, cells)))[:300])
         if best is None or len(missing) < len(best[0]):
             best = missing, cells
     if best is None:

@@ -8,7 +8,7 @@ from itertools import islice
 from ...domain.errors import InputError, some, suggest
 from . import dates
 from .table import Table, clean, key
-from .time_headers import is_daylight_flag, prevailing_zone, time_header
+from .time_headers import TimeHeader, clock_in_titles, is_daylight_flag, prevailing_zone, time_header, zone_named
 
 _USUAL = ("startsat", "timestamp", "datetime", "date", "time")
 _HOUR = re.compile(r"(?i)(?:h[eb]?\s*)?(\d\d?)(?:[.,]0+)?")
@@ -16,7 +16,19 @@ _TIME = r"\d\d?:\d\d(?::\d\d)?(?:\s*[AaPp][Mm])?"
 _SPACED_RANGE = re.compile(r"(.*\d:\d\d.*?)\s+(?:-|–|—|to)\s+(.*\d:\d\d.*)")
 _TIGHT_RANGE = re.compile(r"(.*?)(?<!\d)(?<!\d[T:])(\d\d?):(\d\d)[-–](\d\d?):(\d\d)")
 _MARK = re.compile(r"(?<=\d)\s*(DST|\*|[XRAB]|\(R\))$")
-ZONE_COLUMN = "timezone|tz"
+_HHMM = re.compile(r"(?:[01]?\d|2[0-4])[0-5]\d|[0-5]?\d")
+_OFFSET = re.compile(r"(?:UTC|GMT)?([+-]?)(0?\d|1[0-4])(?::?([0-5]\d)|\.0+)?")
+ZONE_COLUMN, _OFFSET_COLUMN = "timezone|tz", "utc offset|gmt offset"
+
+
+@dataclass(frozen=True)
+class Witness:
+    """Another column of times, which says whether it marks starts or ends. It holds stamps, or hours of the day."""
+
+    position: int
+    side: str
+    clock: tzinfo | None
+    holds_hours: bool
 
 
 @dataclass(frozen=True)
@@ -25,13 +37,16 @@ class TimeColumns:
 
     stamp: tuple[int, ...]
     hour: int | None
+    minute: int | None
     part: int | None
     """A column that numbers the intervals within each hour."""
     dates_only: bool
     end: int | None
     flag: int | None
     abbreviation: int | None
-    side: str | None
+    header: TimeHeader
+    """That of the column which tells the time of day."""
+    witness: Witness | None
     clock: tzinfo | None
     zone: str | None
     """The time zone that the table names as its own, if any."""
@@ -68,11 +83,20 @@ def holds_tight_ranges(texts: list[str]) -> bool:
     return bool(minutes) and all(length and length <= 120 for length in minutes) and min(filter(None, minutes)) <= 60
 
 
+def holds_hhmm(texts: list[str]) -> bool:
+    """Whether these are times of day with no colon, as 0100 and 2330 are, and not numbered periods."""
+    return all(map(_HHMM.fullmatch, filter(None, texts))) and any(len(text) == 4 for text in texts)
+
+
 def read_cell(stamp: str, hour: str | None, abbreviation: str, tight: bool) -> Cell:
     text, fold, number = stamp if hour is None else hour, None, None
     if mark := _MARK.search(text):
         text, fold = text[: mark.start()], int(mark[1] != "A")
-    if hour is not None:
+    if offset := _OFFSET.fullmatch(abbreviation):
+        abbreviation = f"{offset[1] or '+'}{int(offset[2]):02}:{offset[3] or '00'}"
+    if hour is None:
+        text = re.sub(r"^(\d+[-/.]\d+[-/.]\d+[ T]24)$", r"\1:00", text)
+    else:
         day = re.sub(r"[T ]0?0:00(:00(\.0+)?)?$| 12:00(:00)? AM$", "", stamp)
         if bare := _HOUR.fullmatch(text):
             number = int(bare[1])
@@ -135,20 +159,31 @@ def find(table: Table, named: str | None) -> TimeColumns:
     zone = (
         zone or max(filter(None, named_zones), key="UTC".__ne__, default=None) or (first and prevailing_zone(first[1]))
     )
-    about_time = {*stamp, *stamps, *hours, *numbered, flag, table.position(ZONE_COLUMN), table.position("hour")}
+    about_time = {*stamp, *stamps, *hours, *numbered, flag, abbreviation, table.position(ZONE_COLUMN)}
+    minute = None if hour is None else table.position("minute")
+    about_time |= {table.position("hour"), minute}
+    others = (i for i in (*stamps, *hours) if i not in (best, hour) and (i in hours or stamps[i][0]))
+    witnesses = (_witness(i, headers[i], samples[i], i in hours) for i in others if i not in numbered)
     return TimeColumns(
         stamp,
         hour,
+        minute if minute is not None and set(table.text(minute, required=False)) - {"", "0", "00"} else None,
         None if hour is None else next((i for i in numbered if i != hour), None),
         hour is None and stamps.get(best) == (False, False),
         next(ends, None) if hour is None and main.side == "start" else None,
         flag,
         abbreviation,
-        main.side,
-        main.clock or headers[best].clock,
+        main,
+        next(filter(None, witnesses), None),
+        main.clock or headers[best].clock or clock_in_titles(table.titles),
         zone,
         frozenset(i for i in about_time if i is not None),
     )
+
+
+def _witness(position: int, header: TimeHeader, texts: list[str], holds_hours: bool) -> Witness | None:
+    side = header.side or ("end" if holds_hours and "24" in texts and "0" not in texts else None)
+    return Witness(position, side, header.clock, holds_hours) if side else None
 
 
 def position_of(table: Table, name: str, option: str) -> int:
@@ -180,12 +215,14 @@ def _are_hours(texts: list[str]) -> bool:
         bare = _HOUR.fullmatch(_MARK.sub("", text))
         return int(bare[1]) <= 25 if bare else bool(re.match(rf"{_TIME}|\d\d?\s*([-–]\s*\d\d?|[AaPp][Mm])$", text))
 
-    return 2 * sum(map(is_hour, texts)) > len(texts)
+    return 2 * sum(map(is_hour, texts)) > len(texts) or holds_hhmm(texts)
 
 
 def _zone_column(table: Table) -> tuple[int | None, str | None]:
     """A column `timezone` holds either each stamp's abbreviation, or the name of the series' zone."""
-    stated = set(table.text(ZONE_COLUMN, required=False)) - {""}
+    if table.has(_OFFSET_COLUMN) and all(map(_OFFSET.fullmatch, set(table.text(_OFFSET_COLUMN, required=False)))):
+        return table.position(_OFFSET_COLUMN), None
+    stated = {zone_named(name) for name in set(table.text(ZONE_COLUMN, required=False)) - {""}}
     if stated and all(re.fullmatch("[A-Z]{3,4}", name) for name in stated):
         alone = len(stated) == 1 and stated <= {"UTC", "GMT", "EST", "MST", "HST", "CET", "EET", "WET"}
         if not alone or (table.reading.timezone or min(stated)) not in stated:

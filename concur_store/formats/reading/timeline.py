@@ -1,21 +1,23 @@
 """From a table's time columns to the interval that each row covers, whatever the convention."""
 
-import re
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from datetime import UTC, datetime, time, timedelta, tzinfo
+from datetime import datetime, time, timedelta, tzinfo
 
 import numpy as np
 
 from ...domain.arrays import Bools, Ints
-from ...domain.errors import InputError, UnsettledError
+from ...domain.errors import InputError
 from . import dates
 from .clock import Stamps, by_row_order
-from .table import Table, key
-from .time_columns import Cell, TimeColumns, holds_tight_ranges, read_cell
+from .clock_changes import by_day, place_hours, standard_time_advice
+from .sides import MOST_COMPARED, Evidence
+from .table import Table, clean, key
+from .time_columns import Cell, TimeColumns, holds_hhmm, holds_tight_ranges, read_cell
 
 HOUR = 3600
 _PERIODS_IN_A_DAY = (48, 96, 144, 288)
+_MANY_STEPS = 7
 _YES = ("y", "yes", "true", "t", "1", "1.0", "x", "dst", "*")
 
 
@@ -47,11 +49,17 @@ class Timeline:
     def __init__(self, first: Table, columns: TimeColumns, zone: tzinfo, side: str | None) -> None:
         self._columns, self._side, self._label = columns, side, first.sheet.label
         self._clock = columns.clock or zone
-        self._is_local = str(self._clock) == str(zone)
+        self._zone = zone
         used = [*columns.stamp, *([] if columns.hour is None else [columns.hour])]
         self._name = " and ".join(f'"{first.header[position]}"' for position in used)
         self._part_name = "" if columns.part is None else first.header[columns.part]
         self._tight = holds_tight_ranges(first.text(used[-1], required=False))
+        self._hhmm = columns.hour is not None and holds_hhmm(first.text(columns.hour, required=False))
+        if (other := columns.header.other_clock) and other not in dates.abbreviations(zone):
+            raise InputError(
+                f"{self._label}: {self._name} is in {other}, and {zone} is not. Give the --timezone that is."
+            )
+        self._testimony: list[str] = []
         self._flag_header = "" if columns.flag is None else key(first.header[columns.flag])
         order = "mdy" if first.is_american else None
         self._stamps, self._ends = (Stamps(first.reading, self._label, first.header[used[0]], order) for _ in range(2))
@@ -66,7 +74,7 @@ class Timeline:
         """A code for each row, to pass to `intervals`."""
         found = self._columns
         others = {"hour": found.hour, "end": found.end, "zone": found.abbreviation, "flag": found.flag}
-        others["part"] = found.part
+        others |= {"part": found.part, "minute": found.minute}
         roles = {role: position for role, position in others.items() if position is not None}
         coded = [table.coded(position) for position in found.stamp]
         coded += [table.coded(position, required=role == "hour") for role, position in roles.items()]
@@ -76,10 +84,16 @@ class Timeline:
                 self._known[own] = len(self._cells)
                 said = dict(zip(roles, own[len(found.stamp) :], strict=True))
                 day = own[0] if len(found.stamp) == 1 else "-".join(part.zfill(2) for part in own[:3])
+                if self._hhmm:
+                    said["hour"] = f"{said['hour'].zfill(4)[:2]}:{said['hour'].zfill(4)[2:]}"
+                elif "minute" in said:
+                    said["hour"] += f":{said['minute'].zfill(2)}"
                 cell = read_cell(day, said.get("hour"), said.get("zone", ""), self._tight)
                 self._cells.append(Cell(cell.start, cell.end or said.get("end") or None, cell.number, cell.fold))
                 self._flags.append(said.get("flag", "").casefold() in _YES)
                 self._written.append((day, said.get("hour", ""), said.get("part", "")))
+                if found.witness and len(self._testimony) < MOST_COMPARED:
+                    self._testimony.append(clean(table.columns[found.witness.position][row]))
                 self._rows.append(table.rows[row])
         return np.array([self._known[own] for own in texts], dtype=np.int64)[codes]
 
@@ -89,7 +103,10 @@ class Timeline:
         if (numbers := _whole_numbers(hours)) is not None and numbers.max() > 25:
             return self._periods_of_days(days, numbers, codes)
         numbers = _whole_numbers(parts)
-        if numbers is None or len(set(self._written)) == len(set(zip(days, hours, strict=True))):
+        # An hourly table may number its intervals too: with 0, with 1 throughout, or as its hours.
+        whole_hours = set(zip(days, hours, strict=True))
+        one_of_several = numbers is not None and numbers.min() == numbers.max() >= 1 + (len(whole_hours) > 1)
+        if numbers is None or (len(set(self._written)) == len(whole_hours) and not one_of_several):
             return self._by_stamps(codes, keys, blank)
         return self._parts_of_hours(numbers - min(int(numbers.min()), 1), codes, keys, blank)
 
@@ -108,7 +125,7 @@ class Timeline:
             code = int(too_late.argmax())
             raise InputError(
                 f"{self._label}, row {self._rows[code]}: {days[code]} has no period {numbers[code]} in {self._clock}. "
-                + self._standard_time()
+                + standard_time_advice(self._clock)
             )
         description = f"the time is {self._name}, in periods of {step // 60} minutes from midnight in {self._clock}"
         return Intervals(starts[codes], np.full(len(codes), step), step, False, description)
@@ -116,10 +133,10 @@ class Timeline:
     def _parts_of_hours(self, parts: Ints, codes: Ints, keys: Ints | None, blank: Bools) -> Intervals:
         """`parts` say which interval of its hour each cell is, from 0."""
         count = int(parts.max()) + 1
-        if count not in (2, 3, 4, 6, 12) or len({cell.start for cell in self._cells}) < 2:
+        if count not in (2, 3, 4, 6, 12) or parts.min() or len({cell.start for cell in self._cells}) < 2:
             raise InputError(
                 f'{self._label}: the length of the intervals in "{self._part_name}" cannot be told. It takes two hours '
-                "or more, of 2, 3, 4, 6 or 12 intervals each."
+                "or more, of 2, 3, 4, 6 or 12 intervals each. Join files of one interval into one file."
             )
         hours, step = self._by_stamps(codes, parts[codes] + (0 if keys is None else count * keys), blank), HOUR // count
         description = f'{hours.description}, and "{self._part_name}" counts its {count} intervals'
@@ -152,13 +169,19 @@ class Timeline:
         early, late = (each[stamp_of] for each in self._stamps.readings(self._clock))
         lengths = self._lengths(moments)
         step = _usual_step(early) if lengths is None else int(lengths.min())
-        ending = lengths is None and self._is_ending(moments, step)
+        evidence = Evidence(self._columns, self._cells, moments, self._testimony, step, self._zone)
+        ending = lengths is None and (
+            self._side == "end" if self._side else evidence.marks_ends(f"{self._label}: {self._name}")
+        )
         if ending:
             early, late = self._starts_of_ends(stamp_of, early, late, step, codes, keys)
-        self._count_hours(moments, early, late, ending, np.unique(codes[~blank]), codes)
+        days = by_day(self._cells, moments, np.unique(codes[~blank]), ending, self._clock)
+        place_hours(days, self._cells, (early, late), ending, codes, self._label)
         self._follow_marks(early, late)
         skipped = (late < early)[codes]
-        self._stamps.refuse_skipped(np.unique(stamp_of[codes[skipped & ~blank]]), self._clock, self._standard_time())
+        self._stamps.refuse_skipped(
+            np.unique(stamp_of[codes[skipped & ~blank]]), self._clock, standard_time_advice(self._clock)
+        )
         own = all(moment.tzinfo for moment in moments)
         period = "hour" if step == HOUR else f"{step / 60:g} minutes" if lengths is None else "interval"
         clock = "with its own offset from UTC" if own else f"on the clock of {self._clock}"
@@ -189,40 +212,6 @@ class Timeline:
             lengths.append(HOUR if seconds == HOUR - 60 else seconds)  # From 00:00 to 00:59.
         return np.array(lengths, dtype=np.int64)
 
-    def _is_ending(self, moments: list[datetime], step: int) -> bool:
-        """Whether the stamps mark ends. Where the table could mean either, the user is asked."""
-        if self._side:
-            return self._side == "end"
-        said, numbered = self._columns.side, all(cell.number is not None for cell in self._cells)
-        has_24 = any(re.search(r"[ T]24:00", cell.start) for cell in self._cells)
-        has_0 = any(m.time() == time() and "24:00" not in c.start for c, m in zip(self._cells, moments, strict=True))
-        if said == "end" and not (numbered and has_0 and has_24):
-            return True
-        if has_24 and not has_0 and said is None:
-            return True
-        walls = [moment.replace(tzinfo=None) for moment in moments]
-        period = HOUR if step < HOUR else 24 * HOUR
-        first, last = ((each - datetime.min).total_seconds() % period for each in (min(walls), max(walls)))  # noqa: DTZ901
-        if has_24 and not (has_0 and said == "start"):
-            doubt = "it has an hour 24" + " and an hour 0" * has_0
-        elif said is None and numbered and not has_0:
-            doubt = "its hours are numbered, with neither a 0 nor a 24"
-        elif (
-            said is None
-            and (first, last) == (step, 0)
-            and self._is_local
-            and (step < HOUR or str(self._clock) != "UTC" or len(walls) < 49)
-        ):
-            doubt = f"it runs from {min(walls):%H:%M} to {max(walls):%H:%M}, as stamps of ends do"
-        else:
-            return False
-        raise UnsettledError(
-            f"{self._label}: {self._name} could mark the start or the end of each period: {doubt}. "
-            "Give --stamps start or --stamps end.",
-            ["--stamps", "end"],
-            ["--stamps", "start"],
-        )
-
     def _starts_of_ends(
         self, stamp_of: Ints, early: Ints, late: Ints, step: int, codes: Ints, keys: Ints | None
     ) -> tuple[Ints, Ints]:
@@ -241,33 +230,6 @@ class Timeline:
             return np.where(late < early, added[0], shown[0]), np.where(late < early, added[1], shown[1])
         return added
 
-    def _count_hours(
-        self, moments: list[datetime], early: Ints, late: Ints, ending: bool, filled: Ints, codes: Ints
-    ) -> None:
-        """Place the hours of the days on which the clocks change, where they are counted from 1 to 23, or to 25."""
-        days: dict[datetime, dict[int, list[int]]] = {}
-        for code in filled.tolist():
-            cell, moment = self._cells[code], moments[code]
-            if not moment.tzinfo and moment.minute == 0:
-                number = cell.number or moment.hour or 24 * ("24:00" in cell.start or ending)
-                midnight = (moment - timedelta(hours=min(number, 24))).replace(tzinfo=self._clock)
-                days.setdefault(midnight, {}).setdefault(number + (not ending), []).append(code)
-        for midnight, hours in days.items():
-            start = int(midnight.timestamp())
-            length = (int((midnight + timedelta(days=1)).timestamp()) - start) // HOUR
-            if length == 23 and len(hours) == 24 and ending:
-                raise self._on_standard_time(midnight)
-            if 25 in hours and length != 25:
-                raise InputError(f"{self._label}: {midnight:%Y-%m-%d} has {length} hours in {self._clock}, not 25.")
-            own = [code for each in hours.values() for code in each]
-            if 25 in hours and _listed_as_the_repeat(hours, codes):
-                repeated = [code for code in own if late[code] > early[code]]
-                early[hours[25]] = late[hours[25]] = late[repeated].max()
-                late[repeated] = early[repeated]
-            elif 25 in hours or (length == 23 and ending and self._cells[own[0]].number and _are_counted(hours)):
-                for number, each in hours.items():
-                    early[each] = late[each] = start + (number - 1) * HOUR
-
     def _follow_marks(self, early: Ints, late: Ints) -> None:
         """A flag or a mark says which pass of the repeated hour a row is."""
         repeated, flags = late > early, np.array(self._flags, dtype=bool)
@@ -278,41 +240,14 @@ class Timeline:
         if (second & repeated).any() or flags.any():
             early[repeated] = late[repeated] = np.where(second, late, early)[repeated]
 
-    def _standard_zone(self) -> str | None:
-        offsets = (datetime(2024, month, 15, tzinfo=UTC).astimezone(self._clock).utcoffset() for month in (1, 7))
-        hours = min(offset or timedelta() for offset in offsets) / timedelta(hours=1)
-        return f"Etc/GMT{-hours:+g}" if hours.is_integer() else None
-
-    def _standard_time(self) -> str:
-        zone = self._standard_zone()
-        return f"If the table keeps standard time all year, give --timezone {zone}." if zone else "Is the zone right?"
-
-    def _on_standard_time(self, day: datetime) -> InputError:
-        zone = self._standard_zone()
-        message = (
-            f"{self._label} has 24 hours on {day:%Y-%m-%d}, which has 23 in {self._clock}. {self._standard_time()}"
-        )
-        return UnsettledError(message, *([["--timezone", zone]] if zone else []))
-
 
 def _whole_numbers(texts: Sequence[str]) -> Ints | None:
     return np.array([int(text) for text in texts]) if all(t.isdecimal() and len(t) < 5 for t in texts) else None
 
 
 def _usual_step(instants: Ints) -> int:
-    """The commonest time between stamps, if that is under an hour."""
+    """The commonest time between stamps, if that is under an hour. Hours do not count beside many shorter steps."""
     steps, counts = np.unique(np.diff(np.unique(instants)).clip(max=HOUR), return_counts=True)
+    if counts[steps < HOUR].max(initial=0) >= _MANY_STEPS:
+        counts[steps == HOUR] = 0
     return int(steps[counts == counts.max()].max()) if len(steps) else HOUR
-
-
-def _are_counted(hours: dict[int, list[int]]) -> bool:
-    """Numbers by the wall clock leave one out on the short day, and go on to 24."""
-    return sorted(hours) == list(range(1, len(hours) + 1)) and len(hours) < 24
-
-
-def _listed_as_the_repeat(hours: dict[int, list[int]], codes: Ints) -> bool:
-    """Some operators call the repeated hour 25, and list it in its place, between two early hours."""
-    if not {1, 24} <= hours.keys():
-        return False
-    first, extra, last = (int(np.argmax(codes == hours[number][0])) for number in (1, 25, 24))
-    return min(first, last) < extra < max(first, last)

@@ -1,0 +1,89 @@
+"""Whether a table's stamps mark the starts or the ends of their periods."""
+
+import re
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import dataclass
+from datetime import datetime, time, tzinfo
+
+from ...domain.errors import UnsettledError
+from . import dates
+from .time_columns import Cell, TimeColumns, Witness, read_cell
+
+_HOUR, _DAY = 3600, 86_400
+MOST_COMPARED = 200
+
+
+@dataclass(frozen=True)
+class Evidence:
+    """What a table says of its times. `cells`, their `moments` and the witness's `testimony` go together."""
+
+    columns: TimeColumns
+    cells: Sequence[Cell]
+    moments: Sequence[datetime]
+    testimony: Sequence[str]
+    step: int
+    zone: tzinfo
+
+    def marks_ends(self, name: str) -> bool:
+        """Where the table could mean either, the user is asked. `name` names the table and its column."""
+        said, numbered = self.columns.header.side, all(cell.number is not None for cell in self.cells)
+        has_24 = any(re.search(r"[ T]24:00", cell.start) for cell in self.cells)
+        has_0 = any(
+            m.time() == time() and "24:00" not in c.start for c, m in zip(self.cells, self.moments, strict=True)
+        )
+        if (said == "end" and not (numbered and has_0 and has_24)) or (said is None and has_24 and not has_0):
+            return True
+        witness = None if said or has_24 else self.columns.witness
+        if witness and (side := self._side_by(witness)):
+            return side == "end"
+        if has_24 and not (has_0 and said == "start"):
+            doubt: str | None = "it has an hour 24" + " and an hour 0" * has_0
+        elif said:
+            doubt = None
+        elif witness and witness.side == "end":
+            doubt = f"another column marks ends, but does not match it in {self.zone}"
+        elif numbered and not has_0:
+            doubt = "its hours are numbered, with neither a 0 nor a 24"
+        elif self.columns.hour is None and self.columns.header.names_a_period:
+            doubt = "its header does not say, and operators differ"
+        else:
+            doubt = self._runs_as_ends_do()
+        if doubt is None:
+            return False
+        raise UnsettledError(
+            f"{name} could mark the start or the end of each period: {doubt}. Give --stamps start or --stamps end.",
+            ["--stamps", "end"],
+            ["--stamps", "start"],
+        )
+
+    def _runs_as_ends_do(self) -> str | None:
+        walls = [moment.replace(tzinfo=None) for moment in self.moments]
+        first, last = (_seconds(each) % (_HOUR if self.step < _HOUR else _DAY) for each in (min(walls), max(walls)))
+        if (first, last) != (self.step, 0) or str(self.columns.clock or self.zone) != str(self.zone):
+            return None
+        return f"it runs from {min(walls):%H:%M} to {max(walls):%H:%M}, as stamps of ends do"
+
+    def _side_by(self, witness: Witness) -> str | None:
+        """The side that the stamps mark, from how far they are ahead of the witness's times of day."""
+        leads: Counter[int] = Counter()
+        for moment, text in zip(self.moments, self.testimony, strict=False):
+            try:
+                stamp, hour = ("2000-01-01", text) if witness.holds_hours else (text, None)
+                cell = read_cell(stamp, hour, "", False)
+                theirs = dates.parse(cell.start, dates.date_order([cell.start]) or "mdy")
+            except (ValueError, OverflowError):
+                continue
+            own = moment if moment.tzinfo else moment.replace(tzinfo=self.columns.clock or self.zone)
+            own = own.astimezone(theirs.tzinfo or witness.clock or self.zone)
+            if cell.number is None or own.minute == 0:
+                leads[(_seconds(own) - _seconds(theirs)) % _DAY] += 1
+                period = self.step if cell.number is None else _HOUR
+        if not leads or (commonest := leads.most_common(1)[0])[1] < 0.8 * leads.total():
+            return None
+        other = {_DAY - period: "start"} if witness.side == "end" else {period: "end"}
+        return (other | {0: witness.side}).get(commonest[0])
+
+
+def _seconds(moment: datetime) -> int:
+    return _HOUR * moment.hour + 60 * moment.minute + moment.second
