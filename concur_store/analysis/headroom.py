@@ -40,6 +40,10 @@ class Screening:
         fixed = rooms.load(connection, baseline, case.records.tolist())[0] if baseline else None
         return cls(job, scenario, case, rooms.load(connection, job.id, case.records.tolist()), fixed)
 
+    @property
+    def _has_every_hour(self) -> bool:
+        return int(self.case.records[-1] - self.case.records[0]) == len(self.case) - 1
+
     def by_budget(self, budgets: Sequence[float]) -> list[dict[str, Any]]:
         """The locations with most headroom at the largest budget come first."""
         ranked = sorted(self.rooms, key=lambda room: -headroom.headroom_mw(room.mw, budgets[-1]))
@@ -52,6 +56,8 @@ class Screening:
 
     def with_battery(self, power_mw: float, energy_mwh: float, efficiency: float) -> list[dict[str, Any]]:
         """The load is never cut. `battery_hours` are those in which the battery carries some of it."""
+        if not self._has_every_hour:
+            raise InputError("A battery needs every hour in which to charge, and this scenario has one --hour a day.")
         rows = []
         for room in self.rooms:
             mw = headroom.with_battery_mw(room.mw, power_mw, energy_mwh, efficiency)
@@ -62,13 +68,15 @@ class Screening:
         return sorted(rows, key=lambda row: -row["headroom_mw"])
 
     def for_project(self, load_mw: float, efficiency: float) -> list[dict[str, Any]]:
-        """`curtailment` is the share of its energy that the project would lose."""
+        """`curtailment` is the share of its energy that the project would lose.
+
+        The battery's energy is unknown if hours are left out between the records.
+        """
         rows = []
         for room in self.rooms:
             lost = float((load_mw - room.mw).clip(0).mean() / load_mw)
-            battery = dict(
-                zip(("battery_mw", "battery_mwh"), headroom.least_battery(room.mw, load_mw, efficiency), strict=True)
-            )
+            power, energy = headroom.least_battery(room.mw, load_mw, efficiency)
+            battery = {"battery_mw": power, "battery_mwh": energy if self._has_every_hour else None}
             rows.append(
                 self._row(room, {"curtailment": lost, "headroom_mw": load_mw} | headroom.cuts(room, load_mw)) | battery
             )

@@ -90,6 +90,11 @@ def some(names: Iterable[object], most: int = 8) -> str:
     return ", ".join(texts[:most]) + rest
 
 
+def counted(number: int, one: str, several: str | None = None) -> str:
+    """Such as "1 bus" or "2,000 buses"."""
+    return f"{number:,} {one if number == 1 else several or one + 's'}"
+
+
 def suggest(word: str, known: Iterable[str]) -> str:
     """A sentence to append to an error about an unknown `word`; empty if nothing is known."""
     by_folded = {name.casefold(): name for name in known}

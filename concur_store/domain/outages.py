@@ -32,11 +32,11 @@ def outages(grid: Grid, contingencies: str) -> Outages:
 
 
 @lru_cache(maxsize=8)
-def bridges(grid: Grid) -> frozenset[int]:
-    """The AC lines whose loss splits an island."""
+def bridges(grid: Grid, with_dc: bool = False) -> frozenset[int]:
+    """The AC lines whose loss splits an island; or, `with_dc`, the lines of either kind that are the only way."""
     import networkx
 
-    ends = {index: (line.from_bus, line.to_bus) for index, line in enumerate(grid.lines) if not line.dc}
+    ends = {index: (line.from_bus, line.to_bus) for index, line in enumerate(grid.lines) if with_dc or not line.dc}
     alone = set(map(frozenset, networkx.bridges(networkx.MultiGraph(list(ends.values())))))
     return frozenset(index for index, pair in ends.items() if frozenset(pair) in alone)
 
@@ -59,7 +59,7 @@ def hangs_on(grid: Grid, bus: int) -> str | None:
 
 @lru_cache(maxsize=4)
 def _cut_off(grid: Grid) -> dict[str, str]:
-    alone = bridges(grid)
+    alone = bridges(grid, with_dc=True)
     found: dict[str, str] = {}
     groups = grid.joined_by(line for index, line in enumerate(grid.lines) if index not in alone)
     group_of = {grid.buses[bus].name: group for group in groups for bus in group}

@@ -1,6 +1,7 @@
 """A generating unit."""
 
 import math
+import re
 from dataclasses import dataclass
 from itertools import combinations, pairwise
 
@@ -8,7 +9,7 @@ from .rules import Subject
 
 # Published cost tables are rounded, which bends some by less than this, in $/MWh.
 _ROUNDING = 1e-3
-STORING_FUELS = ("battery", "batteries", "batterystorage", "bess", "ess", "energystorage", "storage", "pumpedstorage")
+_STORING = re.compile(r"(?i)batter|\bb?ess\b|^(energy.?)?storage$|pumped|^phs$|li.?ion|lithium|flywheel|^mwh$")
 Curve = tuple[tuple[float, float], ...]
 
 
@@ -148,3 +149,8 @@ def _check_curve(subject: Subject, unit: Unit) -> None:
                 "cost_curve",
                 f"has a non-convex cost: its slope falls from {before:g} to {after:g} $/MWh at {mw:g} MW",
             )
+
+
+def stores_energy(kind: str | None) -> bool:
+    """Whether a fuel or a type of unit is one that gives back only what it took. MWH is the EIA's code for that."""
+    return bool(kind and _STORING.search(kind))

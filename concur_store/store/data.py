@@ -362,6 +362,8 @@ class Data(Section):
         choices = Choices(
             quantity, time_column, stamps, location_column, columns, _filters(where), *_days(first_day, last_day)
         )
+        if profile != "mw" and not scale_grid:
+            raise InputError("--profile says how to scale a grid's loads, so it needs --scale-grid.")
         if scale_grid and append:
             raise InputError(
                 "--scale-grid cannot go with --append. Import the whole profile again: equal days are stored once."

@@ -15,6 +15,7 @@ from ..domain.imported import DataSet, Imported
 from ..domain.names import checked_name, folded
 from ..domain.outages import left_out, outages
 from ..domain.profiles import copper_plate
+from ..domain.remarks import sum_of_loads
 from ..domain.scenario import parse_settings
 from ..domain.series import Series
 from .arguments import warn
@@ -179,10 +180,13 @@ def _copper_plate(connection: Connection, series: str | None, actor: str) -> str
     if series is None:
         raise InputError("A scenario needs a --grid, or a --series with loads to make one from.")
     row = catalogue.data(connection, "series", series)
-    made = DataSet(copper_plate(scenarios.load_data(connection, row, Series)), (), f"A copper plate for {label(row)}.")
+    loads = scenarios.load_data(connection, row, Series)
+    made = DataSet(copper_plate(loads), (), f"A copper plate for {label(row)}.")
     locks.hold(connection, locks.CATALOGUE)
     ((grid, _),) = datasets.add_import(connection, f"{row.name}-copper-plate", Imported("made", [made]), actor)
     warn("With no --grid, the loads are on a copper plate with unlimited supply. That suits `submit headroom --cap`.")
+    for remark in sum_of_loads(loads):
+        warn(remark)
     return label(grid)
 
 

@@ -111,6 +111,15 @@ def test_headroom_is_a_job_like_any_other(store, concur, server_url, empty_templ
     assert value(store, "SELECT count(*) FROM concur_data.result_room") == 12
 
 
+def test_a_battery_is_not_sized_on_one_hour_a_day(store):
+    store.data.import_synthetic("toy")
+    store.scenarios.create("peaks", grid="toy", series="toy", hour=17, last_day="2025-01-09")
+    job = store.jobs.submit("headroom", "peaks", buses="City", wait=True)
+    assert store.headroom(job.id, load=5000).battery_mwh.isna().all()
+    with pytest.raises(InputError, match="needs every hour in which to charge"):
+        store.headroom(job.id, battery_mw=10, battery_mwh=40)
+
+
 @pytest.mark.parametrize(("contingencies", "firm_mw"), [("none", 477.28), ("all", 125.84)])
 def test_dispatch_serves_the_firm_headroom_of_a_bus_and_not_a_megawatt_more(contingencies, firm_mw):
     case = with_sites(rts_data(), None, contingencies=contingencies, units_may_idle=True, shed_cost=1e6)

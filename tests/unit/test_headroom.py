@@ -10,10 +10,11 @@ from hypothesis import strategies as st
 from pytest import approx
 
 from concur_store.domain import headroom
-from concur_store.domain.errors import InputError
-from concur_store.domain.grid import Bus, Grid
+from concur_store.domain.errors import InfeasibleError, InputError
+from concur_store.domain.grid import Bus, Grid, Line
 from concur_store.domain.outages import hangs_on
 from concur_store.domain.profiles import scaled_loads
+from concur_store.domain.unit import Unit
 from concur_store.models.problems.dispatch import uncoordinated
 from concur_store.models.problems.headroom import Hosting
 from concur_store.models.solvers.run import Run
@@ -39,6 +40,19 @@ def test_by_hand():
     assert room(secure, 0, 1)[0] == approx([340])
     assert room(secure, 0, 1, movable=0.25)[0] == approx([340 / 0.75])
     assert [hangs_on(intact.grid, bus) for bus in range(3)] == [None, None, "spur"]
+
+
+def test_a_grid_that_cannot_be_made_secure_names_the_line_and_the_outage():
+    lines = Line("AB", "A", "B", 0.1), Line("CB1", "C", "B", 0.1, 100), Line("CB2", "C", "B", 0.1, 100)
+    grid = Grid((Bus("A"), Bus("B", 500), Bus("C", -120)), lines, (Unit("g", "A", 2000),))
+    with pytest.raises(InfeasibleError, match=r"line CB. after the outage of CB."):
+        room(case_of(grid, contingencies="all"), 0)
+
+
+def test_a_bus_may_hang_on_a_dc_line():
+    lines = Line("1", "A", "B", 0.1), Line("2", "A", "B", 0.1), Line("link", "B", "C", limit_mw=50, dc=True)
+    grid = Grid((Bus("A"), Bus("B"), Bus("C")), lines, (Unit("g", "A", 100),))
+    assert [hangs_on(grid, bus) for bus in range(3)] == [None, None, "link"]
 
 
 def test_room_that_nothing_limits_is_infinite():

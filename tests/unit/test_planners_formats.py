@@ -1,5 +1,6 @@
 """Small PSS/E and PyPSA files, as people edit them."""
 
+import math
 import shutil
 
 import pytest
@@ -41,4 +42,39 @@ def test_a_stamp_with_an_impossible_offset_is_refused(tmp_path):
     shutil.copytree(CASES / "pypsa", tmp_path, dirs_exist_ok=True)
     (tmp_path / "snapshots.csv").write_text("snapshot\n2024-01-15 00:00 -99\n2024-01-15 01:00\n")
     with pytest.raises(InputError, match="is not a date and time"):
+        pypsa.read(tmp_path, Reading())
+
+
+def test_9999_is_no_limit(tmp_path):
+    text = (CASES / "four_buses.raw").read_text()
+    (tmp_path / "c.raw").write_text(
+        text.replace("100.0, 200.0, 0.0", "100, 9999, -9999").replace("100.0, 120.0, 130", "9999, 9999, 9999")
+    )
+    grid = psse.read(tmp_path / "c.raw", Reading()).data_sets[0].content
+    assert (grid.units[0].min_mw, grid.units[0].max_mw, grid.lines[0].limit_mw) == (0, math.inf, None)
+
+
+@pytest.mark.parametrize("end", ["/* remark", " ! remark", "\nOPEN LINE FROM BUS 2 TO BUS 1 CKT 2"])
+def test_a_single_outage_stays_one_with_a_remark_or_a_repeat(tmp_path, end):
+    (tmp_path / "c.con").write_text(f"CONTINGENCY A\nOPEN BRANCH FROM BUS 1 TO BUS 2 CKT 2{end}\nEND\nEND\n")
+    lines = psse.read(CASES / "four_buses.raw", Reading(), tmp_path / "c.con").data_sets[0].content.lines
+    assert [line.name for line in lines if line.contingency] == ["1-2 #2"]
+
+
+@pytest.mark.parametrize(
+    ("name", "text", "message"),
+    [
+        ("generators-p_set", ",g1\n0,\n1,0\n", "p_set, which is not modelled: g1"),
+        ("generators", "name,bus,p_nom,maintainable\ng1,A,1,True\n", "maintainable"),
+        ("generators", "name,bus,p_nom,p_init\ng1,A,1,0\n", "p_init"),
+        ("transformers", "name,bus0,bus1,x,s_nom,phase_shift_max\nt,A,B,0.1,9,20\n", "phase_shift_max"),
+        ("transformers", "name,bus0,bus1,x,s_nom,v_ang_max\nt,A,B,0.1,9,1\n", "v_ang_max"),
+        ("generators-marginal_cost-pw", "name,g1,g1\n", "piecewise"),
+    ],
+)
+def test_what_changes_pypsas_optimum_is_refused(tmp_path, name, text, message):
+    shutil.copytree(CASES / "pypsa", tmp_path, dirs_exist_ok=True)
+    (tmp_path / "network.csv").write_text("name,pypsa_version\nn,1.1.2\n")
+    (tmp_path / f"{name}.csv").write_text(text)
+    with pytest.raises(InputError, match=message):
         pypsa.read(tmp_path, Reading())

@@ -31,6 +31,8 @@ GRID_TABLES = (
 )
 FLEET_TABLES = ("sites", "users", "distances", "links")
 _ALIASES = {"generators": "units", "branches": "lines"}
+_IN_SERVICE = dict.fromkeys(("", "1", "true", "yes", "y", "on", "in", "closed", "inservice"), True)
+_IN_SERVICE |= dict.fromkeys(("0", "false", "no", "n", "off", "out", "open", "outofservice"), False)
 _LIMITS = ("limit_mw", "emergency_limit_mw", "max_mw", "min_mw", "capacity", "min_mvar", "max_mvar")
 
 
@@ -67,6 +69,19 @@ def require(found: Mapping[str, Sheet], kind: str, *needed: str) -> None:
             f"A {kind} needs a table of {' and of '.join(missing)}: "
             f'a file such as {missing[0]}.csv, or a workbook sheet named "{missing[0]}".'
         )
+
+
+def keep_in_service(table: Table) -> None:
+    """Leave out the rows that a column such as `status` marks as out of service."""
+    if (position := table.position("status|in_service|br_status|gen_status|active")) is None:
+        return
+    states = [_IN_SERVICE.get(key(cell.removesuffix(".0"))) for cell in table.columns[position]]
+    if None in states:
+        return  # It says something else, and is reported as unread.
+    table.cells(position)
+    if out := [row for row, on in zip(table.rows, states, strict=True) if not on]:
+        table.reading.warn(f"{table.sheet.label}: these rows are out of service, and were left out: {some(out)}.")
+        table.keep([index for index, on in enumerate(states) if on])
 
 
 def columns_of(shape: Any) -> list[str]:

@@ -1,6 +1,7 @@
 """A grid from the tables buses, lines and units, and the optional ones that go with them."""
 
 import math
+import re
 from collections import Counter, defaultdict
 from collections.abc import Sequence
 from typing import Any
@@ -10,18 +11,20 @@ from ...domain.errors import suggest
 from ...domain.grid import Bus, Grid, Line
 from ...domain.imported import DataSet, Imported
 from ...domain.names import folded
-from ...domain.unit import STORING_FUELS, Unit, without_rounding
+from ...domain.unit import Unit, stores_energy, without_rounding
 from ..contingencies import listed
 from ..reading.context import Reading
 from ..reading.files import Source
 from ..reading.located import located
 from ..reading.table import Table, key, whole_table
-from .elements import GRID_TABLES, columns_of, named_sheets, read_elements, references, require
+from . import batteries
+from .elements import GRID_TABLES, columns_of, keep_in_service, named_sheets, read_elements, references, require
 from .headers import names
 
 SETTINGS = ("base_mva", "dc_model", "shed_cost", "horizon_hours", "without_costs")
 _FROM, _TO, _REACTANCE = (names("lines", field) for field in ("from_bus", "to_bus", "reactance_pu"))
 _UNIT, _BUS, _COST, _STARTUP = (names("units", field) for field in ("name", "bus", "cost_usd_per_mwh", "startup_usd"))
+_KINDS = ("type", "unit_type", "technology", "category", "carrier")
 _REQUIRED = {
     "buses": (names("buses", "name"),),
     "lines": (_FROM, _TO, _REACTANCE),
@@ -39,6 +42,8 @@ def read(paths: Sequence[Source], reading: Reading) -> Imported:
     found, files = named_sheets(paths, GRID_TABLES, reading)
     require(found, "grid", "buses", "units")
     tables = {name: whole_table(sheet, reading, *_REQUIRED[name]) for name, sheet in found.items()}
+    for name in tables.keys() & {"lines", "units", "batteries"}:
+        keep_in_service(tables[name])
     buses = read_elements(tables["buses"], Bus, "buses")
     places = [bus.name for bus in buses]
     lines = _lines(tables["lines"], places) if "lines" in tables else ()
@@ -52,7 +57,7 @@ def read(paths: Sequence[Source], reading: Reading) -> Imported:
     if any(unit.cost_usd_per_mwh or unit.quadratic_usd_per_mw2h or unit.cost_curve for unit in units):
         settings.pop("without_costs", None)  # They were filled into an export.
     if table := tables.get("batteries"):
-        settings["batteries"] = read_elements(table, Battery, "batteries", bus=references(table, "bus", places))
+        settings["batteries"] = batteries.read(table, places)
     for name, shape in (("buses", Bus), ("lines", Line), ("units", Unit), ("batteries", Battery)):
         if name in tables:
             tables[name].warn_of_unread([*columns_of(shape), "startup_usd"])
@@ -68,7 +73,12 @@ def _with_contingencies(table: Table, lines: tuple[Line, ...]) -> tuple[Line, ..
     known, column = [line.name for line in lines], names("contingencies", "line")
     spelling = {folded(name): name for name in known} | {name: name for name in known}
     outages: dict[str, list[str | None]] = defaultdict(list)
-    rows = zip(table.text("name|contingency", False), table.text(column, False), table.text("unit", False), strict=True)
+    rows = zip(
+        table.text("name|contingency|label|contingency_name|id", False),
+        table.text(column, False),
+        table.text("unit", False),
+        strict=True,
+    )
     for row, (name, line, unit) in enumerate(rows):
         if not (found := spelling.get(line) or spelling.get(folded(line))) and (line or not unit):
             table.problem(row, column, f'"{line}" is not in the table of lines.{suggest(line, known)}')
@@ -97,17 +107,28 @@ def _lines(table: Table, buses: Sequence[str]) -> tuple[Line, ...]:
             reactances[row] = 0.0
             if not direct:
                 table.problem(row, _REACTANCE, "the number is missing.")
-    columns = {"name": given, "from_bus": sources, "to_bus": sinks, "reactance_pu": reactances}
+    columns: dict[str, Sequence[Any]] = {
+        "name": given,
+        "from_bus": sources,
+        "to_bus": sinks,
+        "reactance_pu": reactances,
+    }
+    for field in ("limit_mw", "emergency_limit_mw"):
+        position = table.position(names("lines", field))
+        if position is not None and re.match("rate[ab]", key(table.header[position])):  # There, 0 is no limit.
+            limits = table.limits(names("lines", field), math.nan).tolist()
+            columns[field] = [None if limit in (0, math.inf) or math.isnan(limit) else limit for limit in limits]
     return read_elements(table, Line, "lines", **columns)
 
 
 def _units(tables: dict[str, Table], buses: Sequence[str], priced: bool) -> tuple[Unit, ...]:
     table = tables["units"]
     units = table.text(_UNIT)
-    for row, fuel in enumerate(table.text(names("units", "fuel"), required=False)):
-        if key(fuel) in STORING_FUELS:
+    kinds = [i for column in (names("units", "fuel"), *_KINDS) if (i := table.position(column)) is not None]
+    for row, name in enumerate(units):
+        if (column := next((i for i in kinds if stores_energy(table.columns[i][row].strip())), None)) is not None:
             advice = "Move it to a table of batteries, with its name, bus, power_mw and energy_mwh."
-            table.problem(row, names("units", "fuel"), f'"{units[row]}" would run as a free generator. {advice}')
+            table.problem(row, column, f'"{name}" would run as a free generator. {advice}')
     curves = _points(tables.get("cost_curves"), "output_mw", units)
     tiers = _points(tables.get("startup_costs"), "hours_off", units)
     emissions = _points(tables.get("co2_curves"), "output_mw", units, "co2_t")

@@ -1,5 +1,6 @@
 """A grid from the records of a RAW file."""
 
+import math
 from collections import defaultdict
 from dataclasses import replace
 from typing import Any
@@ -12,6 +13,7 @@ from .records import Raw, Row
 from .transformers import windings
 
 _REFERENCE, _ISOLATED = 3, 4
+_NO_LIMIT = 9999
 Circuit = tuple[frozenset[str], str]
 """The buses that a branch or transformer joins, and its circuit identifier."""
 
@@ -115,11 +117,11 @@ class RawCase:
                 self._left_out["units out of service"].append(name)
                 continue
             most, least = row.number(16 + later, 9999), row.number(17 + later, -9999)
-            if most >= 9999 or least <= -9999:
-                self._left_out[
-                    "the limits of ±9999 MW, which stand for none given; their minimum is taken as 0"
-                ].append(name)
-                least = 0.0 if least <= -9999 else least
+            if most >= _NO_LIMIT or least <= -_NO_LIMIT:
+                self._left_out["units' limits of ±9999 MW, which stand for none; such a minimum is taken as 0"].append(
+                    name
+                )
+                most, least = math.inf if most >= _NO_LIMIT else most, 0.0 if least <= -_NO_LIMIT else least
             reactive: dict[str, Any] = {
                 "max_mvar": row.number(4, 9999),
                 "min_mvar": row.number(5, -9999),
@@ -136,6 +138,9 @@ class RawCase:
             self._left_out["lines out of service"].append(line.name)
             return
         normal, emergency = ratings
+        if normal >= _NO_LIMIT:
+            self._left_out["ratings of 9999 MVA or more, which stand for none"].append(line.name)
+            normal = 0
         if 0 < emergency < normal:
             self._left_out["emergency ratings that are below the normal ones"].append(f"{line.name} ({row.place})")
         if normal:

@@ -20,7 +20,7 @@ def outages(
     found: dict[str, list[str | None]] = {}
     current: list[str | None] | None = None
     for number, line in enumerate(text.splitlines(), 1):
-        words = re.split(r"(?:^|\s)/", line)[0].split()
+        words = re.split(r"(?:^|\s)[/!]|/\*", line)[0].split()
         first = words[0].upper() if words else "COM"
         if first == "COM":
             continue
@@ -40,7 +40,7 @@ def outages(
                     f"{name}, line {number}: the case has no circuit {circuit[1]} from bus {match[1]} to "
                     f"bus {match[2]}."
                 )
-            current += circuits.get(circuit) or [None]
+            current += [each for each in circuits[circuit] if each not in current] if circuits.get(circuit) else [None]
         else:
             current.append(None)
     if current is not None:

@@ -1,8 +1,10 @@
 """PyPSA's two containers, as the same tables."""
 
 import io
+import math
 import re
 from collections import defaultdict
+from contextlib import suppress
 from dataclasses import dataclass, field
 from datetime import datetime, timedelta
 from pathlib import Path
@@ -33,6 +35,10 @@ class Network:
     varying: dict[tuple[str, str], dict[str, Floats]] = field(default_factory=dict)
     refused: dict[tuple[str, str], list[str]] = field(default_factory=dict)
     """The elements that cannot be read, by table and reason."""
+    unbuilt: list[str] = field(default_factory=list)
+    """The extendable elements whose solved capacity is zero."""
+    version: str = "0"
+    """That of the PyPSA that wrote it."""
 
 
 def _is_input(component: str, attribute: str) -> bool:
@@ -44,8 +50,14 @@ def from_folder(root: Path, reading: Reading) -> Network:
     find(root, "buses.csv")
     for path in sorted(root.glob("*.[cC][sS][vV]")):
         component, _, attribute = path.stem.casefold().partition("-")
+        if path.stem.casefold() == "network":
+            network.files += (file := open_file(path),)
+            with suppress(NoHeaderError):
+                network.version = "".join(read_table(file, reading).text("pypsa_version", False)) or "0"
         if component not in COMPONENTS or (attribute and not _is_input(component, attribute)):
             continue
+        if attribute.endswith("-pw"):
+            raise InputError(f"{path.name} has piecewise data, which is not modelled.")
         network.files += (file := open_file(path),)
         try:
             table = read_table(
@@ -61,7 +73,8 @@ def from_folder(root: Path, reading: Reading) -> Network:
             varying[component, attribute] = table
     for key, table in varying.items():
         rows = _in_snapshots_order(table, network.tables.get("snapshots"))
-        network.varying[key] = {name: table.numbers(i)[rows] for i, name in enumerate(table.header) if i}
+        blank = math.nan if key[0] != "loads" and key[1].endswith("_set") else None  # No set point in that hour.
+        network.varying[key] = {name: table.numbers(i, blank)[rows] for i, name in enumerate(table.header) if i}
     reading.stop_on_problems()
     return network
 
@@ -84,6 +97,8 @@ def from_netcdf(path: Path, reading: Reading) -> Network:
         with h5py.File(io.BytesIO(file.content)) as root:
             if sum(variable.size for variable in root.values()) > 4 * MOST_VALUES:
                 raise InputError(f"{file.name} is over the limit of {4 * MOST_VALUES:,} values.")
+            version = root.attrs.get("network_pypsa_version", "0")
+            network.version = version.decode() if isinstance(version, bytes) else str(version)
             for name, variable in root.items():
                 component = max((each for each in COMPONENTS if f"{name}_".startswith(f"{each}_")), key=len, default="")
                 attribute = name[len(component) + 1 :]

@@ -24,7 +24,8 @@ from .containers import Network
 _BASE_MVA, _LONGEST_HORIZON = 100.0, 168
 _NEUTRAL: dict[str, dict[str, float]] = {
     "lines": {"v_ang_min": -math.inf, "v_ang_max": math.inf},
-    "generators": {"sign": 1, "p_set": math.nan, "e_sum_min": -math.inf, "e_sum_max": math.inf},
+    "transformers": {"v_ang_min": -math.inf, "v_ang_max": math.inf, "phase_shift_min": 0, "phase_shift_max": 0},
+    "generators": {"sign": 1, "p_set": math.nan, "p_init": math.nan, "e_sum_min": -math.inf, "e_sum_max": math.inf},
     "links": {
         "efficiency": 1, "marginal_cost": 0, "marginal_cost_quadratic": 0, "p_set": math.nan, "delay": 0,
         "ramp_limit_up": math.nan, "ramp_limit_down": math.nan,
@@ -72,7 +73,9 @@ class _Element:
             return self.number(attribute)
         if not any(self._table.numbers(f"{attribute}_opt", 0.0)) and not self._is_solved():
             self.refuse(f"{attribute}_extendable, in an expansion problem that is not solved. Solve it in PyPSA first")
-        return self.number(f"{attribute}_opt")
+        if not (solved := self.number(f"{attribute}_opt")):
+            self._network.unbuilt.append(self.name)
+        return solved
 
     def _is_solved(self) -> bool:
         return any(any(table.numbers("p_nom_opt|s_nom_opt", 0.0)) for table in self._network.tables.values())
@@ -95,9 +98,12 @@ class NetworkReader:
             if element.flag("active", True):
                 for attribute, neutral in _NEUTRAL.get(component, {}).items():
                     values = element.hourly(attribute, neutral)
-                    # Older networks write a set point of 0 for none.
-                    if not ((values == neutral) | np.isnan(values) | ((values == 0) & (attribute == "p_set"))).all():
+                    # Before version 1, PyPSA wrote a set point of 0 for none.
+                    unset = (values == 0) & (attribute == "p_set" and self._network.version.startswith("0"))
+                    if not ((values == neutral) | np.isnan(values) | unset).all():
                         element.refuse(f"{attribute}, which is not modelled")
+                if element.flag("maintainable"):
+                    element.refuse("maintainable, which is not modelled")
                 yield element
 
     def _snapshots(self) -> tuple[datetime, int]:
@@ -143,6 +149,11 @@ class NetworkReader:
         lines, units, batteries = tuple(self._lines()), tuple(self._units()), tuple(self._batteries())
         for (label, what), names in self._network.refused.items():
             self._reading.problem(f"{label}: {what}: {some(dict.fromkeys(names), 3)}.")
+        if self._network.unbuilt and not self._network.refused:
+            self._reading.warn(
+                f"These are extendable, and have no solved capacity: {some(self._network.unbuilt)}. "
+                "If they were added since the network was solved, solve it again."
+            )
         self._columns = self._columns or {("load", next(iter(self._buses), "")): np.zeros(self._hours)}
         buses = []
         for name, bus in self._buses.items():
@@ -216,8 +227,10 @@ class NetworkReader:
         if not 0 < base < math.inf or not branch.number("num_parallel", 1):
             branch.refuse("no s_nom, v_nom or num_parallel to scale its reactance by")
             base = 1
-        if self._buses[source].text("carrier") == "DC":
-            x = r  # In a DC network, flows divide by resistance.
+        if (carrier := self._buses[source].text("carrier") or "AC") != "AC":
+            x = r
+            if carrier != "DC":
+                self._reading.warn(f'Buses carry "{carrier}", and not AC. So flows divide by resistance, as in PyPSA.')
         taps = {"tap": branch.number("tap_ratio", 1), "phase_shift_deg": branch.number("phase_shift")}
         physics: dict[str, Any] = {"resistance_pu": r * _BASE_MVA / base} | taps
         return Line(name, source, sink, x * _BASE_MVA / base, None if limit == math.inf else limit, **physics)

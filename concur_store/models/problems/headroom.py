@@ -21,6 +21,7 @@ from ..solvers import convex
 from ..solvers.program import Affine, Builder, identity, selection
 from ..solvers.run import Run
 from .dispatch import optimal_power_flow
+from .infeasibility import explain_hour
 
 UNLIMITED_MW = 1e7
 _VALUES_AT_ONCE, _FIRST_RECORDS = 600_000, 32
@@ -75,8 +76,10 @@ class Hosting:
         self._most = seasonal_margin(case, self.load.sum(axis=1)) if capped else np.full(len(case), UNLIMITED_MW)
         self._size = max(_FIRST_RECORDS, _VALUES_AT_ONCE // (len(grid.buses) + len(grid.lines)))
         self.shed, limits = np.zeros(self.load.shape), FlowLimits(self._case)
+        self._dispatchable = np.zeros(len(case), dtype=bool)
         for rows in self._blocks():
             power = optimal_power_flow(self._case.take(rows), np.zeros((len(rows), 0)), run, limits)
+            self._dispatchable[rows] = power.feasible
             if (short := power.feasible & power.shed.any(axis=1)).any():
                 self.shed[rows[short]] = power.shed[short]
 
@@ -95,6 +98,8 @@ class Hosting:
             power = limits.enforce(
                 partial(self._solve, rows, buses, movable, limits, run, *found), np.arange(len(rows))
             )
+            if len(hopeless := rows[~power.feasible & ~self._dispatchable[rows]]):
+                raise explain_hour(self._case.take(hopeless[:1]), np.zeros((1, 0)), run)
             limits.keep_binding(power, only_above=150)
             new_load = found[2] @ selection(buses, self.load.shape[1]).T
             yield Witness(rows, found[0], found[1], new_load, self._by_unit(rows, power))
