@@ -4,8 +4,12 @@ from typing import Any
 
 import click
 
+from concur_store.domain.errors import counted
+
 from .common import format_option, store
 from .output import note, show
+
+_COUNTED = {"jobs": "job", "scenarios": "scenario", "data": "data set"}
 
 
 @click.group()
@@ -20,7 +24,7 @@ def archive() -> None:
 def export(**given: Any) -> None:
     """Write a policy, or a scenario's results, and all that they stand on."""
     counts = store().archives.export(**given)
-    note(f"Wrote {given['to']}: {counts['jobs']} jobs, {counts['scenarios']} scenarios, {counts['data']} data sets.")
+    note(f"Wrote {given['to']}: {', '.join(counted(counts[name], one) for name, one in _COUNTED.items())}.")
 
 
 @archive.command("import")

@@ -74,10 +74,11 @@ def _show_limits(limits: Rows) -> None:
     for (scenario, sample), group in groupby(limits.records(), lambda row: (row["scenario"], row["sample"])):
         dearest = [row for _, own in groupby(group, lambda row: row["job_id"]) for row in islice(own, 5)]
         table = Rows(
-            ("method", "line", "after the loss of", "hours", "mean shadow price, $/MWh"),
+            ("method", "job", "line", "after the loss of", "hours", "mean shadow price, $/MWh"),
             [
                 (
                     r["method"],
+                    r["job_id"],
                     r["line"],
                     r["outage"] or "(intact)",
                     r["hours"],

@@ -14,6 +14,8 @@ from .output import Rows, note, show
 if TYPE_CHECKING:
     from concur_store import Decision
 
+_MOST_WARNINGS = 3
+
 
 @click.command()
 @click.argument("target")
@@ -36,7 +38,9 @@ if TYPE_CHECKING:
     help="Shift nothing if a feature is outside its training range by more than this share of it.",
 )
 @click.option(
-    "--grid-check/--no-grid-check", default=None, help="Default: whenever all loads and renewables are given."
+    "--grid-check/--no-grid-check",
+    default=None,
+    help="Default: if all loads and renewables are given, and the policy has no lag.",
 )
 @click.option("--ac-check", is_flag=True, help="Also refuse a shift that worsens an AC voltage or rating violation.")
 @table_options
@@ -57,8 +61,11 @@ def decide(target: str, source: str | None, encoding: str | None, decimal: str |
     else:
         rows, single = _read(source, encoding, decimal)
         decisions = list(store().policies.decide_many(target, rows, **given))
-    for warning in (f"decision {d.id}: {w}" for d in decisions for w in d.warnings):
-        note(f"Warning: {warning}")
+    for decision in (each for each in decisions if each.warnings):
+        for warning in decision.warnings[:_MOST_WARNINGS]:
+            note(f"Warning: decision {decision.id}: {warning}")
+        if (more := len(decision.warnings) - _MOST_WARNINGS) > 0:
+            note(f"Warning: decision {decision.id}: and {more} more, which --format json lists")
     if form == "csv":
         context = ({"target": d.target, "guard": d.guard, "warnings": "; ".join(d.warnings)} for d in decisions)
         show(Rows.of([_row(decision) | more for decision, more in zip(decisions, context, strict=True)]), form)

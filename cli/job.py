@@ -38,7 +38,8 @@ def show_job(job: "Job", form: str) -> None:
         fields |= fields.pop("summary", {}) | fields.pop("search", {})
         fields |= {"parts": f"{fields.pop('parts_done')} of {job.parts} done", "synthetic": job.synthetic or None}
         fields |= {name: [fields[name]] if fields[name] else None for name in ("parameters", "needs")}
-        fields = {name: cell(name, value) or None for name, value in fields.items()}
+        tables = ("worst_hours", "most_headroom")
+        fields = {name: value if name in tables else cell(name, value) or None for name, value in fields.items()}
     show(fields, form)
     if job.summary and job.summary.get("optimal") is False:
         note(f"Warning: job {job.id} is NOT OPTIMAL: its time limit stopped it at a gap of {job.summary['gap']:.3%}.")

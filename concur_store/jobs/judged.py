@@ -1,12 +1,16 @@
 """The kinds of job that judge decisions against no coordination and the ideal: evaluate, backtest and settle."""
 
+from contextlib import suppress
 from typing import Any
 
 from sqlalchemy import Connection, text
 
+from ..db import catalogue, scenarios
 from ..db.catalogue import Record
+from ..domain.errors import InputError
 from ..domain.policy import GUARDS, WORSE_BY, captured_share
-from .kind import Option
+from .kind import Asked, Option, Request
+from .options import real_time_case
 from .solved import SolvedKind
 
 GUARD = {
@@ -45,3 +49,26 @@ class JudgedKind(SolvedKind):
     def details(self, connection: Connection, job: Record) -> dict[str, Any]:
         worst = connection.execute(_WORST, {"job": job.id}) if job.worse_share else ()
         return {"worst_hours": [row._asdict() for row in worst]}
+
+
+def as_trained(connection: Connection, training: Record, asked: Asked) -> Asked:
+    """The job with the training's re-dispatch limit and commitments, unless it has its own."""
+    options, inputs = asked.options, asked.inputs
+    if options.get("redispatch_limit") is None:
+        options = {**options, "redispatch_limit": training.parameters["redispatch_limit"]}
+    if "after" not in inputs and (after := catalogue.needs(connection, training.id).get("after")):
+        inherited = {"after": catalogue.job(connection, after)}
+        with suppress(InputError):  # Another scenario may lie outside that day-ahead job.
+            real_time_case(Request(connection, scenarios.load(connection, asked.scenario), {}, inherited))
+            inputs = inherited
+    return Asked(asked.scenario, options, inputs)
+
+
+def lost_commitments(request: Request, training: Record) -> list[str]:
+    """A caution, if the policy was trained after a day-ahead job and is now judged with none."""
+    if "after" in request.inputs or not (after := catalogue.needs(request.connection, training.id).get("after")):
+        return []
+    return [
+        f"The policy was trained after job {after}, which does not cover this scenario. "
+        "It is evaluated with no commitments; give --after to fix some."
+    ]

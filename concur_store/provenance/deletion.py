@@ -18,6 +18,7 @@ _UNUSED = text("""
     WITH RECURSIVE kept (id) AS (
         SELECT job_id FROM concur_data.policy_name
         UNION SELECT job_id FROM concur_data.study_point
+        UNION SELECT settle_job_id FROM concur.target_status WHERE settle_job_id IS NOT NULL
         UNION SELECT n.job_id FROM concur_data.job_need n
             JOIN concur_data.policy_name p ON p.job_id = n.needed_id AND (n.role = 'policy' OR n.role LIKE 'train %')
         UNION SELECT j.id FROM concur_data.job j JOIN concur_data.scenario s ON s.id = j.scenario_id
@@ -103,7 +104,7 @@ def _justified_by(connection: Connection, job: Record) -> list[Dependant]:
 def unused_jobs(
     connection: Connection, older_than: timedelta, scenario_sha256: str | None, only: Sequence[int] | None
 ) -> Sequence[Record]:
-    """Finished jobs that no policy, evaluation of one, study or unfinished job stands on."""
+    """Finished jobs that no policy, evaluation of one, study, live target or unfinished job stands on."""
     return connection.execute(
         _UNUSED, {"age": older_than, "scenario": scenario_sha256, "only": None if only is None else list(only)}
     ).all()

@@ -42,7 +42,7 @@ class Redo:
         self._names = connection.execute(_CURRENT_POLICIES).all()
         self._scenarios: dict[str, Record] = {}
         self._jobs: dict[int, Record] = {}
-        self._backtests: dict[int, int] = {}  # For an old fold, the new job that has folds of its own.
+        self._backtests: list[tuple[Record, list[int]]] = []  # Each old job that has folds of its own, and those.
         self.pairs: list[Pair] = []
 
     def run(self) -> list[Pair]:
@@ -101,12 +101,22 @@ class Redo:
         new_id, _ = submission.record(connection, planned, self._actor)
         self._jobs[job.id] = catalogue.job(connection, new_id)
         self.pairs.append(Pair(job.kind, f"job {job.id}", f"job {new_id}", job.id, new_id))
-        self._backtests |= dict.fromkeys(submission.folds(connection, job.id), new_id)
+        if folds := submission.folds(connection, job.id):
+            self._backtests.append((job, folds))
+
+    def _backtest_behind(self, policy: Record) -> Record | None:
+        """The new backtest, if an old one gave the policy its name. A training of the user's may equal a fold."""
+        named = set(self._connection.scalars(select(t.policy_name.c.job_id).filter_by(name=policy.name)))
+        for job, folds in reversed(self._backtests):
+            its_own = len(folds) > 1 or policy.created_at == job.submitted_at
+            if policy.job_id in folds and named.issuperset(folds) and its_own:
+                return self._jobs[job.id]
+        return None
 
     def _name(self, old: Record) -> None:
         connection, job = self._connection, self._jobs.get(old.job_id)
-        if old.job_id in self._backtests:
-            new = submission.name_folds(connection, self._backtests[old.job_id], old.name, self._actor)
+        if backtest := self._backtest_behind(old):
+            new = submission.name_folds(connection, backtest.id, old.name, self._actor)
         elif job:
             named = connection.execute(select(t.policy_name).filter_by(name=old.name, job_id=job.id)).first()
             new = named or policies.name(connection, job.id, name=old.name, created_by=self._actor)

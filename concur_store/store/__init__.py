@@ -174,6 +174,8 @@ class Store:
                 rows += (own := comparison.compare(connection, scenario, factors))
                 if not own:
                     warn(f"{catalogue.label(scenario)} has nothing to compare yet. Try `concur submit ideal`.")
+                elif factors and scenario.carbon_price:
+                    warn("The carbon price is charged on the stored emission factors, and not on those of --co2.")
         if len({row["sample"] for row in rows}) > 1 or len({row["hours"] for row in rows}) > 1:
             warn("These means are over different records or settings. Compare rows only within one sample.")
         return self._context.records(comparison.COLUMNS, rows)
@@ -380,33 +382,11 @@ class Store:
             wait: Follow the new jobs to their end.
 
         Returns:
-            The old beside the new, with their costs and captured shares once they are known.
+            The old beside the new, with their costs, captured shares and records once they are known.
         """
-        from ..provenance.redo import Redo
-        from .jobs import announce
+        from .redoing import redo
 
-        actor = self._database.actor
-        with self._database.connect() as connection, connection.begin() as transaction:
-            pairs = Redo(connection, data, actor).run()
-            if dry_run:
-                transaction.rollback()
-                pairs = [
-                    p._replace(new="a new job", new_job=None) if p.new.startswith("job") else p._replace(new_job=None)
-                    for p in pairs
-                ]
-        if new_jobs := sorted({pair.new_job for pair in pairs if pair.new_job}):
-            announce(self._context, new_jobs)
-            if wait:
-                self.jobs.wait_for_all(new_jobs)
-        rows = []
-        for pair in pairs:
-            old, new = (self.jobs.show(job) if job else None for job in (pair.old_job, pair.new_job))
-            figures = [
-                ((job and job.summary) or {}).get(name) for name in ("cost_usd", "captured_share") for job in (old, new)
-            ]
-            rows.append((*pair[:3], new and new.status, *figures))
-        figures_named = "old_cost_usd", "new_cost_usd", "old_captured_share", "new_captured_share"
-        return self._table(("what", "old", "new", "status", *figures_named), rows)
+        return redo(self._context, self.jobs, data, dry_run, wait)
 
     def verify(self, *, head: str | None = None) -> Verification:
         """Recompute every hash, to show that nothing stored was altered.
@@ -430,7 +410,7 @@ class Store:
         scenario: str | None = None,
         only: Sequence[int] | None = None,
     ) -> "DataFrame":
-        """Find, or delete, the finished jobs that no policy, study or other kept job uses.
+        """Find, or delete, the finished jobs that no policy, study, live target or other kept job uses.
 
         Args:
             dry_run: Only list them. Set it to False to delete.

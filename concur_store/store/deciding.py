@@ -24,14 +24,19 @@ class Desk:
         self._database = database
         self._ready: dict[str, tuple[Record, Decider]] = {}
 
-    def decide(self, target: str, rows: Sequence[Any], key: str | None = None, **options: Any) -> list[Decision]:
-        """A request whose idempotency `key` was seen before gets the decisions that were logged then."""
+    def decide(
+        self, target: str, rows: Sequence[Any], key: str | None = None, looked_up: bool = False, **options: Any
+    ) -> list[Decision]:
+        """A request whose idempotency `key` was seen before gets the decisions that were logged then.
+
+        It must be the same request. Inputs that were `looked_up` for an hour may have been corrected meanwhile.
+        """
         if key is not None and not (isinstance(key, str) and 0 < len(key) <= 200):
             raise InputError("An idempotency key is text of 1 to 200 characters.")
-        actor = self._database.actor
+        actor, guard = self._database.actor, str(options.get("guard", "project")).casefold()
         # No transaction stays open, so a long request holds up no deployment, nor the decisions queued behind one.
         with self._database.autocommit() as connection:
-            if key and (earlier := self._repeated(connection, target, rows, key)):
+            if key and (earlier := self._repeated(connection, target, rows, key, looked_up, guard)):
                 return earlier
             sha256, at = deployments.latest(connection, target)
             deployment, decider = self._ready.get(sha256) or self._prepare(
@@ -40,23 +45,26 @@ class Desk:
             logged = decisions.log(
                 connection, deployment, decider.fleet, decider.decide(rows, **options), actor, at, key
             )
-            return logged or self._repeated(connection, target, rows, key or "")
+            return logged or self._repeated(connection, target, rows, key or "", looked_up, guard)
 
     def _prepare(self, connection: Connection, deployment: Record) -> tuple[Record, Decider]:
         ready = self._ready.get(deployment.sha256) or (deployment, _decider(connection, deployment))
         self._ready = dict([*self._ready.items(), (deployment.sha256, ready)][-_MOST_KEPT:])
         return ready
 
-    def _repeated(self, connection: Connection, target: str, rows: Sequence[Any], key: str) -> list[Decision]:
+    def _repeated(
+        self, connection: Connection, target: str, rows: Sequence[Any], key: str, looked_up: bool, guard: str
+    ) -> list[Decision]:
         if not (logged := decisions.logged_under(connection, target, key, len(rows))):
             return []
         query = deployments.ROWS.where(t.deployment.c.id == logged[0].deployment_id)
         deployment, decider = self._prepare(connection, connection.execute(query).one())
         earlier = [decisions.as_decision(row, deployment, decider.fleet, decider.synthetic) for row in logged]
-        if [(each.inputs, each.label) for each in earlier] != [
-            (each.values, each.label) for each in decider.read(rows)
-        ]:
-            raise RefusedError(f"The idempotency key was used for other inputs, in decision {earlier[0].id}.")
+        asked = [(looked_up or each.values, each.label, guard) for each in decider.read(rows)]
+        if asked != [(looked_up or each.inputs, each.label, each.guard) for each in earlier]:
+            raise RefusedError(
+                f"The idempotency key was used for other inputs or another guard, in decision {earlier[0].id}."
+            )
         return earlier
 
 

@@ -243,7 +243,8 @@ class Policies(Section):
             series: With `at`: series to look in before the newest versions of those that trained the policy.
             guard: "project" moves a shift into the fleet's limits and checks the grid; "fleet" only moves it; "paper"
                 refuses a shift beyond them.
-            grid_check: By default the grid is checked if every load and renewable output of the hour is given.
+            grid_check: By default the grid is checked if every load and renewable output of the hour is given. With a
+                lag they are of an earlier hour, and it is checked on those only if this is True.
             ac_check: Also refuse a shift that worsens an AC voltage or rating violation.
             refuse_outside: Shift nothing if a feature is outside its training range by more than this share of it.
             idempotency_key: Asking again with the same key returns the same decision, and logs nothing.
@@ -258,9 +259,11 @@ class Policies(Section):
 
             with self._database.snapshot() as connection:
                 names = [series] if isinstance(series, str) else series
-                features = inputs_for(connection, deployments.live(connection, target), at, names)
+                features = inputs_for(
+                    connection, deployments.live(connection, target), at, names, bool(grid_check or ac_check)
+                )
         checks = {"grid_check": grid_check, "ac_check": ac_check, "refuse_outside": refuse_outside}
-        return self._desk.decide(target, [features], idempotency_key, guard=guard, **checks)[0]
+        return self._desk.decide(target, [features], idempotency_key, at is not None, guard=guard, **checks)[0]
 
     def decide_many(
         self,
@@ -290,7 +293,7 @@ class Policies(Section):
         from ..provenance.portable import as_rows
 
         checks = {"grid_check": grid_check, "ac_check": ac_check, "refuse_outside": refuse_outside}
-        return self._desk.decide(target, as_rows(features), idempotency_key, guard=guard, **checks)
+        return self._desk.decide(target, as_rows(features), idempotency_key, False, guard=guard, **checks)
 
     def load(self, name: str) -> "Policy":
         """Take a policy out of the store.

@@ -84,6 +84,7 @@ class TargetStatus(TypedDict):
     recent_fallbacks: int
     drifted_features: int
     settle_job_id: int | None
+    settled_scenario: str | None
     settled_hours: int | None
     settled_saving_usd: float | None
     settled_captured_share: float | None

@@ -15,7 +15,9 @@ from ..domain.series import HOUR, Series, time_zone
 from ..models.policies.stated_hours import StatedHours
 
 
-def inputs_for(connection: Connection, deployment: Record, at: datetime | str, names: Sequence[str]) -> dict[str, Any]:
+def inputs_for(
+    connection: Connection, deployment: Record, at: datetime | str, names: Sequence[str], to_check: bool
+) -> dict[str, Any]:
     """The named series are searched first, and then the newest versions of those that trained the policy."""
     policy = policies.load(connection, deployment.job_id)
     scenario = catalogue.scenario_by_id(connection, catalogue.job(connection, deployment.job_id).scenario_id)
@@ -65,10 +67,10 @@ def inputs_for(connection: Connection, deployment: Record, at: datetime | str, n
         raise InputError(
             f"No stored series has {some(missing)}, which the policy needs. Name one that does with --series."
         )
-    if not policy.lag and values:  # The hour itself is known, so the grid can be checked too.
+    if to_check or (values and not policy.lag):  # With no lag the hour itself is known, so the grid can be checked.
         for name in StatedHours(loaded.case).known:
             if (name.partition(":")[0], folded(name.partition(":")[2])) in trained_with or name.startswith("load:"):
-                values.setdefault(name, value(name, now))
+                values.setdefault(name, value(name, now - timedelta(hours=policy.lag)))
     return {"starts_at": hour.isoformat()} | {name: found for name, found in values.items() if found is not None}
 
 

@@ -62,6 +62,7 @@ def upgrade() -> None:
         s.carbon_price -- What each tonne of CO2 adds to the units' costs.
         """,
     )
+    run("COMMENT ON COLUMN concur.costs.fuel_cost_usd IS 'The cost of the units'' output, with any carbon price.'")
     create_view(
         "battery_operation",
         "What each battery does in each hour of a commitment, and of the one-hour jobs that follow one.",

@@ -52,13 +52,19 @@ WHERE NOT EXISTS (SELECT FROM policy_coefficient WHERE job_id = n.job_id)
     OR f.position + 1 IN (SELECT term FROM policy_coefficient WHERE job_id = n.job_id AND value <> 0)
 GROUP BY e.target, f.name, f.lowest, f.highest"""
 
+TERMS = "{0}.penetration, {0}.latency_loss, {0}.contingencies, {0}.carbon_price"
 STATUS = f"""{LIVE}
 CROSS JOIN LATERAL (
     SELECT count(*) AS decisions, max(at) AS last, count(*) FILTER (WHERE outcome = 'refused') AS fallbacks
     FROM ({RECENT}) recent) d
 LEFT JOIN LATERAL (
-    SELECT * FROM job WHERE kind = 'settle' AND status = 'succeeded' AND parameters ->> 'target' = e.target
-    ORDER BY id DESC LIMIT 1) settled ON true"""
+    SELECT j.*, s.name || '@' || s.version AS scenario
+    FROM job j JOIN scenario s ON s.id = j.scenario_id, job training JOIN scenario own ON own.id = training.scenario_id
+    WHERE j.kind = 'settle' AND j.status = 'succeeded' AND j.parameters ->> 'target' = e.target
+        AND training.id = n.job_id
+    ORDER BY (j.parameters ->> 'last_decision')::bigint DESC,
+        ROW({TERMS.format("s")}) IS NOT DISTINCT FROM ROW({TERMS.format("own")}) DESC, j.id DESC
+    LIMIT 1) settled ON true"""
 
 
 def upgrade() -> None:
@@ -191,7 +197,8 @@ def status_views() -> None:
         last_decided_at = d.last -- When the last was made.
         recent_fallbacks = d.fallbacks -- How many of them the guard refused.
         drifted_features = {drifted} -- How many features left their range in over 25% of them, by 10% of it.
-        settle_job_id = settled.id -- The target's newest settlement.
+        settle_job_id = settled.id -- The newest settlement of the latest decisions; one on the policy's terms first.
+        settled_scenario = settled.scenario -- The scenario of that settlement.
         settled_hours = settled.records -- How many hours that priced.
         settled_saving_usd = settled.saving_usd -- Their total saving, as modelled and not as metered.
         settled_captured_share = settled.captured_share -- That, as a share of the ideal saving.

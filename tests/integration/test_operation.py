@@ -145,6 +145,41 @@ def test_settling_the_logged_decisions_equals_evaluating(operated, concur, tmp_p
     assert operated.verify()["ok"]
 
 
+def test_a_settlement_on_other_terms_is_flagged_and_neither_displaces_nor_outlasts_the_real_one(store):
+    scenario(store, "real", hours()[:72], latency_loss=1)
+    store.jobs.submit(
+        "train", "real", name="p", method="constant", train_until="2025-07-02", redispatch_limit=0.9, wait=True
+    )
+    store.policies.deploy("p", "ops", force=True)
+    for hour in hours()[48:72].index:
+        store.policies.decide("ops", at=hour)
+    real = store.jobs.submit("settle", "ops", scenario="real", wait=True)
+    assert (real.parameters["redispatch_limit"], real.summary["hours_altered_to_fit"]) == (0.9, 0)
+    scenario(store, "strict", hours()[:72], latency_loss=0.01)
+    with pytest.warns(ConcurWarning, match="latency loss of 100%. This scenario has .* and 1%"):
+        strict = store.jobs.submit("settle", "ops", scenario="strict", wait=True)
+    assert strict.summary["hours_altered_to_fit"] == 24
+    assert strict.id in store.prune(dry_run=False).id.tolist()
+    status = store.policies.status("ops")
+    assert (status["settle_job_id"], status["settled_scenario"]) == (real.id, "real@1")
+    scenario(store, "early", hours()[:24])
+    with pytest.raises(InputError, match="after appending hours, create it again"):
+        store.jobs.submit("settle", "ops", scenario="early")
+
+
+def test_a_retry_survives_a_correction_and_a_late_grid_check_says_so(store):
+    scenario(store, "loads", hours()[:48])
+    store.jobs.submit("train", "loads", name="p", method="base", lag=1, features="load:City", wait=True)
+    store.policies.deploy("p", "ops", force=True)
+    asked = {"at": "2025-07-02T17:00", "idempotency_key": "k", "grid_check": True}
+    first = store.policies.decide("ops", **asked)
+    assert "the grid was checked as it was 1 hour earlier" in first.warnings[0]
+    store.data.import_series(hours()[:48] * 1.01, "loads")
+    assert store.policies.decide("ops", **asked) == first
+    with pytest.raises(RefusedError, match="another guard"):
+        store.policies.decide("ops", guard="paper", **asked)
+
+
 def test_stale_hours_far_inputs_and_retries(operated, concur):
     operated.policies.deploy("trees", "careful")
     assert operated.policies.decide("careful", at="2025-07-13T00:00").starts_at == hours().index[-1] + timedelta(
@@ -219,9 +254,14 @@ def test_redo_keeps_a_backtests_folds_in_order_of_time(live):
     scenario(live, "growing", hours()[:96])
     walk = {"method": "forest", "test_from": "2025-07-03", "retrain_every": 1, "guard": "fleet"}
     live.jobs.submit("backtest", "growing", name="walk", wait=True, **walk, **HONEST)
+    assert live.jobs.submit("train", "growing", name="mine", method="forest", train_until="2025-07-02", **HONEST).reused
     live.data.import_series(hours()[:120], "growing")
-    done = live.redo("growing", wait=True).set_index("what")
-    assert done.loc["policy", ["old", "new"]].tolist() == ["walk@2", "walk@5"]
+    with pytest.warns(ConcurWarning, match="Old and new cover different hours"):
+        done = live.redo("growing", wait=True).query("what == 'policy'")
+    assert done[["old", "new", "new_records"]].to_numpy().tolist() == [
+        ["walk@2", "walk@5", 95],
+        ["mine@1", "mine@2", 47],
+    ]
     listed = live.sql("SELECT * FROM policies WHERE policy = 'walk' ORDER BY version")
     assert listed.training_records.tolist() == [47, 71, 47, 71, 95]
     assert listed.features_used.isna().all()

@@ -24,6 +24,8 @@ def with_operation(page: Page, found: Mapping[str, Any], events: Sequence[Record
         for row in found["drift"]
     ]
     recent = f"The guard refused {found['recent_fallbacks']:,} of its {found['recent_decisions']:,} recent decisions."
+    if found["settle_job_id"]:
+        recent += f" Its settled saving is that of job {found['settle_job_id']}, on {found['settled_scenario']}."
     header = "Feature", "Least in training", "Greatest", "Recent mean", "Outside that range"
     items: list[Table | str] = [recent, Table("Deployments.", ("When", "What", "Policy", "Who", "Why"), history, 5)]
     items += [Table(f"The drift of {len(drift):,} features", header, drift, folded=len(drift) > 12)] if drift else []

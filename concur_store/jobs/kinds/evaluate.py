@@ -1,7 +1,7 @@
 """`evaluate`: a policy under a guard, on the records that did not train it."""
 
 from collections.abc import Mapping
-from contextlib import suppress
+from dataclasses import replace
 from typing import Any
 
 from sqlalchemy import Connection, select
@@ -12,7 +12,7 @@ from ...db.catalogue import Record
 from ...domain.errors import InputError, some
 from ...domain.features import feature_names, has_history
 from ...models.policies.method import methods
-from ..judged import GUARD, JudgedKind
+from ..judged import GUARD, JudgedKind, as_trained, lost_commitments
 from ..kind import Asked, Option, Plan, Request
 from ..options import REDISPATCH, SOLVING, blocks, hourly_cautions, inherited, real_time_case, settle_solver
 from ..solved import Solved
@@ -40,16 +40,13 @@ class Evaluate(JudgedKind):
     ) -> Asked:
         """Unless told otherwise, a policy is evaluated under the conditions of its training."""
         training = catalogue.job(connection, catalogue.policy(connection, subject).job_id)
-        origin = catalogue.scenario_by_id(connection, training.scenario_id)
-        target = catalogue.scenario(connection, scenario) if scenario else origin
-        if options.get("redispatch_limit") is None:
-            options = {**options, "redispatch_limit": training.parameters["redispatch_limit"]}
-        if "after" not in inputs and (after := catalogue.needs(connection, training.id).get("after")):
-            inherited_inputs = {"after": catalogue.job(connection, after)}
-            with suppress(InputError):  # Another scenario may lie outside that day-ahead job.
-                real_time_case(Request(connection, scenarios.load(connection, target), {}, inherited_inputs))
-                inputs = inherited_inputs
-        return Asked(target, options, {**inputs, "policy": training})
+        target = (
+            catalogue.scenario(connection, scenario)
+            if scenario
+            else catalogue.scenario_by_id(connection, training.scenario_id)
+        )
+        asked = as_trained(connection, training, Asked(target, options, inputs))
+        return replace(asked, inputs={**asked.inputs, "policy": training})
 
     def plan(self, request: Request) -> Plan:
         settle_solver(request.parameters)
@@ -82,12 +79,7 @@ class Evaluate(JudgedKind):
                 "Every record of this scenario trained the policy, so none is left to evaluate it on. "
                 "Train on fewer with --train-until or --train-size, or give another --scenario."
             )
-        cautions = hourly_cautions(request)
-        if "after" not in request.inputs and (after := catalogue.needs(connection, training.id).get("after")):
-            cautions += (
-                f"The policy was trained after job {after}, which does not cover this scenario. "
-                "It is evaluated with no commitments; give --after to fix some.",
-            )
+        cautions = *hourly_cautions(request), *lost_commitments(request, training)
         needs = dict.fromkeys(("dispatch", "ideal"), inherited(request.parameters))
         return Plan(blocks(case.take(held_out)), needs, cautions=cautions)
 

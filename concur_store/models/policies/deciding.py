@@ -10,7 +10,7 @@ from ...domain import settings
 from ...domain.arrays import Floats
 from ...domain.case import Case
 from ...domain.decision import Decision, Precedent, describe_placement
-from ...domain.errors import InputError, SolveError, some
+from ...domain.errors import InputError, SolveError, counted, some
 from ...domain.inputs import Inputs, Vocabulary
 from ...domain.policy import GUARDS, TrainedPolicy
 from ...domain.series import time_zone
@@ -163,6 +163,10 @@ class Decider:
             for f in self._used
             if not f.lowest <= values[f.name] <= f.highest
         ]
+        if self._policy.lag and "grid" in checks:
+            warnings.insert(
+                0, f"the grid was checked as it was {counted(self._policy.lag, 'hour')} earlier, like the features"
+            )
         if unlooped:
             warnings.append("a link would have carried more than the whole fleet runs, so loops were taken out")
         before = hour.unshifted.latency(fleet).item()
