@@ -94,8 +94,11 @@ class ForestPolicy(TrainedPolicy):
         nodes: A row for each: a feature, a threshold, and the next node at or below it and above it. A leaf is its
             own next node.
         leaves: The leaf of each training record in each tree.
-        cuts: A row for each, in order of record: the record, a change of cost, and the slope by each site's load.
-            Those of the record after the last are below the mean cost of all.
+        cuts: A row for each, in order of record: the record, a change of cost, the slope by each site's load, and
+            the slope by each driver. Those of the record after the last are below the mean cost of all.
+        drivers: A row of weights on the features for each. A driver is a pattern of loads and renewables that moves
+            the cuts, such as the stress on a line.
+        anchors: The drivers' values in each training record.
         prior: The weight of that mean in every decision.
     """
 
@@ -103,19 +106,25 @@ class ForestPolicy(TrainedPolicy):
     nodes: Floats
     leaves: Floats
     cuts: Floats
+    drivers: Floats
+    anchors: Floats
     prior: Floats
 
     def __post_init__(self) -> None:
         for name in ARRAYS[ForestPolicy]:
             object.__setattr__(self, name, frozen(getattr(self, name)))
+        # With no drivers, a list of rows has lost its shape.
+        object.__setattr__(self, "drivers", self.drivers if self.drivers.size else np.zeros((0, len(self.features))))
 
     @cached_property
     def used(self) -> list[int]:
         splits = self.nodes[:, 2] != np.arange(len(self.nodes))
-        return [int(index) for index in np.unique(self.nodes[splits, 0])]
+        return [int(index) for index in np.union1d(self.nodes[splits, 0], np.flatnonzero(self.drivers.any(axis=0)))]
 
 
-ARRAYS: dict[type[TrainedPolicy], tuple[str, ...]] = {ForestPolicy: ("roots", "nodes", "leaves", "cuts", "prior")}
+ARRAYS: dict[type[TrainedPolicy], tuple[str, ...]] = {
+    ForestPolicy: ("roots", "nodes", "leaves", "cuts", "drivers", "anchors", "prior")
+}
 """The arrays of the policies that have any beside β."""
 
 

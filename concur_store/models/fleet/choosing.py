@@ -7,9 +7,9 @@ from ...domain.fleet import Fleet
 from ..solvers.minimax import Minimax, Oracle
 from ..solvers.program import Builder
 from ..solvers.run import Run
-from .allocation import nominal_for
-from .latency import latency_scale
-from .virtual_links import add_fleet, without_loops
+from .allocation import add_allocation, nominal_for
+from .latency import add_latency_bound, latency_scale
+from .virtual_links import add_links, without_loops
 
 _LATENCY_COST = 1e-5
 _TOLERANCE, _MOST_ROUNDS = 0.01, 8
@@ -22,7 +22,11 @@ class Chooser:
         self._fleet, self._latency_loss, builder = fleet, latency_loss, Builder()
         # The program counts in hundredths of the fleet's usual demand, or in MW where it has none.
         self._unit = float(fleet.demand.sum()) / 100 or 1 / float(fleet.mw_per_unit.mean())
-        self._blocks = add_fleet(builder, fleet, fleet.demand, np.zeros(1), np.zeros((1, len(fleet.sites))))
+        self._blocks = add_allocation(builder, fleet, fleet.demand)
+        _, self._latency_row = add_latency_bound(builder, fleet, self._blocks, np.zeros(1))
+        self._shift = self._link_rows = slice(0, 0)
+        if fleet.link_limits:  # Without any, every change of site loads has a shift.
+            self._shift, self._link_rows = add_links(builder, fleet, self._blocks, np.zeros((1, len(fleet.sites))))
         program = builder.program()
         program.linear[:, self._blocks.allocation] = _LATENCY_COST * fleet.distances.ravel() / latency_scale(fleet)
         program.lower[:] /= self._unit
@@ -34,10 +38,8 @@ class Chooser:
     def _rhs(self, nominal: Floats) -> Floats:
         rhs, fleet = np.zeros(self._rows), self._fleet
         rhs[self._blocks.demand_rows] = nominal.sum(axis=0)
-        rhs[self._blocks.latency_row] = (
-            (1 + self._latency_loss) * (nominal * fleet.distances).sum() / latency_scale(fleet)
-        )
-        rhs[self._blocks.link_rows] = nominal.sum(axis=1)[:-1]
+        rhs[self._latency_row] = (1 + self._latency_loss) * (nominal * fleet.distances).sum() / latency_scale(fleet)
+        rhs[self._link_rows] = nominal.sum(axis=1)[: self._link_rows.stop - self._link_rows.start]
         return rhs / self._unit
 
     def shift(self, nominal: Floats, cost: Oracle) -> Floats:
@@ -59,7 +61,7 @@ class Chooser:
         if x is None:
             return np.zeros(len(fleet.links))
         if fleet.link_limits:
-            return without_loops(fleet, x[self._blocks.shift] * self._unit, Run())
+            return without_loops(fleet, x[self._shift] * self._unit, Run())
         return np.asarray((x[self._blocks.site_load] * self._unit - load) @ fleet.incidence / len(load))
 
     def at_prices(self, nominal: Floats, price: Floats) -> Floats:

@@ -36,18 +36,30 @@ def add_fleet(
     largest_shift: float = np.inf,
     every_site: bool = False,
 ) -> FleetBlocks:
-    """All that the fleet can serve in an hour: θ̃ = θ̇ + Aφ within its latency `budget`, capacities and link limits.
+    """All that the fleet can serve in an hour, within its latency `budget`, capacities and link limits."""
+    blocks = add_allocation(builder, fleet, demand)
+    spare, latency_row = add_latency_bound(builder, fleet, blocks, budget)
+    shift, link_rows = add_links(builder, fleet, blocks, nominal_load, largest_shift, every_site)
+    own = spare, latency_row, shift, link_rows, slice(0, 0), slice(0, 0)
+    return FleetBlocks(blocks.allocation, blocks.site_load, blocks.demand_rows, *own)
+
+
+def add_links(
+    builder: Builder,
+    fleet: Fleet,
+    blocks: AllocationBlocks,
+    nominal_load: Floats,
+    largest_shift: float = np.inf,
+    every_site: bool = False,
+) -> tuple[slice, slice]:
+    """θ̃ = θ̇ + Aφ, within the link limits. Returns the columns of φ, and the rows.
 
     The last site's equation follows from the rest, and is left out unless `every_site`.
     """
-    blocks = add_allocation(builder, fleet, demand)
-    spare, latency_row = add_latency_bound(builder, fleet, blocks, budget)
     most = np.minimum(fleet.link_limit, largest_shift)
     shift, sites = builder.variables(len(most), -most, most), len(fleet.sites) - (not every_site)
     terms = [(blocks.site_load, identity(len(fleet.sites))[:sites]), (shift, -fleet.incidence[:sites])]
-    link_rows = builder.equations(sites, terms, nominal_load[:, :sites])
-    own = spare, latency_row, shift, link_rows, slice(0, 0), slice(0, 0)
-    return FleetBlocks(blocks.allocation, blocks.site_load, blocks.demand_rows, *own)
+    return shift, builder.equations(sites, terms, nominal_load[:, :sites])
 
 
 def add_span(builder: Builder, case: Case, unshifted: Placement) -> list[FleetBlocks]:

@@ -8,74 +8,29 @@ import numpy as np
 
 from ...domain.arrays import Floats
 from ...domain.case import Case
-from ...domain.errors import InfeasibleError
+from ...domain.features import Features
 from ...domain.policy import ForestPolicy
-from ...domain.scenario import DEFAULT_SHED_COST
-from ..fleet.allocation import nominal
 from ..fleet.choosing import Chooser
-from ..grid.flow_limits import FlowLimits
-from ..problems.site_costs import cuts_at
 from ..solvers.run import Run
+from .cost_cuts import CostCuts
 from .rules import ForestRule
 
 
 @dataclass(frozen=True)
 class Settings:
-    """`probes` are rounds of cuts at the fleet's extremes, and `refinements` rounds where the forest itself decides."""
+    """`probes` are rounds of cuts at the fleet's extremes, and `refinements` rounds where the forest itself decides.
+
+    `drivers` is the most patterns of loads and renewables that move the cuts.
+    """
 
     trees: int = 100
     leaf_size: int = 2
     feature_share: float = 0.6
     target_power: float = 0.5
     prior: float = 0.005
+    drivers: int = 8
     probes: int = 2
-    refinements: int = 6
-
-
-class CostCuts:
-    """Cuts below each training record's change of cost, by the change of its site loads."""
-
-    def __init__(self, case: Case, run: Run) -> None:
-        self._case, self._run, self._limits = case, run, FlowLimits(case)
-        self.nominal = nominal(case, run)
-        first = cuts_at(case, self.nominal.site_load, run, self._limits)
-        if not first.feasible.all():
-            raise InfeasibleError("Some training record has no dispatch without a shift.")
-        self._costs, self.prices = first.value, _centred(first.slope)
-        self._rounds = [np.column_stack([np.zeros(len(case)), self.prices])]
-        self._tried: list[Floats] = []
-
-    def add(self, change: Floats) -> None:
-        """Dispatch each record with its change. One that the grid cannot serve is priced as shedding would be."""
-        load = (self.nominal.site_load + change).clip(0)
-        load *= (self._case.demand.sum(axis=1) / load.sum(axis=1).clip(1e-300))[:, None]
-        cuts, change = cuts_at(self._case, load, self._run, self._limits), load - self.nominal.site_load
-        scale = np.where(cuts.feasible, 1, DEFAULT_SHED_COST * self._case.coupling.max())
-        value, slope = scale * (cuts.value - self._costs * cuts.feasible), _centred(scale[:, None] * cuts.slope)
-        self._rounds.append(np.column_stack([value - (slope * change).sum(axis=1), slope]))
-        self._tried.append(change)
-
-    def rows(self) -> Floats:
-        """As `ForestPolicy.cuts`. The mean's own cuts are at no change, and at a sample of the changes tried."""
-        cuts, count = np.stack(self._rounds, axis=1), len(self._costs)
-        tried = np.vstack([np.zeros_like(self.prices[:1]), *(each[:: max(1, count // 20)] for each in self._tried)])
-        mean = [cuts[np.arange(count), (cuts @ np.r_[1, change]).argmax(axis=1)].mean(axis=0) for change in tried]
-        records = np.r_[np.arange(count).repeat(cuts.shape[1]), np.full(len(mean), count)]
-        rows = np.column_stack([records, np.vstack([cuts.reshape(-1, cuts.shape[2]), mean])])
-        return np.unique(_significant(rows), axis=0)
-
-
-def _centred(slope: Floats) -> Floats:
-    """The changes of site loads add up to zero, so only the differences between the sites' prices matter."""
-    return np.where(
-        np.ptp(slope, axis=1, keepdims=True) > 1e-7 * abs(slope).max(), slope - slope.mean(axis=1, keepdims=True), 0
-    )
-
-
-def _significant(rows: Floats) -> Floats:
-    """Rounding makes equal cuts equal, and the exported file short. The slopes may be in any unit of computing."""
-    digits = 9 - int(np.ceil(np.log10(abs(rows[:, 2:]).max() or 1)))
-    return np.column_stack([rows[:, :2].round(3), rows[:, 2:].round(digits)]) + 0.0
+    refinements: int = 4
 
 
 def grow_trees(features: Floats, prices: Floats, settings: Settings, seed: int) -> dict[str, Floats]:
@@ -99,28 +54,35 @@ def grow_trees(features: Floats, prices: Floats, settings: Settings, seed: int) 
 
 
 def grow(
-    case: Case, features: Floats, policy_with: Callable[..., ForestPolicy], run: Run, settings: Settings, seed: int = 0
+    case: Case,
+    features: Features,
+    policy_with: Callable[..., ForestPolicy],
+    run: Run,
+    settings: Settings,
+    seed: int = 0,
 ) -> ForestPolicy:
     """`policy_with` makes the policy from the forest's own arrays."""
-    cuts, rng, fleet = CostCuts(case, run), np.random.default_rng(seed), case.flexible_fleet()
-    arrays: dict[str, Any] = grow_trees(features, cuts.prices, settings, seed) | {"prior": [settings.prior]}
+    cuts, rng, fleet = CostCuts(case, features, run), np.random.default_rng(seed), case.flexible_fleet()
+    arrays: dict[str, Any] = grow_trees(features.values, cuts.prices, settings, seed) | {"prior": [settings.prior]}
     extremes = _extremes(case, cuts, rng)
     for _ in range(settings.probes):
         cuts.add(extremes[rng.integers(len(extremes), size=len(case))])
     for number in range(settings.refinements):
-        policy = policy_with(**arrays, cuts=cuts.rows())
-        rule, used = ForestRule(policy), features[:, policy.used]
+        policy = policy_with(**arrays, **cuts.arrays(settings.drivers))
+        rule, used = ForestRule(policy), features.values[:, policy.used]
         # A record is cut where the forest decides for one like it, as if that one and its own day were unknown.
         change, nearness = np.zeros_like(cuts.prices), np.zeros(len(case))
-        for row in rng.permutation(len(case))[: max(250, len(case) // 5)].tolist():
+        for row in rng.permutation(len(case))[: np.clip(len(case) // 5, 250, 1000)].tolist():
             weights = rule.weights(used[row])
             others = weights * (abs(case.records - case.records[row]) > 12)
-            decided = fleet.incidence @ rule.shift(others / (others.sum() or 1), cuts.nominal.allocation[row])
+            decided = fleet.incidence @ rule.shift(
+                used[row], others / (others.sum() or 1), cuts.nominal.allocation[row]
+            )
             draw = weights * rng.exponential(size=len(case))
             change[draw > nearness], nearness = decided, np.maximum(nearness, draw)
         cuts.add(change)
         run.log(f"Cut each record where the forest decides: round {number + 1} of {settings.refinements}.")
-    return policy_with(**arrays, cuts=cuts.rows())
+    return policy_with(**arrays, **cuts.arrays(settings.drivers))
 
 
 def _extremes(case: Case, cuts: CostCuts, rng: np.random.Generator, count: int = 120) -> Floats:

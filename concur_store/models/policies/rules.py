@@ -72,7 +72,14 @@ class ForestRule(Rule):
         place = (
             np.minimum(np.arange(counts[:-1].max()), counts[:-1, None] - 1) + (np.cumsum(counts) - counts)[:-1, None]
         )
-        self._cuts, self._mean_cuts = policy.cuts[place, 1:], policy.cuts[-counts[-1] :, 1:]
+        planes, by_driver = np.split(policy.cuts[:, 1:], [1 + len(policy.fleet.sites)], axis=1)
+        self._cuts, self._mean_cuts, self._by_driver = planes[place], planes[-counts[-1] :], by_driver[place]
+        self._drivers = policy.drivers[:, policy.used]
+        lowest, highest = (
+            np.array([(each.lowest, each.highest) for each in policy.features]).reshape(-1, 2)[policy.used].T
+        )
+        # A wild feature moves the cuts no further than one that is a whole training range out.
+        self._trusted = 2 * lowest - highest, 2 * highest - lowest
         self._stakes = np.ptp(self._cuts[:, :, 1:], axis=2).max(axis=1)
 
     def weights(self, values: Floats) -> Floats:
@@ -91,17 +98,23 @@ class ForestRule(Rule):
         weights, times = self.weights(values), self._policy.training_times
         near = np.flatnonzero(weights)
         named = near[np.argsort(-weights[near], kind="stable")[:_MOST_NAMED]].tolist()
-        return self.shift(weights, nominal), tuple(
+        return self.shift(values, weights, nominal), tuple(
             Precedent(starts_at=times[i], weight=float(weights[i])) for i in named
         )
 
-    def shift(self, weights: Floats, nominal: Floats) -> Floats:
-        """Only the records that can sway the choice most are looked at."""
+    def shift(self, values: Floats, weights: Floats, nominal: Floats) -> Floats:
+        """φ for these weights. Only the records that can sway the choice most are looked at.
+
+        Each stands for the new hour as if the same change had followed the new features: its cuts are moved by the
+        difference between its own loads and renewables and the new ones.
+        """
         sway = weights * self._stakes
         near = np.flatnonzero(sway)
         if len(near) > _MOST_NEIGHBOURS:
             near = near[np.argsort(-sway[near], kind="stable")[:_MOST_NEIGHBOURS]]
-        return self._chooser.shift(nominal, partial(self._expected_cost, self._cuts[near], weights[near]))
+        cuts, difference = self._cuts[near], self._drivers @ values.clip(*self._trusted) - self._policy.anchors[near]
+        cuts[:, :, :1] += self._by_driver[near] @ difference[:, :, None]
+        return self._chooser.shift(nominal, partial(self._expected_cost, cuts, weights[near]))
 
     def _expected_cost(self, cuts: Floats, weights: Floats, changes: Floats) -> tuple[Floats, Floats]:
         points = np.column_stack([np.ones(len(changes)), changes])

@@ -22,18 +22,20 @@ class Cuts:
     """For each record, value + slope·(θ − the site loads that were tried).
 
     Where they were `feasible`, that is at most the cost at any θ. Elsewhere it is at most zero at any feasible θ.
+    `price` is at each bus.
     """
 
     value: Floats
     slope: Floats
     feasible: Bools
+    price: Floats
 
 
 def cuts_at(case: Case, site_load: Floats, run: Run, limits: FlowLimits) -> Cuts:
     """Dispatch each record at these site loads (Benders' subproblem)."""
     power = optimal_power_flow(case, site_load, run, limits, repeatable=False)
     limits.keep_binding(power)
-    cuts = Cuts(hourly_cost(case, power), marginal_site_cost(case, power), power.feasible)
+    cuts = Cuts(hourly_cost(case, power), marginal_site_cost(case, power), power.feasible, power.price)
     if len(rows := np.flatnonzero(~power.feasible)):
         cuts.value[rows], cuts.slope[rows] = _distance_to_feasible(case.take(rows), site_load[rows], run, limits)
     return cuts

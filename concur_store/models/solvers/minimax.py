@@ -31,7 +31,7 @@ class Minimax:
         for option, value in {
             "presolve": "off",
             "simplex_scale_strategy": 0,
-            "simplex_dual_edge_weight_strategy": 0,
+            "simplex_dual_edge_weight_strategy": 1,
         }.items():
             self._solver.setOptionValue(option, value)
         self._solver.run()

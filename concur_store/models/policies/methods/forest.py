@@ -14,7 +14,7 @@ class Forest(Method):
         from ..forest import Settings, grow
 
         policy_with = partial(ForestPolicy, **training.common(self.name))
-        return training.tried(grow(training.case, training.features.values, policy_with, run, Settings()), "fleet", run)
+        return training.tried(grow(training.case, training.features, policy_with, run, Settings()), "fleet", run)
 
 
 METHOD = Forest()
