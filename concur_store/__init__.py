@@ -13,7 +13,7 @@ if TYPE_CHECKING:
     from .domain.decision import Decision
     from .provenance.portable import Policy
     from .store import Store
-    from .store.data import ReadOptions
+    from .store.importing import ReadOptions
     from .store.job import Job
     from .store.job_options import JobOptions
     from .store.results import (
@@ -59,7 +59,7 @@ _LAZY = {
     "Policy": ".provenance.portable",
     "Decision": ".domain.decision",
     "JobOptions": ".store.job_options",
-    "ReadOptions": ".store.data",
+    "ReadOptions": ".store.importing",
 }
 
 

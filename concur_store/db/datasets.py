@@ -3,16 +3,16 @@
 from collections.abc import Iterable, Sequence
 from typing import Any
 
-from sqlalchemy import Connection, func, insert, select
+from sqlalchemy import Connection, insert, select
 
 from ..domain.hashing import sha256
 from ..domain.imported import Imported
 from ..domain.series import Series
-from ..domain.source import SourceFile
 from . import catalogue, content
 from . import tables as t
-from .bulk import copy_rows, driver
+from .bulk import copy_rows
 from .catalogue import Record
+from .files import SIZE, save_files
 
 
 def sources_hash(content_sha256: str, files: Iterable[Sequence[str]], format: str, note: str, synthetic: bool) -> str:
@@ -27,26 +27,12 @@ def files_of(connection: Connection, version_id: int) -> list[Record]:
     chain = own.union(select(versions.id, versions.appended_to).join(own, versions.id == own.c.appended_to))
     query = (
         select(t.dataset_file.c.path, t.dataset_file.c.file_sha256.label("sha256"))
-        .add_columns(func.octet_length(t.file.c.content).label("size_bytes"))
+        .add_columns(SIZE.label("size_bytes"))
         .select_from(t.dataset_file.outerjoin(t.file))
         .where(t.dataset_file.c.version_id.in_(select(chain.c.id)))
         .order_by(t.dataset_file.c.version_id, t.dataset_file.c.position)
     )
     return list(connection.execute(query))
-
-
-def save_files(connection: Connection, files: Sequence[SourceFile]) -> None:
-    fresh = {file.sha256: file.content for file in files}
-    for stored in connection.scalars(select(t.file.c.sha256).where(t.file.c.sha256 == func.any(list(fresh)))):
-        del fresh[stored]
-    with driver(connection).cursor() as cursor:
-        cursor.executemany("INSERT INTO concur_data.file (sha256, content) VALUES (%s, %b)", fresh.items())
-
-
-def read_file(connection: Connection, file_sha256: str) -> bytes:
-    with driver(connection).cursor(binary=True) as cursor:
-        row = cursor.execute("SELECT content FROM concur_data.file WHERE sha256 = %s", [file_sha256]).fetchone()
-    return bytes(row[0]) if row else b""
 
 
 def newest(connection: Connection, kind: str, name: str) -> Record | None:

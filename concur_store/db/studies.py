@@ -7,10 +7,11 @@ from sqlalchemy import Connection, func, insert, select
 
 from ..domain.hashing import sha256
 from ..domain.source import SourceFile
-from . import catalogue, datasets
+from . import catalogue
 from . import tables as t
 from .catalogue import Record
 from .content import rows_of
+from .files import save_files
 
 Point = tuple[int, dict[str, Any]]
 """A job's id, and the swept settings that lead to it."""
@@ -34,7 +35,7 @@ def save(connection: Connection, name: str, note: str, file: SourceFile, points:
     ).first()
     if newest and newest.sha256 == digest:
         return newest
-    datasets.save_files(connection, [file])
+    save_files(connection, [file])
     columns = {"name": name, "version": catalogue.next_version(connection, t.study, name), "note": note}
     row = connection.execute(
         insert(t.study).values(file_sha256=file.sha256, sha256=digest, created_by=actor, **columns).returning(t.study)

@@ -44,7 +44,7 @@ REDISPATCH = {
 GAP = {
     "gap": Option(
         "Stop the search this close to the bound. Default: 1e-4; 1e-6 for one-hour kkt.",
-        lambda value: settings.share(value, "A gap"),
+        lambda value: min(settings.share(value, "A gap"), 1.0),
         metavar="SHARE",
     )
 }

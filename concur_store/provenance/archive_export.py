@@ -10,6 +10,7 @@ from sqlalchemy import Connection, select
 from ..db import catalogue, datasets, policies, scenarios
 from ..db import tables as t
 from ..db.catalogue import Record, label
+from ..db.files import read_file
 from ..formats import writing
 from ..formats.container import Writer
 from ..jobs.kind import kind_named
@@ -51,7 +52,7 @@ def _pick(row: Record, names: Sequence[str]) -> dict[str, Any]:
 def _data(connection: Connection, writer: Writer, row: Record) -> dict[str, Any]:
     files = datasets.files_of(connection, row.id)
     for file in files:
-        if writer.put(datasets.read_file(connection, file.sha256)) != file.sha256:
+        if writer.put(read_file(connection, file.sha256)) != file.sha256:
             raise scenarios.altered(f"The file {file.path}")
     stored = writer.put_object(scenarios.load_any(connection, row))
     listed = [[file.path, file.sha256] for file in files]

@@ -14,6 +14,7 @@ from ..db import catalogue, datasets, locks, policies, scenarios
 from ..db import tables as t
 from ..db.bulk import copy_rows
 from ..db.catalogue import Record, label
+from ..db.files import save_files
 from ..domain.errors import InputError
 from ..domain.fleet import Fleet
 from ..domain.grid import Grid
@@ -82,7 +83,7 @@ class _Import:
         if twins:
             return self._found(kind, entry, twins[0], False)
         for path, digest in entry["files"]:
-            datasets.save_files(self._connection, [SourceFile(path, self._reader.get(digest))])
+            save_files(self._connection, [SourceFile(path, self._reader.get(digest))])
         content = self._reader.get_object(_SHAPES[kind], entry, f"the {kind} {_label(entry)}")
         columns = self._naming(versions, entry, fields.DATA, versions.c.kind == kind)
         row = datasets.add_version(self._connection, content, entry["files"], **columns)

@@ -6,12 +6,13 @@ from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
-from sqlalchemy import Connection, Table, and_, exc, exists, func, select
+from sqlalchemy import Connection, Table, and_, exc, exists, select
 
 from ..db import catalogue, content, datasets, policies, scenarios, series, studies
 from ..db import tables as t
 from ..db.catalogue import Record, label
 from ..db.content import rows_of
+from ..db.files import HASHED, is_intact
 from ..domain.errors import ConcurError, some
 from ..domain.hashing import sha256
 from ..domain.policy import AffinePolicy
@@ -62,8 +63,7 @@ def verify(connection: Connection, earlier_head: str | None) -> dict[str, object
         names = connection.execute(select(t.policy_name).where(t.policy_name.c.job_id == row.job_id))
         return f"policy {some(map(label, names)) or f'of job {row.job_id}'}"
 
-    hashed = select(t.file.c.sha256, func.encode(func.sha256(t.file.c.content), "hex").label("actual"))
-    found.each("files", connection.execute(hashed).all(), file_name, _file)
+    found.each("files", connection.execute(HASHED).all(), file_name, _file)
     found.each("data sets", every(t.dataset), data_name, _content)
     found.each(
         "data versions", connection.execute(catalogue.DATA).all(), lambda row: f"{row.kind} {label(row)}", _sources
@@ -92,7 +92,7 @@ def verify(connection: Connection, earlier_head: str | None) -> dict[str, object
 
 
 def _file(connection: Connection, row: Record) -> Iterator[str]:
-    if row.actual != row.sha256:
+    if not is_intact(connection, row):
         yield "its bytes were changed"
 
 

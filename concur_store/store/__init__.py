@@ -230,8 +230,8 @@ class Store:
 
         budgets = None if curtailment is None else settings.budgets(curtailment)
         each_way, battery = settings.share(efficiency, "An efficiency"), (battery_mw, battery_mwh) != (None, None)
-        if not each_way or (battery and None in (battery_mw, battery_mwh)):
-            raise InputError("A battery needs both --battery-mw and --battery-mwh, and an efficiency above zero.")
+        if not 0 < each_way <= 1 or (battery and None in (battery_mw, battery_mwh)):
+            raise InputError("A battery needs both --battery-mw and --battery-mwh, and an efficiency in (0, 100%].")
         if battery + (load is not None) + (budgets not in (None, [0.0])) > 1:
             raise InputError("Ask one question at a time: --curtailment, --load, or a battery.")
         with self._database.snapshot() as connection:

@@ -6,7 +6,8 @@ from typing import TYPE_CHECKING, cast
 
 from ..analysis import study_file
 from ..analysis.studies import PRIORITY, Expansion
-from ..db import catalogue, datasets
+from ..db import catalogue
+from ..db.files import read_file
 from ..domain import settings
 from ..domain.errors import RefusedError
 from ..provenance import deletion
@@ -111,7 +112,7 @@ class Studies(Section):
             Its bytes.
         """
         with self._database.begin() as connection:
-            return datasets.read_file(connection, catalogue.study(connection, name).file_sha256)
+            return read_file(connection, catalogue.study(connection, name).file_sha256)
 
     def delete(self, name: str) -> str:
         """Delete one version of a study. Its scenarios, policies and jobs stay.

@@ -61,6 +61,7 @@ JOIN dataset_version v ON v.id = pinned.id JOIN dataset d ON d.id = v.dataset_id
 
 
 def upgrade() -> None:
+    run("ALTER TABLE file ADD unpacked_bytes integer")
     run(TABLES)
     add_columns("dataset_version", keeps_previous="boolean NOT NULL DEFAULT false")
     add_columns("grid", without_costs="boolean NOT NULL DEFAULT false")
@@ -102,7 +103,7 @@ def upgrade() -> None:
         v.version -- Its version.
         f.path -- The file's path below the imported folder.
         file.sha256 -- The hash of the file's bytes, as sha256sum gives it.
-        size_bytes = octet_length(file.content) -- The file's size.
+        size_bytes = coalesce(file.unpacked_bytes, octet_length(file.content)) -- The file's size.
         """,
         WITH_EARLIER_FILES,
     )

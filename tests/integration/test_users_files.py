@@ -12,6 +12,7 @@ from pytest import approx
 
 import concur_store
 from concur_store import ConcurError, ConcurWarning, InputError
+from concur_store.db import files
 from concur_store.service.app import create_app
 
 from ..support.shared import ROOT, shared
@@ -158,3 +159,16 @@ def test_an_exported_series_and_numbers_as_text_are_inputs_of_a_decision(studied
     as_text = {name: text for name, text in zip(*(line.split(",") for line in lines[:2]), strict=True) if ":" in name}
     assert sent.json()[0]["shifts"] == client.post("/v1/targets/east/decide", json=as_text).json()["shifts"]
     assert "//" not in "".join(re.findall(r'(?:src|href)="([^"]*)"', client.get("/docs").text))
+
+
+def test_a_large_source_file_is_kept_compressed_and_still_checked(store, tmp_path, monkeypatch):
+    monkeypatch.setattr(files, "_LARGE_BYTES", 100)
+    source = ROOT / "examples" / "spreadsheets" / "hours.csv"
+    store.data.import_series(source, "hours", timezone="America/New_York")
+    assert store.data.export("hours", tmp_path, sources=True)[0].read_bytes() == source.read_bytes()
+    assert value(store, "SELECT size_bytes FROM source_files") == source.stat().st_size
+    assert store.verify()["ok"]
+    execute(
+        store, "SET session_replication_role = replica; UPDATE file SET content = overlay(content PLACING 'xx' FROM 50)"
+    )
+    assert store.verify()["problems"] == ["file hours.csv: its bytes were changed."]

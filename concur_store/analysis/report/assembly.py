@@ -7,10 +7,11 @@ from typing import Any
 import matplotlib
 from sqlalchemy import Connection, func, select, text
 
-from ...db import catalogue, datasets, policies, studies
+from ...db import catalogue, policies, studies
 from ...db import tables as t
 from ...db.catalogue import Record, label
 from ...db.content import rows_of
+from ...db.files import read_file
 from ...domain.ledger_lines import caveats
 from ...domain.policy import AffinePolicy
 from ...domain.source import SourceFile
@@ -270,5 +271,5 @@ def _policy(connection: Connection, named: Record) -> list[Table | str]:
 def _file(connection: Connection, kind: str, subject: Record) -> list[Listing]:
     if kind != "study":
         return []
-    file = SourceFile("The study's file", datasets.read_file(connection, subject.file_sha256))
+    file = SourceFile("The study's file", read_file(connection, subject.file_sha256))
     return [Listing(f"{file.name}, SHA-256 {subject.file_sha256}", open_text(file, Reading()).read())]

@@ -9,6 +9,7 @@ from sqlalchemy import (
     Date,
     Double,
     ForeignKeyConstraint,
+    Integer,
     LargeBinary,
     PrimaryKeyConstraint,
     Table,
@@ -46,8 +47,14 @@ def _element(name: str, *columns: Any) -> Table:
     return Table(name, metadata, *key, *columns)
 
 
+# Where `unpacked_bytes` is set, the content is compressed with Zstandard.
 file = Table(
-    "file", metadata, *digest(), Column("content", LargeBinary, nullable=False), PrimaryKeyConstraint("sha256")
+    "file",
+    metadata,
+    *digest(),
+    Column("content", LargeBinary, nullable=False),
+    Column("unpacked_bytes", Integer),
+    PrimaryKeyConstraint("sha256"),
 )
 
 dataset = Table(
