@@ -127,3 +127,10 @@ def test_a_market_may_change_its_step(side, finer_first):
         rows.append(f"{moment + step * (side == 'End')},{(moment - MIDNIGHT) // HOUR}")
         moment += step
     assert hours_of(read("\n".join([f"{side},price:A", *rows]), CHICAGO)) == ("2024-07-15 00:00", list(range(26)))
+
+
+def test_headers_in_capitals_and_intervals_saved_as_decimals():
+    rows = [f"07/15/2024,{hour}.0,{part}.0,A,{part}" for hour in (23, 24) for part in (1, 2, 3, 4)]
+    header = "DELIVERYDATE,DELIVERYHOUR,DELIVERYINTERVAL,SETTLEMENTPOINTNAME,SETTLEMENTPOINTPRICE"
+    stored = read("\n".join([header, *rows]), CHICAGO)
+    assert (stored.columns, *hours_of(stored)) == ((("realtime_price", "A"),), "2024-07-15 22:00", [2.5, 2.5])

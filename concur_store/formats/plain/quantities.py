@@ -12,6 +12,7 @@ _FILLER |= {"day", "ahead", "dayahead", "settlement", "point", "spot", "rt", "re
 _FILLER |= {"locational", "marginal"}
 _WORDS = {"load": "load", "demand": "load", "consumption": "load", "generation": "generation"}
 _WORDS |= dict.fromkeys(("price", "lmp", "lbmp", "spp", "rrp"), "price")
+_KNOWN = re.compile("|".join(sorted(_FILLER | _WORDS.keys(), key=len, reverse=True)))
 _SPELLED = {"megawatthours": "MWh", "megawatts": "MW", "kilowatthours": "kWh", "kilowatts": "kW", "gigawatts": "GW"}
 REAL_TIME = re.compile(r"(?i)(?<![a-z])(rt|rtm|rtd|rtpd|rtbm|rtlmp|hasp|fmm|sced|real[\W_]?time)(?![a-z])")
 DAY_AHEAD = re.compile(r"(?i)(?<![a-z])(da|dam|dalmp|day[\W_]?ahead)(?![a-z])")
@@ -30,7 +31,12 @@ def own_name(word: str) -> str:
 
 
 def _words(header: str) -> list[str]:
-    return re.findall(r"[^\W_]+", re.sub(r"(?<=[a-z])(?=[A-Z])", " ", _UNIT.sub("", header)).casefold())
+    """Known words are told apart even where they run together, as in TOTALDEMAND."""
+    written = re.findall(r"[^\W_]+", re.sub(r"(?<=[a-z])(?=[A-Z])", " ", _UNIT.sub("", header)).casefold())
+    parts = [_KNOWN.findall(each) for each in written]
+    return [
+        word for each, own in zip(written, parts, strict=True) for word in (own if "".join(own) == each else [each])
+    ]
 
 
 def mentioned(header: str) -> str | None:

@@ -83,6 +83,11 @@ def holds_tight_ranges(texts: list[str]) -> bool:
     return bool(minutes) and all(length and length <= 120 for length in minutes) and min(filter(None, minutes)) <= 60
 
 
+def whole(text: str) -> str:
+    """A whole number without the .0 that some programs write after it."""
+    return re.sub(r"^(\d+)[.,]0+$", r"\1", text)
+
+
 def holds_hhmm(texts: list[str]) -> bool:
     """Whether these are times of day with no colon, as 0100 and 2330 are, and not numbered periods."""
     return all(map(_HHMM.fullmatch, filter(None, texts))) and any(len(text) == 4 for text in texts)
@@ -120,7 +125,7 @@ def find(table: Table, named: str | None) -> TimeColumns:
         i for i in timely if i not in stamps and (headers[i].counts_hours or i == chosen) and _are_hours(samples[i])
     ]
     periods = (i for i in timely if i not in stamps and re.search("interval|period", key(table.header[i])))
-    numbered = [i for i in periods if "".join(samples[i]).isdecimal()]
+    numbered = [i for i in periods if "".join(map(whole, samples[i])).isdecimal()]
     hours = hours or numbered
     calendar = tuple(p for name in ("year", "month", "day") if (p := table.position(name)) is not None)
 

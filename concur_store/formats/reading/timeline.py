@@ -13,7 +13,7 @@ from .clock import Stamps, by_row_order
 from .clock_changes import by_day, place_hours, standard_time_advice
 from .sides import MOST_COMPARED, Evidence
 from .table import Table, clean, key
-from .time_columns import Cell, TimeColumns, holds_hhmm, holds_tight_ranges, read_cell
+from .time_columns import Cell, TimeColumns, holds_hhmm, holds_tight_ranges, read_cell, whole
 
 HOUR = 3600
 _PERIODS_IN_A_DAY = (48, 96, 144, 288)
@@ -82,8 +82,8 @@ class Timeline:
         for own, row in zip(texts, first_rows.tolist(), strict=True):
             if own not in self._known:
                 self._known[own] = len(self._cells)
-                said = dict(zip(roles, own[len(found.stamp) :], strict=True))
-                day = own[0] if len(found.stamp) == 1 else "-".join(part.zfill(2) for part in own[:3])
+                said = dict(zip(roles, map(whole, own[len(found.stamp) :]), strict=True))
+                day = own[0] if len(found.stamp) == 1 else "-".join(whole(part).zfill(2) for part in own[:3])
                 if self._hhmm:
                     said["hour"] = f"{said['hour'].zfill(4)[:2]}:{said['hour'].zfill(4)[2:]}"
                 elif "minute" in said:
