@@ -10,7 +10,7 @@ class Battery:
     """Power is measured at the bus. It charges at up to `charge_mw`, by default its `power_mw`.
 
     A horizon starts at `initial_mwh`, or at a level that the model chooses. It ends at `final_mwh` or more, by default
-    where it started. Each MWh that it gives out costs `cost_usd_per_mwh`.
+    where it started; with neither given, exactly there. Each MWh that it gives out costs `cost_usd_per_mwh`.
     """
 
     name: str

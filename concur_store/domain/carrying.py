@@ -5,10 +5,12 @@ from typing import Any
 
 import numpy as np
 
+from .arrays import Floats
 from .battery import Battery
 from .case import Case
 from .grid import Grid
 from .solution import Solution
+from .unit import Unit
 
 
 def memory_hours(grid: Grid) -> int:
@@ -51,7 +53,7 @@ def batteries_after(batteries: tuple[Battery, ...], first: Solution, past: Solut
 
 
 def yielding_to_outages(case: Case) -> Case:
-    """An outage or a derate outranks what a unit's state before the horizon, or must-run, would hold it to."""
+    """An outage or a derate outranks must-run, and a unit's state before the horizon, as far as it has to."""
     if case.available is None:
         return case
     units = []
@@ -59,10 +61,20 @@ def yielding_to_outages(case: Case) -> Case:
         changes: dict[str, Any] = {}
         if unit.must_run and np.isfinite(available).any():
             changes |= {"min_up_hours": 0, "min_down_hours": 0}
-        if (unit.initial_hours or 0) > 0 and (out.any() or available.min() < (unit.initial_mw or 0)):
-            changes |= {
-                "initial_hours": max(unit.initial_hours or 0, unit.min_up_hours * bool(out.any())),
-                "initial_mw": None,
-            }
+        if unit.initial_hours is not None and unit.initial_hours > 0:
+            running = int(out.argmax()) if out.any() else len(out)
+            if out.any():
+                changes["initial_hours"] = max(unit.initial_hours, unit.min_up_hours - running)
+            if (unit.initial_mw or 0) > (highest := _highest_start(unit, available[:running], bool(out.any()))):
+                changes["initial_mw"] = highest if highest >= unit.min_mw else None
         units.append(replace(unit, **changes))
     return replace(case, grid=replace(case.grid, units=tuple(units)))
+
+
+def _highest_start(unit: Unit, available: Floats, then_stops: bool) -> float:
+    """The highest output before the horizon from which a unit can ramp down to what is `available`, and then stop."""
+    ramp = unit.max_mw if unit.ramp_down_mw is None else unit.ramp_down_mw
+    highest = float((available + ramp * np.arange(1, len(available) + 1)).min(initial=np.inf))
+    if then_stops and unit.shutdown_ramp_mw is not None:
+        highest = min(highest, unit.shutdown_ramp_mw + ramp * len(available))
+    return highest

@@ -39,11 +39,17 @@ def _series(first: Series, second: Series) -> Iterator[Difference]:
     spans = [f"{s.times[0]:%Y-%m-%d %H:%M} to {s.times[-1]:%Y-%m-%d %H:%M} {s.timezone}" for s in (first, second)]
     if spans[0] != spans[1]:
         yield "span", spans[0], spans[1]
-    left, right = (dict(zip(series.columns, series.values.T, strict=True)) for series in (first, second))
+    seconds = [int(s.starts_at.timestamp()) + 3600 * np.arange(len(s)) for s in (first, second)]
+    _, *shared = np.intersect1d(seconds[0], seconds[1], return_indices=True)
+    left, right = (
+        dict(zip(s.columns, s.values[rows].T, strict=True)) for s, rows in zip((first, second), shared, strict=True)
+    )
     for column in left | right:
         what = " at ".join(column)
         if column not in left or column not in right:
             yield what, column in left, column in right
-        elif spans[0] == spans[1] and len(hours := np.flatnonzero(left[column] != right[column])):
-            when = f"{first.times[hours[0]]:%Y-%m-%d %H:%M}" + f" and {len(hours) - 1:,} later hours" * (len(hours) > 1)
+        elif len(hours := np.flatnonzero(left[column] != right[column])):
+            when = f"{first.times[shared[0][hours[0]]]:%Y-%m-%d %H:%M}" + f" and {len(hours) - 1:,} later hours" * (
+                len(hours) > 1
+            )
             yield f"{what}, {when}", float(left[column][hours[0]]), float(right[column][hours[0]])

@@ -38,11 +38,22 @@ def _share_of_hour(unit: Unit, output: Floats, idles: bool) -> Floats:
     return (output / (min(points)[1] if points else max(unit.min_mw, 1e-9))).clip(max=1)
 
 
+def priced_by_mean(unit: Unit) -> bool:
+    """Whether its CO2 curve cannot join its cost, since that is quadratic or the sum would not be convex."""
+    if not unit.co2_curve or unit.cost_curve:
+        return False
+    mw, tonnes = np.array(unit.co2_curve).T
+    return bool(unit.quadratic_usd_per_mw2h or (np.diff(np.diff(tonnes) / np.diff(mw)) < -1e-9).any())
+
+
 def with_carbon_price(unit: Unit, usd_per_t: float) -> Unit:
-    """The unit whose cost includes that of its CO2. Beside a cost that is no curve, a CO2 curve counts by its mean."""
-    if unit.co2_curve and not unit.cost_curve:
+    """The unit whose cost includes that of its CO2."""
+    if priced_by_mean(unit):
         mw, tonnes = unit.co2_curve[-1]
         unit = replace(unit, co2_curve=(), co2_t_per_mwh=tonnes / mw if mw > 0 else 0.0)
+    elif unit.co2_curve and not unit.cost_curve:
+        line = tuple((mw, unit.cost_usd_per_mwh * mw) for mw, _ in unit.co2_curve)
+        unit = replace(unit, cost_usd_per_mwh=0.0, cost_curve=line)
     factor = co2_factor(unit) or 0.0
     if not unit.cost_curve:
         return replace(unit, cost_usd_per_mwh=unit.cost_usd_per_mwh + usd_per_t * factor)

@@ -53,15 +53,18 @@ def left_out(grid: Grid, contingencies: str) -> list[str]:
 
 
 def hangs_on(grid: Grid, bus: int) -> str | None:
-    """A line whose loss would cut this bus off from the main part of its island."""
-    return _cut_off(grid).get(grid.buses[bus].name)
+    """A line whose loss would cut this bus off from the main part of its island, or leave it only DC lines."""
+    name = grid.buses[bus].name
+    return _cut_off(grid, False).get(name) or _cut_off(grid, True).get(name)
 
 
 @lru_cache(maxsize=4)
-def _cut_off(grid: Grid) -> dict[str, str]:
-    alone = bridges(grid, with_dc=True)
+def _cut_off(grid: Grid, with_dc: bool) -> dict[str, str]:
+    alone = bridges(grid, with_dc)
     found: dict[str, str] = {}
-    groups = grid.joined_by(line for index, line in enumerate(grid.lines) if index not in alone)
+    groups = grid.joined_by(
+        line for index, line in enumerate(grid.lines) if index not in alone and (with_dc or not line.dc)
+    )
     group_of = {grid.buses[bus].name: group for group in groups for bus in group}
     ways: dict[tuple[int, ...], list[tuple[tuple[int, ...], str]]] = {group: [] for group in groups}
     for line in (grid.lines[index] for index in sorted(alone)):

@@ -9,7 +9,7 @@ from sqlalchemy import Connection, select
 from ..db import catalogue, datasets, locks, scenarios
 from ..db import tables as t
 from ..db.catalogue import Record, label
-from ..domain.emissions import co2_factor
+from ..domain.emissions import co2_factor, priced_by_mean
 from ..domain.errors import InputError, some
 from ..domain.imported import DataSet, Imported
 from ..domain.names import checked_name, folded
@@ -102,6 +102,10 @@ class Scenarios(Section):
             unknown := [u.name for u in grid_in_use.units if co2_factor(u) is None and not u.co2_curve]
         ):
             warn(f"Nothing says what {some(unknown)} emit, so they pay no carbon price. Give a fuel or co2_t_per_mwh.")
+        if scenario.carbon_price and (flat := [unit.name for unit in loaded.grid.units if priced_by_mean(unit)]):
+            warn(
+                f"The CO2 curves of {some(flat)} cannot join their costs, so their rates at full output count instead."
+            )
         if loaded.series:
             hourly = set(map(folded, loaded.series.quantity("load")))
             if steady := [bus.name for bus in loaded.case.grid.buses if bus.load_mw and folded(bus.name) not in hourly]:

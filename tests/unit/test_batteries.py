@@ -104,6 +104,32 @@ def test_an_outage_or_a_derate_outranks_must_run_and_the_initial_state():
         check_hours(case, uncoordinated(replace(case, available=case.available + 5), Run()))
 
 
+@pytest.mark.parametrize(
+    ("available", "output"),
+    [
+        ([100] * 5 + [0], [90, 80, 70, 0, 0, 0]),
+        ([100, 100, 0, 100, 100, 100], [90, 80, 0, 0, 0, 0]),
+        ([100] * 5 + [55], [90, 80, 70, 0, 0, 0]),
+        ([100, 55, 100, 100, 100, 100], [65, 55, 50, 0, 0, 0]),
+    ],
+)
+def test_a_later_outage_waives_only_what_stands_in_its_way(available, output):
+    held = replace(DEAR, max_mw=100, min_mw=50, min_up_hours=4, initial_hours=1, initial_mw=100, ramp_down_mw=10)
+    assert day([100] * 6, units=(CHEAP, held), availability={"dear": available})[1].output[:, 1] == approx(output)
+
+
+def test_a_battery_with_no_levels_is_no_sink_for_energy():
+    _, solution = day([50, 50], Battery("b", "A", 25, 100), units=(replace(CHEAP, cost_usd_per_mwh=-20),))
+    assert solution.cost.sum() == approx(-2000)
+
+
+def test_a_co2_curve_beside_a_linear_cost_is_priced_as_it_is():
+    unit = replace(CHEAP, min_mw=20, co2_curve=((20, 30), (100, 60)))
+    case = case_of(Grid((Bus("A", 20),), (), (unit,)), carbon_price=50)
+    books = ledger(case, uncoordinated(case, Run()), {})
+    assert [books[name][0] for name in ("co2_t", "dispatch_cost_usd", "carbon_cost_usd")] == approx([30, 200, 1500])
+
+
 def test_a_carbon_price_changes_the_merit_order_and_is_shown_apart():
     curve = {"cost_usd_per_mwh": 0, "cost_curve": ((0, 0), (100, 1000)), "co2_curve": ((0, 0), (50, 20), (100, 120))}
     grid = Grid((Bus("A", 100),), (), (replace(CHEAP, **curve), replace(DEAR, fuel="gas")))

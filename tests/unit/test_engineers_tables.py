@@ -30,6 +30,16 @@ def test_matpowers_headers_keep_their_meaning():
     assert oddities(read()) == ["A limit of 0 MW lets nothing flow: l2. For no limit, leave it blank."]
 
 
+def test_what_is_out_of_service_may_still_be_named_elsewhere():
+    found = read(
+        lines="from,to,x,status\nA,B,0.1,0\nA,B,0.2,1",
+        contingencies="line\nA-B",
+        units="name,bus,max_mw,cost,status\ng,A,500,10,In service\nh,B,9,,Retired",
+        cost_curves="unit,output_mw,cost_usd\nh,0,0\nh,9,90",
+    )
+    assert ([x.name for x in found.lines], [x.name for x in found.units]) == (["A-B #2"], ["g"])
+
+
 def test_a_battery_with_a_round_trip_and_a_state_of_charge():
     (battery,) = read(batteries=BATTERY("Round-trip efficiency (%),Initial SOC", "81,0.25")).batteries
     assert (battery.charge_efficiency, battery.discharge_efficiency, battery.initial_mwh) == approx((0.9, 0.9, 50))
@@ -49,6 +59,7 @@ def test_rows_with_one_label_are_one_outage():
         ("units", "name,bus,max_mw,cost,fuel\nb,A,50,0,Li-ion", "would run as a free generator"),
         ("units", "name,bus,max_mw,cost,fuel\nb,A,50,0,MWH", "would run as a free generator"),
         ("units", "name,bus,max_mw,cost,Type\nb,A,50,0,Battery", "would run as a free generator"),
+        ("units", "name,bus,max_mw,status\ng,A,5,Out of service\nh,A,5,Planned", '"Planned" is neither in nor out'),
         ("batteries", BATTERY("efficiency", 0.9), "rename it round_trip_efficiency"),
         ("batteries", BATTERY("min_soc", 0.1), "looks like a limit"),
     ],

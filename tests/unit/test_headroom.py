@@ -53,6 +53,7 @@ def test_a_bus_may_hang_on_a_dc_line():
     lines = Line("1", "A", "B", 0.1), Line("2", "A", "B", 0.1), Line("link", "B", "C", limit_mw=50, dc=True)
     grid = Grid((Bus("A"), Bus("B"), Bus("C")), lines, (Unit("g", "A", 100),))
     assert [hangs_on(grid, bus) for bus in range(3)] == [None, None, "link"]
+    assert hangs_on(replace(grid, lines=(*lines, Line("ac", "B", "C", 0.1))), 2) == "ac"
 
 
 def test_room_that_nothing_limits_is_infinite():

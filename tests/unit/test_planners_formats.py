@@ -78,3 +78,12 @@ def test_what_changes_pypsas_optimum_is_refused(tmp_path, name, text, message):
     (tmp_path / f"{name}.csv").write_text(text)
     with pytest.raises(InputError, match=message):
         pypsa.read(tmp_path, Reading())
+
+
+def test_an_emergency_rating_stands_alone_and_induction_machines_are_not_dropped_in_silence(tmp_path):
+    text = (CASES / "four_buses.raw").read_text().replace("100.0, 120.0, 130", "0, 120, 130")
+    (tmp_path / "c.raw").write_text(text.replace("Q\n", "0\n" * 12 + "3,'1',1,1,1,1,1,1,1,1,40\n0\nQ\n"))
+    imported = psse.read(tmp_path / "c.raw", Reading())
+    line = imported.data_sets[0].content.lines[0]
+    assert (line.limit_mw, line.emergency_limit_mw) == (None, 120)
+    assert "left out all induction machines" in imported.warnings[0]

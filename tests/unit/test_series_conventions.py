@@ -6,7 +6,10 @@ from zoneinfo import ZoneInfo
 import pytest
 
 from concur_store import InputError
+from concur_store.domain.differences import differences
 from concur_store.domain.source import SourceFile
+from concur_store.formats.plain import series
+from concur_store.formats.reading.context import Reading
 
 from .test_operators_series import HOUR, hours_of, imported, read
 
@@ -134,3 +137,11 @@ def test_headers_in_capitals_and_intervals_saved_as_decimals():
     header = "DELIVERYDATE,DELIVERYHOUR,DELIVERYINTERVAL,SETTLEMENTPOINTNAME,SETTLEMENTPOINTPRICE"
     stored = read("\n".join([header, *rows]), CHICAGO)
     assert (stored.columns, *hours_of(stored)) == ((("realtime_price", "A"),), "2024-07-15 22:00", [2.5, 2.5])
+
+
+def test_hours_on_another_clock_are_appended_and_a_correction_among_them_shows():
+    stored = read(table("starts_at,load:A", "{a},1", 2), CHICAGO)
+    file = SourceFile("t.csv", table("starts_at,load:A", "{B},7", 2).encode())
+    longer = series.read([file], Reading(timezone="UTC", on_conflict="last"), stored=stored).data_sets[0].content
+    assert (longer.timezone, *hours_of(longer)) == (CHICAGO, "2024-07-15 00:00", [1, 7, 7])
+    assert differences(stored, longer)[1:] == [("load at A, 2024-07-15 01:00", 1, 7)]

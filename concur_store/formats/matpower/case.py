@@ -125,7 +125,7 @@ class CaseFile:
             }
             if 0 < second < rating:
                 self._leave_out("emergency ratings that are below the normal ones", f"{name} (line {line})")
-            emergency = second if 0 < rating < second < math.inf else None
+            emergency = second if 0 <= rating < second < math.inf else None
             yield Line(name, *pair, reactance, _finite(rating) or None, emergency_limit_mw=emergency, **physics)
 
     def _labels(self, field: str, column: int) -> list[str]:

@@ -31,8 +31,10 @@ GRID_TABLES = (
 )
 FLEET_TABLES = ("sites", "users", "distances", "links")
 _ALIASES = {"generators": "units", "branches": "lines"}
-_IN_SERVICE = dict.fromkeys(("", "1", "true", "yes", "y", "on", "in", "closed", "inservice"), True)
-_IN_SERVICE |= dict.fromkeys(("0", "false", "no", "n", "off", "out", "open", "outofservice"), False)
+_IN_SERVICE = dict.fromkeys(("1", "true", "yes", "y", "on", "in", "closed", "inservice", "online", "operating"), True)
+_IN_SERVICE |= dict.fromkeys(
+    ("0", "false", "no", "n", "off", "out", "open", "outofservice", "offline", "retired"), False
+)
 _LIMITS = ("limit_mw", "emergency_limit_mw", "max_mw", "min_mw", "capacity", "min_mvar", "max_mvar")
 
 
@@ -71,17 +73,21 @@ def require(found: Mapping[str, Sheet], kind: str, *needed: str) -> None:
         )
 
 
-def keep_in_service(table: Table) -> None:
-    """Leave out the rows that a column such as `status` marks as out of service."""
-    if (position := table.position("status|in_service|br_status|gen_status|active")) is None:
-        return
-    states = [_IN_SERVICE.get(key(cell.removesuffix(".0"))) for cell in table.columns[position]]
-    if None in states:
-        return  # It says something else, and is reported as unread.
-    table.cells(position)
-    if out := [row for row, on in zip(table.rows, states, strict=True) if not on]:
+def in_service(table: Table, elements: Sequence[Element]) -> tuple[Element, ...]:
+    """A table's elements, less those that a column such as `status` marks as out. The table loses those rows too."""
+    position = table.position("status|in_service|br_status|gen_status|active")
+    cells = [] if position is None else [cell.strip() for cell in table.columns[position]]
+    states = [_IN_SERVICE.get(key(cell.removesuffix(".0"))) if cell else True for cell in cells]
+    ignored = position is not None and key(table.header[position]) in map(key, table.reading.ignore_columns)
+    if position is None or ignored or all(state is None for state, cell in zip(states, cells, strict=True) if cell):
+        return tuple(elements)  # Any such column says something else, and is reported as unread.
+    for row, cell in enumerate(table.cells(position)):
+        if states[row] is None:
+            table.problem(row, position, f'"{cell}" is neither in nor out of service. Write 1 or 0.')
+    if out := [row for row, state in zip(table.rows, states, strict=True) if state is False]:
         table.reading.warn(f"{table.sheet.label}: these rows are out of service, and were left out: {some(out)}.")
-        table.keep([index for index, on in enumerate(states) if on])
+    table.keep(kept := [row for row, state in enumerate(states) if state is not False])
+    return tuple(elements[row] for row in kept)
 
 
 def columns_of(shape: Any) -> list[str]:

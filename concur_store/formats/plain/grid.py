@@ -18,7 +18,7 @@ from ..reading.files import Source
 from ..reading.located import located
 from ..reading.table import Table, key, whole_table
 from . import batteries
-from .elements import GRID_TABLES, columns_of, keep_in_service, named_sheets, read_elements, references, require
+from .elements import GRID_TABLES, columns_of, in_service, named_sheets, read_elements, references, require
 from .headers import names
 
 SETTINGS = ("base_mva", "dc_model", "shed_cost", "horizon_hours", "without_costs")
@@ -42,22 +42,21 @@ def read(paths: Sequence[Source], reading: Reading) -> Imported:
     found, files = named_sheets(paths, GRID_TABLES, reading)
     require(found, "grid", "buses", "units")
     tables = {name: whole_table(sheet, reading, *_REQUIRED[name]) for name, sheet in found.items()}
-    for name in tables.keys() & {"lines", "units", "batteries"}:
-        keep_in_service(tables[name])
     buses = read_elements(tables["buses"], Bus, "buses")
     places = [bus.name for bus in buses]
     lines = _lines(tables["lines"], places) if "lines" in tables else ()
     if "contingencies" in tables:
         lines = _with_contingencies(tables["contingencies"], lines)
+    lines = in_service(tables["lines"], lines) if "lines" in tables else ()
     settings = _settings(tables["settings"]) if "settings" in tables else {}
     priced = ("cost_curves" in tables and len(tables["cost_curves"])) or tables["units"].has(_COST)
     if not priced and len(tables["units"]):
         settings["without_costs"] = True
-    units = _units(tables, places, bool(priced))
+    units = in_service(tables["units"], _units(tables, places, bool(priced)))
     if any(unit.cost_usd_per_mwh or unit.quadratic_usd_per_mw2h or unit.cost_curve for unit in units):
         settings.pop("without_costs", None)  # They were filled into an export.
     if table := tables.get("batteries"):
-        settings["batteries"] = batteries.read(table, places)
+        settings["batteries"] = in_service(table, batteries.read(table, places))
     for name, shape in (("buses", Bus), ("lines", Line), ("units", Unit), ("batteries", Battery)):
         if name in tables:
             tables[name].warn_of_unread([*columns_of(shape), "startup_usd"])
@@ -125,8 +124,9 @@ def _units(tables: dict[str, Table], buses: Sequence[str], priced: bool) -> tupl
     table = tables["units"]
     units = table.text(_UNIT)
     kinds = [i for column in (names("units", "fuel"), *_KINDS) if (i := table.position(column)) is not None]
-    for row, name in enumerate(units):
-        if (column := next((i for i in kinds if stores_energy(table.columns[i][row].strip())), None)) is not None:
+    for row, (name, size) in enumerate(zip(units, table.text(names("units", "max_mw"), False), strict=True)):
+        column = next((i for i in kinds if stores_energy(table.columns[i][row].strip())), None)
+        if column is not None and size.strip("0.,"):
             advice = "Move it to a table of batteries, with its name, bus, power_mw and energy_mwh."
             table.problem(row, column, f'"{name}" would run as a free generator. {advice}')
     curves = _points(tables.get("cost_curves"), "output_mw", units)

@@ -56,9 +56,9 @@ def read(
         if timezone is None:
             message = f"{sheet.label} needs its --timezone. Give one, such as America/New_York or UTC."
             raise UnsettledError(message, ["--timezone", "America/New_York"], ["--timezone", "UTC"])
-        zones.add((zone := time_zone(timezone)).key)
+        zones.add((zone := time_zone(stored.timezone if stored else timezone)).key)
         # A table that names its own zone is on that clock, whichever the series keeps.
-        own = time_zone(clock.zone) if clock.zone and not reading.timezone and not clock.clock else zone
+        own = time_zone(clock.zone) if clock.zone and not reading.timezone and not clock.clock else time_zone(timezone)
         block, account = series_table.read(first, tables, clock, own, choices)
         blocks.append(block.between(choices.first_day, choices.last_day, zone))
         accounts.setdefault("; ".join(account), []).append(sheet.label)

@@ -43,8 +43,8 @@ class RawCase:
         for record in self._raw.sections["transformers"]:
             self._read_transformer(record)
         self._read_dc_lines()
-        for section in ("multi-terminal DC lines", "FACTS devices"):
-            if records := self._raw.sections[section]:
+        for section in ("multi-terminal DC lines", "FACTS devices", "GNE devices", "induction machines"):
+            if records := self._raw.sections.get(section):
                 self._left_out[f"all {section}, which may change flows"].append(f"from {records[0][0].place}")
         for what, names in self._left_out.items():
             self._reading.warn(f"{self._raw.name}: left out {what}: {some(names, 5)}.")
@@ -140,11 +140,10 @@ class RawCase:
         normal, emergency = ratings
         if normal >= _NO_LIMIT:
             self._left_out["ratings of 9999 MVA or more, which stand for none"].append(line.name)
-            normal = 0
+            normal = emergency = 0
         if 0 < emergency < normal:
             self._left_out["emergency ratings that are below the normal ones"].append(f"{line.name} ({row.place})")
-        if normal:
-            line = replace(line, limit_mw=normal, emergency_limit_mw=emergency if emergency > normal else None)
+        line = replace(line, limit_mw=normal or None, emergency_limit_mw=emergency if normal < emergency else None)
         self._lines.append(line)
         self._places["lines"].append(row.place)
         names.append(line.name)

@@ -58,6 +58,7 @@ def _section_names(version: int) -> list[str]:
         *["switching devices"] * (version > 33), "transformers", "areas", "two-terminal DC lines", "VSC DC lines",
         *["switched shunts"] * (version == 30), "impedance correction tables", "multi-terminal DC lines",
         "multi-section lines", "zones", "transfers", "owners", "FACTS devices", *["switched shunts"] * (version > 30),
+        *["GNE devices"] * (version > 31), *["induction machines"] * (version > 32),
     ]  # fmt: skip
 
 

@@ -37,3 +37,7 @@ def check_batteries(findings: Findings, relaxed: bool) -> None:
     least = np.zeros_like(level)
     least[-1] = [began[i] if battery.final_mwh is None else battery.final_mwh for i, battery in enumerate(batteries)]
     findings.at_most(least, level, mw, "the final energy", batteries)
+    cyclic = [battery.initial_mwh is None and battery.final_mwh is None for battery in batteries]
+    surplus = np.zeros_like(level)
+    surplus[-1] = (level[-1] - least[-1]) * cyclic
+    findings.at_most(surplus, 0, mw, "the return to the starting energy", batteries)

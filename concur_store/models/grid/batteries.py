@@ -67,7 +67,9 @@ class Batteries:
         )
         cyclic = np.flatnonzero(np.isnan(final))
         gain = (selection(size + cyclic, size + count) - selection(cyclic, size + count)).T
-        builder.equations(len(cyclic), [(self._level, gain), (builder.variables(len(cyclic)), -identity(len(cyclic)))])
+        # One that chooses its own start ends exactly there, or energy would vanish between horizons.
+        kept = builder.variables(len(cyclic), 0, np.where(np.isnan(initial[cyclic]), 0, np.inf))
+        builder.equations(len(cyclic), [(self._level, gain), (kept, -identity(len(cyclic)))])
 
         chosen = (count * np.arange(hours)[:, None] + self._exclusive).ravel()
         charging = builder.binaries(chosen < count * self._whole_hours)
