@@ -28,7 +28,8 @@ class Screening:
     def of(cls, connection: Connection, job: Record) -> "Screening":
         if job.kind != "headroom":
             raise InputError(
-                f"Job {job.id} is a {job.kind} job. `concur submit headroom` makes the kind that this needs."
+                f"Job {job.id} is a {job.kind} job, and this needs a headroom job. Other kinds show in the comparison "
+                "and the report of their scenario."
             )
         if job.status != "succeeded":
             raise InputError(f"Job {job.id} has no results: its status is {job.status}.")
@@ -96,9 +97,7 @@ class Screening:
         )
 
     def cautions(self) -> list[str]:
-        found = headroom.caveats(len(self.case))[:-1]
-        if hours := self.rooms[0].shed_hours:
-            found.append(f"The grid sheds load in {hours:,} hours even with no new load. No bus sheds more with it.")
+        found = headroom.caveats(len(self.case), self.rooms[0].shed_hours)[:-1]
         if hanging := [f"{room.location} on {room.hangs_on}" for room in self.rooms if room.hangs_on]:
             found.append(f"These hang on one line, whose loss would cut them off and is not covered: {some(hanging)}.")
         return found

@@ -112,9 +112,14 @@ def limit_name(grid: Grid, line: int, outage: int) -> str:
     return f"line {grid.lines[line].name}" + (f" after the outage of {grid.lines[outage].name}" if outage >= 0 else "")
 
 
-def caveats(hours: int) -> list[str]:
+def caveats(hours: int, shed_hours: int = 0) -> list[str]:
     """What must be said beside any figure of headroom."""
     short = (
         f"This covers only {hours:,} hours, less than a year. The hours that limit a year's headroom may be missing."
     )
-    return [*[short] * (hours < YEAR_HOURS), "This is a DC screening, not an interconnection study."]
+    shedding = f"The grid sheds load in {shed_hours:,} hours even with no new load. The new load may not add to that."
+    return [
+        *[short] * (hours < YEAR_HOURS),
+        *[shedding] * bool(shed_hours),
+        "This is a DC screening, not an interconnection study.",
+    ]

@@ -25,6 +25,11 @@ def copper_plate(series: Series) -> Grid:
     return Grid(tuple(map(Bus, places)), lines, (Unit("supply", places[0], math.inf),), without_costs=True)
 
 
+def is_copper_plate(grid: Grid) -> bool:
+    """Whether it is one that `copper_plate` made, whose lines stand for no real ones."""
+    return grid.units == (Unit("supply", grid.buses[0].name, math.inf),) and all(x.limit_mw is None for x in grid.lines)
+
+
 def scaled_loads(grid: Grid, series: Series, profile: str) -> Series:
     """The series with its load, of the whole system or of each area, shared among buses as the grid's own loads are.
 

@@ -66,8 +66,10 @@ def day(value: object, what: str) -> date:
 
 def moment(value: object, what: str) -> datetime:
     """An instant. One without an offset is on this machine's clock."""
+    if (text := re.sub(r" UTC$", "Z", str(value).strip())) == "now":
+        return datetime.now(UTC)
     try:
-        return (value if isinstance(value, datetime) else datetime.fromisoformat(str(value).strip())).astimezone(UTC)
+        return (value if isinstance(value, datetime) else datetime.fromisoformat(text)).astimezone(UTC)
     except (ValueError, OverflowError):
         raise InputError(f'{what} must be a time such as 2026-07-02T17:00-04:00, not "{value}".') from None
 
@@ -98,7 +100,7 @@ def flag(value: object, what: str) -> bool:
 
 def words(value: object, what: str) -> list[str]:
     """A list, or text with commas between its items, of which there is at least one."""
-    items = value.split(",") if isinstance(value, str) else value if isinstance(value, list | tuple) else [value]
+    items = value.split(",") if isinstance(value, str) else value if isinstance(value, Collection) else [value]
     if not (found := [str(item).strip() for item in items if str(item).strip()]):
         raise InputError(f"{what} needs at least one item.")
     return found

@@ -6,8 +6,10 @@ import re
 import warnings
 from collections.abc import Callable, Iterator
 from contextvars import ContextVar
+from numbers import Real
 from pathlib import Path
-from typing import Any, get_args, get_type_hints
+from types import NoneType, UnionType
+from typing import Any, get_args, get_origin, get_type_hints
 
 from ..domain.errors import ConcurError, ConcurWarning, UnsettledError, suggest
 
@@ -76,10 +78,39 @@ def _public(method: Callable[..., Any]) -> Callable[..., Any]:
                 error.answers = ()
             error.args = (message,)
             raise
+        except (TypeError, AttributeError) as error:
+            if complaint := _of_wrong_type(method, self, *arguments, **keywords):
+                raise TypeError(f"{method.__name__}(): {complaint}.") from error
+            raise
         finally:
             _in_python.reset(token)
 
     return call
+
+
+def _of_wrong_type(method: Callable[..., Any], /, *arguments: Any, **keywords: Any) -> str | None:
+    """Name the first argument that is not of its declared type, as the likely cause of a failure."""
+    signature = inspect.signature(method)
+    try:
+        given = signature.bind(*arguments, **keywords).arguments
+    except TypeError:
+        return None
+    for name, value in given.items():
+        parameter = signature.parameters[name]
+        declared = parameter.annotation
+        options = get_args(declared) if isinstance(declared, UnionType) else (declared,)
+        kinds = tuple(get_origin(each) or each for each in options)
+        if (
+            parameter.kind is parameter.VAR_KEYWORD
+            or {Any, parameter.empty} & {*kinds}
+            or not all(isinstance(each, type) for each in kinds)
+        ):
+            continue
+        for item in value if parameter.kind is parameter.VAR_POSITIONAL else [value]:
+            if not isinstance(item, kinds) and not (isinstance(item, Real) and (float in kinds or int in kinds)):
+                wanted = " or ".join(each.__name__ for each in kinds if each is not NoneType)
+                return f"`{name}` takes {wanted}, not {type(item).__name__}" + ". Give its `id`" * hasattr(item, "id")
+    return None
 
 
 def _call_with(flags: list[str]) -> str:

@@ -54,7 +54,8 @@ class Job:
         submitted_at: When it was first asked for.
         submitted_by: By whom.
         finished_at: When it ended.
-        summary: Its headline results, such as `cost_usd`. None until it ends.
+        summary: Its headline results; None until it ends. `cost_usd` and `shed_mwh` are means per hour, or per day for
+            a commitment. `saving_usd` is the total.
         error: Why it failed or was cancelled.
         reused: From `submit`: whether an identical job was already there.
         search: While a commitment is solved: its `part`, `best_cost_usd`, `lower_bound_usd` and `gap`.

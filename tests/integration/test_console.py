@@ -70,6 +70,21 @@ def test_a_table_filters_sorts_and_downloads_as_text(studied):
         assert browser(studied).get(f"/ui/{address}").status_code == status, address
 
 
+def test_what_a_page_shows_can_be_typed_back(studied):
+    studied.policies.deploy("steady", "east", reason="Лес")
+    assert "Лес" in browser(studied).get("/ui/target/east?deployments.find=лЕС&csv=deployments").text
+    assert "steady@1" in browser(studied).get("/ui/target/east?at=2199-01-01 00:00 UTC").text
+    assert "evaluate" in browser(studied).get("/ui/jobs?jobs.page=9").text
+
+
+@pytest.mark.slow
+def test_the_map_of_several_sites_shares_their_headroom_among_them(studied):
+    job = studied.jobs.submit("headroom", "summer", sites="City,Mills", movable="25%", curtailment="0", wait=True)
+    (found,) = studied.headroom(job.id).itertuples()
+    assert f"City: {found.headroom_mw / 2:,.2f}" in browser(studied).get(f"/ui/job/{job.id}/map").text
+    assert f"{found.without_moving_mw:,.2f}" in browser(studied).get(f"/ui/job/{job.id}").text
+
+
 def test_another_host_needs_the_token(studied):
     assert browser(studied, host="example.test").get("/ui/").status_code == 403
     client = browser(studied, TOKEN, "example.test")

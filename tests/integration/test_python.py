@@ -74,3 +74,13 @@ def test_a_notebook_shows_users_text_as_text_and_gets_figures(studied):
     figures = studied.figures("summer")
     assert "network" in figures
     assert all(isinstance(figure, Figure) for figure in figures.values())
+
+
+def test_an_argument_of_the_wrong_type_is_named(studied):
+    for call, message in (
+        (lambda: studied.jobs.wait(studied.jobs.show(1)), "`job_id` takes int, not Job. Give its `id`"),
+        (lambda: studied.compare(["summer"]), "`scenarios` takes str, not list"),
+        (lambda: studied.policies.status("east", max_silence_hours="x"), "`max_silence_hours` takes float, not str"),
+    ):
+        with pytest.raises(TypeError, match=message):
+            call()

@@ -12,7 +12,6 @@ from ...db import tables as t
 from ...db.catalogue import Record, label
 from ...db.content import rows_of
 from ...db.files import read_file
-from ...domain.ledger_lines import caveats
 from ...domain.policy import AffinePolicy
 from ...domain.source import SourceFile
 from ...formats.reading.context import Reading
@@ -24,7 +23,7 @@ from .. import binding, comparison
 from ..comparison import Sample
 from ..ledger import co2_factors
 from . import sweep_charts
-from .findings import cautions, findings
+from .findings import avoided_shedding, cautions, findings, ledger_cautions
 from .headroom_page import headroom_page, headroom_sections
 from .network_chart import network_chart
 from .page import Chart, Listing, Page, Section, Table
@@ -60,7 +59,7 @@ def build(
     )
     note = subject.note if kind == "study" else ""
     page = Page(kind, label(subject), findings(points), note, cautions(points), synthetic)
-    shown = _samples(connection, points)
+    shown = _samples(connection, points, settled_first=bool(target))
     factors = co2_factors(connection, [scenario for _, scenario, _ in shown], co2)
     ledgers = [(scenario, *_ledger(sample, factors)) for _, scenario, sample in shown[:_MOST_LEDGERS]]
     with matplotlib.rc_context(STYLE):
@@ -77,10 +76,8 @@ def build(
             Section("Security", [binding_table(s.name, rows) for *_, s in shown if (rows := binding.rows(s))]),
             *headroom_sections(connection, screenings),
         ]
-    page.cautions = [
-        *page.cautions,
-        *(f"Job {row['job_id']}: {text}" for _, rows, _ in ledgers for row in rows for text in caveats(row)),
-    ]
+    page.cautions = [*page.cautions, *ledger_cautions([row for _, rows, _ in ledgers for row in rows])]
+    page.findings = [*page.findings[:1], *avoided_shedding(ledgers[0][1] if ledgers else []), *page.findings[1:]]
     if screenings and not points:
         page.findings = [f"How much new load fits, in {len(screenings):,} screenings."]
     if synthetic:
@@ -166,7 +163,7 @@ def _outcomes(connection: Connection, job_ids: Sequence[int]) -> list[Point]:
     return [row | {"settings": {name: row[name] for name in varied}} for row in found]
 
 
-def _samples(connection: Connection, points: Sequence[Point]) -> list[Shown]:
+def _samples(connection: Connection, points: Sequence[Point], settled_first: bool) -> list[Shown]:
     """The samples to show in detail: the real-time one with the most to save, and each day-ahead one."""
 
     def rank(point: Point) -> tuple[Any, ...]:
@@ -178,7 +175,8 @@ def _samples(connection: Connection, points: Sequence[Point]) -> list[Shown]:
     later = [sorted((p for p in hourly if p["kind"] == kind), key=rank)[-1:] for kind in ("settle", "backtest")]
     held_out = sorted((point for point in hourly if point["kind"] not in ("settle", "backtest")), key=rank)[-1:]
     shown = []
-    for point in [*later[0], *later[1], *held_out, *sweep_charts.in_rows(days)[:_MOST_DAY_PANELS]]:
+    in_order = [*later[0], *later[1], *held_out] if settled_first else [*later[1], *held_out, *later[0]]
+    for point in [*in_order, *sweep_charts.in_rows(days)[:_MOST_DAY_PANELS]]:
         scenario = catalogue.scenario_by_id(connection, catalogue.job(connection, point["job_id"]).scenario_id)
         alike = ("scenario", "scenario_version", "commitment", "relax", "sample")
         peers = [p["job_id"] for p in points if all(p[name] == point[name] for name in alike)]

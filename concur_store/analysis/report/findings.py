@@ -1,8 +1,11 @@
 """The sentences that a report leads with, and the cautions that go with them."""
 
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from typing import Any
 
+from ...domain.errors import some
+from ...domain.ledger_lines import caveats
 from ...domain.policy import GUARDS
 from ...models.policies.method import methods
 from .style import state
@@ -66,3 +69,22 @@ def cautions(points: Sequence[Point]) -> list[str]:
             "DC power flow weights it by the inverse, which on the NYISO data leaves far less to save."
         )
     return notes
+
+
+def avoided_shedding(rows: Sequence[Mapping[str, Any]]) -> list[str]:
+    """A sentence, if much of the best saving in a comparison rests on the price that is put on shed load."""
+    best = max(rows, key=lambda row: row["saving_usd"] or 0, default=None)
+    if not best or (best["saving_usd"] or 0) <= 0 or best["shedding_saving_usd"] < best["saving_usd"] / 10:
+        return []
+    share = best["shedding_saving_usd"] / best["saving_usd"]
+    return [
+        f"{'All' if share >= 1 else f'{share:.0%}'} of the saving is avoided shedding, at the price put on shed load."
+    ]
+
+
+def ledger_cautions(rows: Sequence[Mapping[str, Any]]) -> list[str]:
+    """The caveats of some rows of comparisons, with that of shedding said once for all."""
+    found = [f"Job {row['job_id']}: {text}" for row in rows for text in caveats({**row, "shed_priced_hours": 0})]
+    if jobs := sorted({row["job_id"] for row in rows if row["shed_priced_hours"]}):
+        found.append(f"The cost of shedding sets prices in some hours, which inflates the bills of job {some(jobs)}.")
+    return list(dict.fromkeys(found))

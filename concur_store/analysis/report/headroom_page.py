@@ -29,7 +29,7 @@ def headroom_page(connection: Connection, job: Record) -> Page:
     best = [
         by_name[row["location"]]
         for row in rows[:: len(budgets)]
-        if math.isfinite(headroom_mw(by_name[row["location"]].mw, budget))
+        if 0 < headroom_mw(by_name[row["location"]].mw, budget) < math.inf
     ][:_BEST]
     synthetic = any(data.synthetic for _, data in catalogue.scenario_data(connection, screening.scenario))
     cautions = [caveats(len(screening.case))[-1], *screening.cautions()]
@@ -67,7 +67,7 @@ def headroom_sections(connection: Connection, jobs: Sequence[Record]) -> list[Se
                 [
                     f"Job {job.id}, on {label(screening.scenario)}{f', {settings}' * bool(settings)}.",
                     *caveats(len(screening.case)),
-                    f"`concur report {job.id}` has its maps.",
+                    "Its own report has its maps.",
                 ]
             )
         )
@@ -86,6 +86,8 @@ def _findings(screening: Screening, best: Sequence[dict[str, Any]]) -> list[str]
         if "sites" in screening.job.parameters
         else f"Bus {firm['location']} can"
     )
+    if not flexible["headroom_mw"]:
+        return [f"No new load fits: there are too many hours with no room, limited by {flexible['limited_by']}."]
     found = [f"{place} take {_mw(firm['headroom_mw'])} firm"]
     if flexible is not firm and math.isfinite(firm["headroom_mw"]):
         found[0] += f", or {_mw(flexible['headroom_mw'])} with {flexible['curtailment'] * 100:g}% curtailment"

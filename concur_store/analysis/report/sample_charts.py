@@ -55,7 +55,7 @@ def accumulated_chart(
     totals = [(before.cost - solution.cost).cumsum() for *_, solution in others]
     for index, ((title, method, _), total) in enumerate(zip(others, totals, strict=True)):
         twin = any(method == earlier for _, earlier, _ in others[:index])
-        style = line_style(method) | {"marker": None} | ({"linestyle": ":"} if twin else {})
+        style = line_style(method) | {"marker": None, "drawstyle": "steps-post"} | ({"linestyle": ":"} if twin else {})
         axes.plot(times, total, color=COLOURS.get(method, "#566070"), label=title, **style)  # type: ignore[arg-type]
     highest, off_scale = max(total.max() for total in totals), ""
     if highest > 0 and min(total.min() for total in totals) < -highest:

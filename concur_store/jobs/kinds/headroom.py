@@ -18,6 +18,7 @@ from ...domain.errors import InputError
 from ...domain.hashing import sha256
 from ...domain.headroom import Room, caveats
 from ...domain.outages import hangs_on
+from ...domain.profiles import is_copper_plate
 from ...formats.container import Reader, Writer
 from ..kind import Entry, Kind, Option, Plan, Request
 from ..options import SOLVING
@@ -176,7 +177,7 @@ def _room(task: Task, hosting: "Hosting", names: list[str]) -> Room:
             state = {name: getattr(found.power, name)[served] for name in ("output", "renewable", "shed", "flow")}
             rows = found.rows[served]
             check_room(case.take(rows), grid, found.mw[served], found.new_load[served], hosting.shed[rows], **state)
-    alone = ", ".join(dict.fromkeys(filter(None, (hangs_on(grid, bus) for bus in buses))))
+    alone = ", ".join(dict.fromkeys(filter(None, (hangs_on(grid, bus) for bus in buses if not is_copper_plate(grid)))))
     shed_hours = int((hosting.shed.sum(axis=1) > 1e-6).sum())
     return Room(",".join(names), case.records, mw, limit[:, 0].copy(), limit[:, 1].copy(), shed_hours, alone or None)
 

@@ -11,13 +11,15 @@ from ...db.series import BLOCK_HOURS, read_values
 from ...domain import settings
 from ...domain.series import HOUR, UNITS, local_hours
 from .blocks import Cell, Facts, Field, Form, Links, Listing, Page, Plot, Text, command
+from .job_pages import PER
 from .visit import Visit, quoted
 
 _MOST_VALUES, _MOST_LINES = 1_000_000, 8
 _ELEMENTS = {"grid": ("buses", "lines", "units", "batteries"), "fleet": ("sites", "fleet_users"), "series": ()}
-_OUTCOME = """job_id AS job, kind, method, policy || '@' || policy_version AS policy,
-        nullif(status, 'succeeded') AS status, captured_share, saving_usd, saving_share,
-        nullif(saving_within_gap, false) AS saving_within_gap, worse_share, cost_usd, uncoordinated_cost_usd,
+_OUTCOME = f"""job_id AS job, kind, method, policy || '@' || policy_version AS policy,
+        nullif(status, 'succeeded') AS status, captured_share, saving_usd AS mean_saving_usd, {PER}, saving_share,
+        nullif(saving_within_gap, false) AS saving_within_gap, worse_share, cost_usd AS mean_cost_usd,
+        uncoordinated_cost_usd,
         records AS hours, guard, lag_hours"""
 
 

@@ -15,6 +15,7 @@ JOB = """id AS job, kind, status, scenario || '@' || scenario_version AS scenari
 PROGRESS = "parts_done || ' of ' || parts AS parts_done"
 TARGETS = """SELECT target, policy || '@' || version AS policy, live_since, last_decided_at, recent_fallbacks,
         drifted_features, settled_saving_usd FROM target_status"""
+PER = "CASE WHEN kind IN ('uc', 'day-ahead') THEN 'day' WHEN kind <> 'headroom' THEN 'hour' END AS per"
 _SEARCHING = """(SELECT max((best_cost_usd - lower_bound_usd) / greatest(abs(best_cost_usd), 1)) FROM attempts a
         WHERE a.job_id = jobs.id AND a.status = 'running') AS gap"""
 
@@ -59,7 +60,7 @@ def overview(visit: Visit) -> Page:
 
 
 def jobs(visit: Visit) -> Page:
-    query = f"SELECT {JOB}, {PROGRESS}, cost_usd, captured_share, gap, submitted_at FROM jobs"
+    query = f"SELECT {JOB}, {PROGRESS}, cost_usd AS mean_cost_usd, {PER}, captured_share, gap, submitted_at FROM jobs"
     busy = bool(visit.rows("SELECT 1 FROM jobs WHERE finished_at IS NULL LIMIT 1"))
     listing = Listing("jobs", "", query, "1 DESC", empty="None yet. `concur submit` adds one.")
     return Page("Jobs", [listing], command("job", "list"), live=busy)
@@ -86,7 +87,12 @@ def job(visit: Visit, name: str) -> Page:
         "submitted_by": found.submitted_by,
     }
     blocks: list[Any] = [Text("Synthetic data.", "caution")] * found.synthetic
-    blocks += [Facts(facts | (found.search or {}) | summary)]
+    per = "day" if "commitment" in found.parameters else "hour"
+    spelled = {"cost_usd": f"cost_per_{per}_usd", "shed_mwh": f"shed_per_{per}_mwh", "saving_usd": "total_saving_usd"}
+    figures = {
+        spelled.get(name, name): value for name, value in summary.items() if found.kind != "headroom" or name != "note"
+    }
+    blocks += [Facts(facts | (found.search or {}) | figures)]
     if found.status == "succeeded":
         blocks += [
             Links([Cell("See it on the map", f"/ui/job/{job_id}/map", "button")]),
@@ -97,18 +103,18 @@ def job(visit: Visit, name: str) -> Page:
     log = f"""SELECT l.id, l.at, a.part, l.line FROM concur_data.attempt_log l JOIN attempts a ON a.id = l.attempt_id
         WHERE a.job_id = {job_id}"""
     blocks += [Listing("needs", "It needs", needs)] * bool(found.needs)
-    blocks += [Listing("log", "Log", log, "1 DESC", empty="No worker has taken it up yet.")]
+    blocks += [Listing("log", "Log", log, "1 DESC", empty="No worker has taken it up.")]
     return Page(f"Job {job_id}: {found.kind}", blocks, command("job", "show", job_id), live=found.finished_at is None)
 
 
 def _results(visit: Visit, job_id: int, kind: str, summary: dict[str, Any]) -> list[Any]:
     if kind == "headroom":
-        query = f"""SELECT location, curtailment, headroom_mw, hours, events, longest_event_hours, deepest_cut_mw,
-        limited_by, line, outage, hangs_on FROM headroom WHERE job_id = {job_id}"""
-        return [
-            *(Text(text, "caution") for text in caveats(summary["records"])[:-1]),
-            Listing("headroom", "Headroom", query, "2, 3 DESC"),
-        ]
+        row, fixed = catalogue.job(visit.connection, job_id), catalogue.needs(visit.connection, job_id).get("headroom")
+        same = f"SELECT headroom_mw FROM headroom f WHERE job_id = {fixed} AND f.curtailment = headroom.curtailment"
+        if_fixed = f", ({same}) AS without_moving_mw" if fixed else ""
+        query = f"""SELECT location, curtailment, headroom_mw{if_fixed}, hours, events, longest_event_hours,
+        deepest_cut_mw, limited_by, line, outage, hangs_on FROM headroom WHERE job_id = {job_id}"""
+        return [*headroom_cautions(visit, row), Listing("headroom", "Headroom", query, "2, 3 DESC")]
     hourly = visit.rows(
         f"SELECT starts_at, cost_usd FROM costs WHERE job_id = {job_id} AND starts_at IS NOT NULL ORDER BY 1"
     )
@@ -119,6 +125,12 @@ def _results(visit: Visit, job_id: int, kind: str, summary: dict[str, Any]) -> l
         worst = f"SELECT starts_at, saving_usd, caused_shed_mw FROM hourly_savings WHERE job_id = {job_id}"
         blocks += [*saving_plot(visit, job_id), Listing("worst", "Its hours, the worst first", worst, "2, 1")]
     return blocks
+
+
+def headroom_cautions(visit: Visit, job: Record) -> list[Text]:
+    (found,) = visit.rows(f"SELECT max(hours_already_shedding) AS shedding FROM headroom WHERE job_id = {job.id}")
+    apart = ["Single buses' figures do not add up."] * ("sites" not in job.parameters)
+    return [Text(" ".join([*caveats(job.records, found["shedding"]), *apart]), "caution")]
 
 
 def saving_plot(visit: Visit, job_id: int) -> list[Plot]:

@@ -11,9 +11,8 @@ from ...db.catalogue import Record
 from ...domain import layout, settings
 from ...domain.errors import InputError, NotFoundError
 from ...domain.grid import Grid
-from ...domain.headroom import caveats
 from .blocks import Cell, Dot, Field, Form, Links, Listing, Map, Page, Plot, Text, address, cell, command
-from .job_pages import numbered
+from .job_pages import headroom_cautions, numbered
 from .visit import Visit, quoted
 
 _WIDTH, _MARGIN, _MOST_LABELLED = 1000, 40, 30
@@ -46,6 +45,8 @@ def grid_map(visit: Visit, name: str) -> Page:
     controls, layer, about_bus = (_headroom if job.kind == "headroom" else _dispatch)(visit, job, bus)
     blocks = [
         Links([Cell(f"Back to job {job.id}", address("job", job.id))]),
+        *[Text("Synthetic data.", "caution")]
+        * visit.rows(f"SELECT synthetic FROM jobs WHERE id = {job.id}")[0]["synthetic"],
         *controls,
         _drawn(visit, grid, layer, bus),
         *about_bus,
@@ -67,14 +68,19 @@ def _headroom(visit: Visit, job: Record, bus: str | None) -> tuple[list[Any], La
     ]
     sites = job.parameters.get("sites")
     where = f"unnest(ARRAY[{', '.join(map(quoted, sites))}])" if sites else "location"
-    query = f"""SELECT {where} AS bus, headroom_mw, hours, limited_by, line, outage FROM headroom
+    share = f" / {len(sites)} AS headroom_mw" if sites else ""
+    query = f"""SELECT {where} AS bus, headroom_mw{share}, hours, limited_by, line, outage FROM headroom
         WHERE job_id = {job.id} AND curtailment = {budget}"""
     hours = f"SELECT starts_at, room_mw, limited_by, line, outage FROM hourly_room WHERE job_id = {job.id}"
     hours += "" if sites else f" AND location = {quoted(bus)}"
-    about = _bus_hours(visit, f"Room at bus {bus}", hours, "room_mw", "2, 1") if bus else []
+    about: list[Any] = [Text(f"Bus {bus} was not studied in this job.", "caution")] if bus else []
+    if bus and bus in (sites or job.parameters.get("buses") or [bus]):
+        about = _bus_hours(
+            visit, "Room at all sites together" if sites else f"Room at bus {bus}", hours, "room_mw", "2, 1"
+        )
     return (
-        [Text(" ".join(caveats(job.records)), "caution"), Links(tabs)],
-        Layer("Headroom, MW", query, "headroom_mw"),
+        [*headroom_cautions(visit, job), Links(tabs)],
+        Layer("Each site's even share of the headroom, MW" if sites else "Headroom, MW", query, "headroom_mw"),
         about,
     )
 
@@ -90,7 +96,9 @@ def _dispatch(visit: Visit, job: Record, bus: str | None) -> tuple[list[Any], La
     moved = f"SELECT bus, sum(load_mw - nominal_load_mw) AS shift_mw FROM site_loads WHERE {own} GROUP BY bus"
     layers = {
         "prices": Layer("Price, $/MWh", prices, "price_usd_per_mwh", congested),
-        "congestion": Layer("The loading of each bus's fullest line", loading, "loading_share", congested),
+        "congestion": Layer(
+            "The loading of each bus's fullest line, with no outage", loading, "loading_share", congested
+        ),
         "shifts": Layer("Change of the sites' load, MW", moved, "shift_mw", congested, signed=True),
     }
     shown = settings.choice(visit.asked.get("show", "prices"), "layer", layers)
@@ -103,11 +111,11 @@ def _dispatch(visit: Visit, job: Record, bus: str | None) -> tuple[list[Any], La
         controls.append(Form([Field("at", "The hour", at.isoformat(timespec="minutes")), *kept], "Show"))
         around = timedelta(days=_DAYS_AROUND)
         hours += f" AND starts_at BETWEEN '{(at - around).isoformat()}' AND '{(at + around).isoformat()}'"
-    return (
-        controls,
-        layers[shown],
-        _bus_hours(visit, f"The price at bus {bus}", hours, "price_usd_per_mwh", "1") if bus else [],
-    )
+    below = _bus_hours(visit, f"The price at bus {bus}", hours, "price_usd_per_mwh", "1") if bus else []
+    binding = f"SELECT line, outage, flow_mw, shadow_price_usd_per_mwh FROM binding_limits WHERE {own}"
+    if visit.rows(f"{binding} LIMIT 1"):
+        below.append(Listing("limits", "The limits that bind in this hour", binding, "4 DESC"))
+    return controls, layers[shown], below
 
 
 def _hour(visit: Visit, job: Record) -> tuple[datetime | None, list[Cell]]:
@@ -155,7 +163,10 @@ def _drawn(visit: Visit, grid: Grid, layer: Layer, chosen: str | None) -> Map:
     dots, link = [], visit.link(bus=None, **{"hours.page": None})
     for bus, (x, y) in zip(grid.buses, at, strict=True):
         value, href = values.get(bus.name), f"{link}&bus={quote(bus.name, safe='')}#plot"
-        label, style = bus.name * (small or bus.name == chosen), "chosen" * (bus.name == chosen)
+        label, style = (
+            bus.name * (small or bus.name == chosen or (value is not None and len(values) <= _MOST_LABELLED)),
+            "chosen" * (bus.name == chosen),
+        )
         if value is None:
             dots.append(Dot(x, y, radius / 2, "#aab2bd", bus.name, href, label, style))
         else:
@@ -169,24 +180,32 @@ def _drawn(visit: Visit, grid: Grid, layer: Layer, chosen: str | None) -> Map:
         if marks
         else "".join(cell(layer.column, float(v)).text for v in list(values.values())[:1]),
     ]
-    caption = f"{layer.caption}. Click a bus for its hours." + " Red lines are at their limit." * bool(layer.congested)
+    caption = (
+        f"{layer.caption}. Click a bus for its hours."
+        + " Red lines are at a limit, as they are or after an outage." * bool(layer.congested)
+    )
     caption += "" if layout.has_coordinates(grid) else " The grid has no coordinates, so it is laid out by its lines."
     legend = list(zip(colours, texts, strict=False)) if values else []
     return Map(int(span[1] * scale) + 2 * _MARGIN, paths, sorted(dots, key=lambda dot: dot.radius), legend, caption)
 
 
 def _classes(values: Any, signed: bool) -> tuple[list[float], tuple[str, ...]]:
-    """The edges between the classes of colour, and those colours. Each class has about as many buses."""
+    """The edges between the classes of colour, and those colours. Each class has about as many buses.
+
+    Classes that would differ by next to nothing are one, and values far above the rest get one of their own.
+    """
     finite = values[np.isfinite(values)]
     if signed:
         most = float(abs(finite).max(initial=0)) or 1.0
         return [share * most for share in (-0.5, -0.01, 0.01, 0.5)], _SIGNED
-    edges = (
-        np.unique(np.quantile(finite, np.arange(1, len(_RISING)) / len(_RISING)).round(2) + 0.005)
-        if len(finite)
-        else finite
-    )
-    edges = edges[edges < values.max(initial=-np.inf)]
-    return edges.tolist(), tuple(
+    edges: list[float] = []
+    if len(finite):
+        span, quantiles = float(np.ptp(finite)), np.quantile(finite, np.arange(1, len(_RISING)) / len(_RISING))
+        if finite.max() - quantiles[-1] > span / 2:
+            quantiles = np.r_[quantiles[1:], (quantiles[-1] + finite.max()) / 2]
+        for edge in (quantiles.round(2) + 0.005).tolist():
+            if edge < values.max() and (not edges or edge - edges[-1] > span / 1000):
+                edges.append(edge)
+    return edges, tuple(
         _RISING[round(i)] for i in np.linspace(0 if len(edges) else 2, len(_RISING) - 1, len(edges) + 1)
     )

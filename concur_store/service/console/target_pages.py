@@ -96,9 +96,8 @@ def target(visit: Visit, name: str) -> Page:
         Listing("decisions", "Decisions", decisions, "1 DESC", empty="It has decided nothing yet."),
         Listing("drift", "Drift over its last 168 decisions", drift, "5 DESC, 1"),
     ]
-    return Page(
-        f"Target {name}", blocks, command("audit", name, "--at", asked) if asked else command("policy", "status", name)
-    )
+    now = command("policy", "history" if history[-1].action == "retire" else "status", name)
+    return Page(f"Target {name}", blocks, command("audit", name, "--at", asked) if asked else now)
 
 
 def decision(visit: Visit, name: str) -> Page:

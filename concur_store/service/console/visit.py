@@ -3,6 +3,7 @@
 import csv
 import io
 import json
+import re
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import closing
 from dataclasses import dataclass, replace
@@ -101,10 +102,15 @@ class Visit:
         order = f"{abs(by)}{' DESC' * (by < 0)} NULLS LAST, " * (0 < abs(by) <= width) + listing.order
         if not search:
             return f"{listing.sql} ORDER BY {order}"
-        return (
-            f"SELECT * FROM ({listing.sql}) found WHERE strpos(lower(found::text), "
-            f"lower({quoted(search)})) > 0 ORDER BY {order}"
+        # As a page shows them, numbers have commas and times end with UTC. The server may know only ASCII's capitals.
+        search = (search.replace(",", "") if re.fullmatch(r"[\d,.-]+", search) else search.removesuffix(" UTC")).lower()
+        small = "".join(dict.fromkeys(each for each in search if not each.isascii() and len(each.upper()) == 1))
+        row = (
+            f"translate(lower(found::text), {quoted(small.upper())}, {quoted(small)})"
+            if small
+            else "lower(found::text)"
         )
+        return f"SELECT * FROM ({listing.sql}) found WHERE strpos({row}, {quoted(search)}) > 0 ORDER BY {order}"
 
     def _worked_out(self, listing: Listing) -> list[Mapping[str, Any]]:
         search, by = self.asked.get(f"{listing.key}.find", "").casefold(), self._number(f"{listing.key}.sort")
@@ -131,6 +137,9 @@ class Visit:
             found = self.rows(f"{query} LIMIT {PAGE_ROWS + 1} OFFSET {first}")
         else:
             found = self._worked_out(listing)[first : first + PAGE_ROWS + 1]
+        if not found and page > 1:
+            del self.asked[f"{key}.page"]
+            return self._table(listing)
         columns = {
             n: name
             for n, name in enumerate(found[0] if found else (), 1)

@@ -15,12 +15,14 @@ const TICKS = [
 function draw(holder) {
   const { times, lines, timezone } = JSON.parse(holder.dataset.plot);
   const size = () => ({ width: holder.clientWidth, height: 240 });
-  const series = Object.keys(lines).map((label, i) => ({ label, stroke: COLOURS[i % COLOURS.length], width: 1.2 }));
+  const paths = uPlot.paths.stepped({ align: 1 }); // A value holds until the next.
+  const series = Object.keys(lines).map((label, i) => ({ label, paths, stroke: COLOURS[i % COLOURS.length], width: 1.2 }));
+  const widest = (plot, labels) => 24 + 7.5 * Math.max(4, ...(labels ?? []).map((label) => label.length));
   const options = {
     ...size(),
     tzDate: (seconds) => uPlot.tzDate(new Date(seconds * 1000), timezone),
     series: [{ label: "Hour", value: "{YYYY}-{MM}-{DD} {HH}:{mm}" }, ...series],
-    axes: [{ values: TICKS }, { size: 80 }],
+    axes: [{ values: TICKS }, { size: widest }],
   };
   const plot = new uPlot(options, [times, ...Object.values(lines)], holder);
   new ResizeObserver(() => plot.setSize(size())).observe(holder);
