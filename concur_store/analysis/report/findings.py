@@ -77,9 +77,7 @@ def avoided_shedding(rows: Sequence[Mapping[str, Any]]) -> list[str]:
     if not best or (best["saving_usd"] or 0) <= 0 or best["shedding_saving_usd"] < best["saving_usd"] / 10:
         return []
     share = best["shedding_saving_usd"] / best["saving_usd"]
-    return [
-        f"{'All' if share >= 1 else f'{share:.0%}'} of the saving is avoided shedding, at the price put on shed load."
-    ]
+    return [f"{'All' if share >= 1 else f'{share:.0%}'} of that is avoided shedding, at the price put on shed load."]
 
 
 def ledger_cautions(rows: Sequence[Mapping[str, Any]]) -> list[str]:
