@@ -38,7 +38,7 @@ def show_job(job: "Job", form: str) -> None:
         fields |= fields.pop("summary", {}) | fields.pop("search", {})
         fields |= {"parts": f"{fields.pop('parts_done')} of {job.parts} done", "synthetic": job.synthetic or None}
         fields |= {name: [fields[name]] if fields[name] else None for name in ("parameters", "needs")}
-        tables = ("worst_hours", "most_headroom")
+        tables = [name for name, value in (job.summary or {}).items() if isinstance(value, list)]
         fields = {name: value if name in tables else cell(name, value) or None for name, value in fields.items()}
     show(fields, form)
     if job.summary and job.summary.get("optimal") is False:

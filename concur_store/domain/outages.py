@@ -23,7 +23,7 @@ def outages(grid: Grid, contingencies: str) -> Outages:
     asked = [index for index, line in enumerate(grid.lines) if line.contingency or contingencies == "all"]
     if not asked and contingencies == "listed":
         raise InputError("The grid has no list of contingencies. Import it with one, or use --contingencies all.")
-    alone = bridges(grid)
+    alone = bridges(grid, False)
     return Outages(
         tuple(index for index in asked if not grid.lines[index].dc and index not in alone),
         tuple(index for index in asked if index in alone),
@@ -32,7 +32,7 @@ def outages(grid: Grid, contingencies: str) -> Outages:
 
 
 @lru_cache(maxsize=8)
-def bridges(grid: Grid, with_dc: bool = False) -> frozenset[int]:
+def bridges(grid: Grid, with_dc: bool, /) -> frozenset[int]:
     """The AC lines whose loss splits an island; or, `with_dc`, the lines of either kind that are the only way."""
     import networkx
 

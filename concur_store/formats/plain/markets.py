@@ -16,7 +16,7 @@ def market_column(table: Table) -> int | None:
 
 
 def market_named(texts: Iterable[str]) -> str | None:
-    """The quantity of the prices of the one market that the first of these texts to name any names."""
+    """`price` or `realtime_price`, from the first text that names one market and not the other."""
     for text in texts:
         real_time, day_ahead = bool(REAL_TIME.search(text)), bool(DAY_AHEAD.search(text))
         if real_time != day_ahead:

@@ -12,11 +12,12 @@ from ...domain.arrays import Bools, Floats, Ints
 from ...domain.errors import InputError, some
 from ...domain.names import folded
 from ...domain.series import MOST_VALUES, UNITS
+from ..reading.clock import HOUR
 from ..reading.hourly import Block, Column
 from ..reading.means import hourly_means
 from ..reading.table import Table, key
 from ..reading.time_columns import TimeColumns, position_of
-from ..reading.timeline import HOUR, Intervals, Timeline
+from ..reading.timeline import Intervals, Timeline
 from . import layout, quantities
 from .layout import Choices, Layout, Values
 from .row_kinds import LEFT_OUT, RowKinds
@@ -118,8 +119,10 @@ def _wide(
     optional = np.array([not chosen and ":" not in name for name in headers])
     dropped = dict.fromkeys(np.flatnonzero(optional & np.isnan(values).all(axis=0)).tolist(), "empty")
     kept = [i for i in range(len(headers)) if i not in dropped]
-    for i in (i for i in kept if optional[i] and (i in (kept[0], kept[-1]) or "total" in key(headers[i]))):
-        if count := _columns_summed(values[:, kept], kept.index(i), "total" in key(headers[i])):
+    filled = values[:, kept] if dropped else values
+    for place, i in enumerate(kept):
+        named = "total" in key(headers[i])
+        if optional[i] and (named or i in (kept[0], kept[-1])) and (count := _columns_summed(filled, place, named)):
             dropped[i] = "the total of the others" if count == len(kept) - 1 else f"the total of the {count} beside it"
     for i, why in dropped.items():
         table.reading.warn(f'{table.sheet.label}: the column "{headers[i]}" is {why}, and was left out.')

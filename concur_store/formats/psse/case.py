@@ -116,7 +116,7 @@ class RawCase:
             if not row.number(14 + later, 1) or bus not in self._buses:
                 self._left_out["units out of service"].append(name)
                 continue
-            most, least = row.number(16 + later, 9999), row.number(17 + later, -9999)
+            most, least = row.number(16 + later, _NO_LIMIT), row.number(17 + later, -_NO_LIMIT)
             if most >= _NO_LIMIT or least <= -_NO_LIMIT:
                 self._left_out["units' limits of ±9999 MW, which stand for none; such a minimum is taken as 0"].append(
                     name

@@ -11,6 +11,8 @@ from ...domain.arrays import Bools, Ints
 from . import dates
 from .context import Reading
 
+HOUR, DAY = 3600, 86_400  # in seconds
+
 
 class Stamps:
     """Collects the stamps of one table. Each distinct text is parsed once."""
@@ -90,7 +92,7 @@ def by_row_order(early: Ints, late: Ints, codes: Ints, keys: Ints | None) -> Int
     passes: dict[tuple[int, int], list[int]] = {}
     for row in (repeated[::-1] if newest_first else repeated).tolist():
         instant = int(result[row])
-        earlier = passes.setdefault((0 if keys is None else int(keys[row]), instant // 86_400), [])
+        earlier = passes.setdefault((0 if keys is None else int(keys[row]), instant // DAY), [])
         # The second pass begins when a stamp comes again, or the stamps run backwards.
         if instant in earlier or any(after < before for before, after in pairwise([*earlier, instant])):
             result[row] = late[codes[row]]

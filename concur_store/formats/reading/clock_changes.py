@@ -7,9 +7,9 @@ import numpy as np
 
 from ...domain.arrays import Ints
 from ...domain.errors import InputError, UnsettledError
+from .clock import HOUR
 from .time_columns import Cell
 
-_HOUR = 3600
 Hours = dict[int, list[int]]
 """The codes of a day's cells, by the hour that they end."""
 
@@ -35,7 +35,7 @@ def place_hours(
     early, late = passes
     for midnight, hours in days.items():
         start, clock = int(midnight.timestamp()), midnight.tzinfo or UTC
-        length = (int((midnight + timedelta(days=1)).timestamp()) - start) // _HOUR
+        length = (int((midnight + timedelta(days=1)).timestamp()) - start) // HOUR
         if length == 23 and len(hours) == 24 and ending:
             message = (
                 f"{label} has 24 hours on {midnight:%Y-%m-%d}, which has 23 in {clock}. {standard_time_advice(clock)}"
@@ -50,7 +50,7 @@ def place_hours(
             late[repeated] = early[repeated]
         elif 25 in hours or (length == 23 and ending and cells[own[0]].number and _are_counted(hours)):
             for number, each in hours.items():
-                early[each] = late[each] = start + (number - 1) * _HOUR
+                early[each] = late[each] = start + (number - 1) * HOUR
 
 
 def standard_time_advice(clock: tzinfo) -> str:

@@ -8,9 +8,9 @@ from datetime import datetime, time, tzinfo
 
 from ...domain.errors import UnsettledError
 from . import dates
+from .clock import DAY, HOUR
 from .time_columns import Cell, TimeColumns, Witness, read_cell
 
-_HOUR, _DAY = 3600, 86_400
 MOST_COMPARED = 200
 
 
@@ -59,7 +59,7 @@ class Evidence:
 
     def _runs_as_ends_do(self) -> str | None:
         walls = [moment.replace(tzinfo=None) for moment in self.moments]
-        first, last = (_seconds(each) % (_HOUR if self.step < _HOUR else _DAY) for each in (min(walls), max(walls)))
+        first, last = (_seconds(each) % (HOUR if self.step < HOUR else DAY) for each in (min(walls), max(walls)))
         if (first, last) != (self.step, 0) or str(self.columns.clock or self.zone) != str(self.zone):
             return None
         return f"it runs from {min(walls):%H:%M} to {max(walls):%H:%M}, as stamps of ends do"
@@ -77,13 +77,13 @@ class Evidence:
             own = moment if moment.tzinfo else moment.replace(tzinfo=self.columns.clock or self.zone)
             own = own.astimezone(theirs.tzinfo or witness.clock or self.zone)
             if cell.number is None or own.minute == 0:
-                leads[(_seconds(own) - _seconds(theirs)) % _DAY] += 1
-                period = self.step if cell.number is None else _HOUR
+                leads[(_seconds(own) - _seconds(theirs)) % DAY] += 1
+                period = self.step if cell.number is None else HOUR
         if not leads or (commonest := leads.most_common(1)[0])[1] < 0.8 * leads.total():
             return None
-        other = {_DAY - period: "start"} if witness.side == "end" else {period: "end"}
+        other = {DAY - period: "start"} if witness.side == "end" else {period: "end"}
         return (other | {0: witness.side}).get(commonest[0])
 
 
 def _seconds(moment: datetime) -> int:
-    return _HOUR * moment.hour + 60 * moment.minute + moment.second
+    return HOUR * moment.hour + 60 * moment.minute + moment.second

@@ -259,10 +259,10 @@ class Table:
     def warn_of_unread(self, known: Iterable[str] = ()) -> None:
         """Refuse, instead, a column of numbers that looks like a limit, a capacity or stored energy.
 
-        So is a column headed with % that was read as an amount.
+        Also refuse a column headed with % that was read as an amount.
         """
-        for name in (self.header[i] for i in sorted(self._asked - self._shares) if not self.holds_remarks(i)):
-            if re.search(r"%\W*$", name):
+        for position in sorted(self._asked - self._shares):
+            if re.search(r"%\W*$", name := self.header[position]) and not self.holds_remarks(position):
                 self.reading.problem(f'{self.sheet.label}: column "{name}" is an amount, and cannot be given in %.')
         for name in self.unread():
             hint = suggest(name, known)

@@ -9,13 +9,12 @@ import numpy as np
 from ...domain.arrays import Bools, Ints
 from ...domain.errors import InputError
 from . import dates
-from .clock import Stamps, by_row_order
+from .clock import HOUR, Stamps, by_row_order
 from .clock_changes import by_day, place_hours, standard_time_advice
 from .sides import MOST_COMPARED, Evidence
 from .table import Table, clean, key
 from .time_columns import Cell, TimeColumns, holds_hhmm, holds_tight_ranges, read_cell, whole
 
-HOUR = 3600
 _PERIODS_IN_A_DAY = (48, 96, 144, 288)
 _MANY_STEPS = 7
 _YES = ("y", "yes", "true", "t", "1", "1.0", "x", "dst", "*")

@@ -29,7 +29,8 @@ class CostCuts:
         first = cuts_at(case, self.nominal.site_load, run, self._limits)
         if not first.feasible.all():
             raise InfeasibleError("Some training record has no dispatch without a shift.")
-        self._first, self.prices = first, _centred(first.slope)
+        self._costs, self.prices = first.value, _centred(first.slope)
+        self._unshifted_slopes = self._patterns.cost_slopes(first.price)
         self._rounds = [np.column_stack([np.zeros(len(case)), self.prices])]
         self._by_pattern = [np.zeros((len(case), len(self._patterns.scoring)))]
         self._tried: list[Floats] = []
@@ -40,10 +41,10 @@ class CostCuts:
         load *= (self._case.demand.sum(axis=1) / load.sum(axis=1).clip(1e-300))[:, None]
         cuts, change = cuts_at(self._case, load, self._run, self._limits), load - self.nominal.site_load
         scale = np.where(cuts.feasible, 1, DEFAULT_SHED_COST * self._case.coupling.max())
-        value, slope = scale * (cuts.value - self._first.value * cuts.feasible), _centred(scale[:, None] * cuts.slope)
+        value, slope = scale * (cuts.value - self._costs * cuts.feasible), _centred(scale[:, None] * cuts.slope)
         self._rounds.append(np.column_stack([value - (slope * change).sum(axis=1), slope]))
-        own, unshifted = (self._patterns.cost_slopes(each.price) for each in (cuts, self._first))
-        self._by_pattern.append(np.where(cuts.feasible[:, None], own - unshifted, 0))
+        by_pattern = self._patterns.cost_slopes(cuts.price) - self._unshifted_slopes
+        self._by_pattern.append(np.where(cuts.feasible[:, None], by_pattern, 0))
         self._tried.append(change)
 
     def arrays(self, most_drivers: int) -> dict[str, Floats]:

@@ -73,7 +73,7 @@ def numbered(visit: Visit, name: str) -> Record:
 
 
 def job(visit: Visit, name: str) -> Page:
-    (found,) = snapshots(visit.connection, [job_id := numbered(visit, name).id])
+    (found,) = snapshots(visit.connection, [job_id := (row := numbered(visit, name)).id])
     summary = {name: value for name, value in (found.summary or {}).items() if not isinstance(value, list)}
     facts: dict[str, Any] = {
         "status": found.status,
@@ -96,7 +96,7 @@ def job(visit: Visit, name: str) -> Page:
     if found.status == "succeeded":
         blocks += [
             Links([Cell("See it on the map", f"/ui/job/{job_id}/map", "button")]),
-            *_results(visit, job_id, found.kind, summary),
+            *_results(visit, row, summary),
         ]
     needs = f"""SELECT needed_job_id AS job, role, j.status FROM job_needs JOIN jobs j ON j.id = needed_job_id
         WHERE job_id = {job_id}"""
@@ -107,14 +107,15 @@ def job(visit: Visit, name: str) -> Page:
     return Page(f"Job {job_id}: {found.kind}", blocks, command("job", "show", job_id), live=found.finished_at is None)
 
 
-def _results(visit: Visit, job_id: int, kind: str, summary: dict[str, Any]) -> list[Any]:
-    if kind == "headroom":
-        row, fixed = catalogue.job(visit.connection, job_id), catalogue.needs(visit.connection, job_id).get("headroom")
+def _results(visit: Visit, job: Record, summary: dict[str, Any]) -> list[Any]:
+    job_id = job.id
+    if job.kind == "headroom":
+        fixed = catalogue.needs(visit.connection, job_id).get("headroom")
         same = f"SELECT headroom_mw FROM headroom f WHERE job_id = {fixed} AND f.curtailment = headroom.curtailment"
         if_fixed = f", ({same}) AS without_moving_mw" if fixed else ""
         query = f"""SELECT location, curtailment, headroom_mw{if_fixed}, hours, events, longest_event_hours,
         deepest_cut_mw, limited_by, line, outage, hangs_on FROM headroom WHERE job_id = {job_id}"""
-        return [*headroom_cautions(visit, row), Listing("headroom", "Headroom", query, "2, 3 DESC")]
+        return [*headroom_cautions(visit, job), Listing("headroom", "Headroom", query, "2, 3 DESC")]
     hourly = visit.rows(
         f"SELECT starts_at, cost_usd FROM costs WHERE job_id = {job_id} AND starts_at IS NOT NULL ORDER BY 1"
     )

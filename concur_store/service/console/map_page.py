@@ -88,8 +88,9 @@ def _headroom(visit: Visit, job: Record, bus: str | None) -> tuple[list[Any], La
 def _dispatch(visit: Visit, job: Record, bus: str | None) -> tuple[list[Any], Layer, list[Any]]:
     at, links = _hour(visit, job)
     own = f"job_id = {job.id}" + (f" AND starts_at = '{at.isoformat()}'" if at else "")
-    full = f"SELECT line FROM flows WHERE {own} AND congested UNION SELECT line FROM binding_limits WHERE {own}"
-    congested = frozenset(row["line"] for row in visit.rows(full))
+    binding = f"SELECT line, outage, flow_mw, shadow_price_usd_per_mwh FROM binding_limits WHERE {own}"
+    limits, full = visit.rows(binding), visit.rows(f"SELECT line FROM flows WHERE {own} AND congested")
+    congested = frozenset(row["line"] for row in (*limits, *full))
     prices = f"SELECT bus, price_usd_per_mwh, load_mw, shed_mw FROM prices WHERE {own}"
     loading = f"""SELECT bus, max(abs(flow_mw) / nullif(limit_mw, 0)) AS loading_share
         FROM flows, unnest(ARRAY[from_bus, to_bus]) bus WHERE {own} GROUP BY bus"""
@@ -112,8 +113,7 @@ def _dispatch(visit: Visit, job: Record, bus: str | None) -> tuple[list[Any], La
         around = timedelta(days=_DAYS_AROUND)
         hours += f" AND starts_at BETWEEN '{(at - around).isoformat()}' AND '{(at + around).isoformat()}'"
     below = _bus_hours(visit, f"The price at bus {bus}", hours, "price_usd_per_mwh", "1") if bus else []
-    binding = f"SELECT line, outage, flow_mw, shadow_price_usd_per_mwh FROM binding_limits WHERE {own}"
-    if visit.rows(f"{binding} LIMIT 1"):
+    if limits:
         below.append(Listing("limits", "The limits that bind in this hour", binding, "4 DESC"))
     return controls, layers[shown], below
 
