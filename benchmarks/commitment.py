@@ -7,11 +7,11 @@ from datetime import date, timedelta
 from functools import partial
 from pathlib import Path
 
-from concur_store.domain import carrying
-from concur_store.domain.case import Case, build_case
-from concur_store.domain.grid import Grid
-from concur_store.domain.scenario import Scenario
-from concur_store.domain.series import Series
+from concur_store.domain.data.grid import Grid
+from concur_store.domain.data.series import Series
+from concur_store.domain.study import initial_state
+from concur_store.domain.study.case import Case, build_case
+from concur_store.domain.study.scenario import Scenario
 from concur_store.formats import pglib_uc as pglib_format
 from concur_store.formats.reading.context import Reading
 from concur_store.models.problems.day_ahead import solve_day
@@ -40,7 +40,7 @@ def days() -> Iterator[Row]:
 
 def with_initial_state(case: Case) -> Case:
     """The peers need one. It is the first hour of a rough schedule for the same day, held for a long time."""
-    return replace(case, grid=carrying.after(case.grid, solve_day(case, Run(gap=0.05)).solution.take([0])))
+    return replace(case, grid=initial_state.after(case.grid, solve_day(case, Run(gap=0.05)).solution.take([0])))
 
 
 def day_cost(case: Case, gap: float) -> float:

@@ -9,10 +9,10 @@ from egret.data.model_data import ModelData
 from egret.models.unit_commitment import _solve_unit_commitment, create_tight_unit_commitment_model
 from egret.parsers.pglib_uc_parser import create_ModelData
 
-from concur_store.domain.arrays import Floats
-from concur_store.domain.case import Case
-from concur_store.domain.outages import outages
-from concur_store.domain.unit import Unit
+from concur_store.domain.basics.arrays import Floats
+from concur_store.domain.data.outages import outages
+from concur_store.domain.data.unit import Unit
+from concur_store.domain.study.case import Case
 
 from .peers import net_load, reactances
 

@@ -10,9 +10,9 @@ from functools import cache, partial
 from typing import Any
 
 from concur_store import Store
-from concur_store.domain.case import Case, build_case
-from concur_store.domain.placing import place_fleet
-from concur_store.domain.scenario import Scenario
+from concur_store.domain.data.siting import place_fleet
+from concur_store.domain.study.case import Case, build_case
+from concur_store.domain.study.scenario import Scenario
 from concur_store.formats import matpower, rts_gmlc
 from concur_store.formats.reading.context import Reading
 

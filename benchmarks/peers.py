@@ -10,9 +10,9 @@ import numpy as np
 import pandas as pd
 import pypsa
 
-from concur_store.domain.arrays import Floats
-from concur_store.domain.case import Case
-from concur_store.domain.outages import outages
+from concur_store.domain.basics.arrays import Floats
+from concur_store.domain.data.outages import outages
+from concur_store.domain.study.case import Case
 from concur_store.models.grid.units import at_bus, supply
 
 logging.disable(logging.WARNING)

@@ -8,9 +8,9 @@ from typing import Any
 
 import numpy as np
 
-from concur_store.domain.arrays import Floats
-from concur_store.domain.case import Case, build_case
-from concur_store.domain.scenario import Scenario
+from concur_store.domain.basics.arrays import Floats
+from concur_store.domain.study.case import Case, build_case
+from concur_store.domain.study.scenario import Scenario
 from concur_store.formats import pypsa as pypsa_format
 from concur_store.formats.reading.context import Reading
 from concur_store.models.problems.headroom import Hosting

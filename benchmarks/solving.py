@@ -7,13 +7,13 @@ from functools import partial
 
 import numpy as np
 
-from concur_store.domain.arrays import Floats
-from concur_store.domain.case import Case, build_case
-from concur_store.domain.errors import SolveError
-from concur_store.domain.features import feature_names, gather, random_split
-from concur_store.domain.grid import Grid
-from concur_store.domain.scenario import Scenario
-from concur_store.domain.series import Series
+from concur_store.domain.basics.arrays import Floats
+from concur_store.domain.basics.errors import SolveError
+from concur_store.domain.data.grid import Grid
+from concur_store.domain.data.series import Series
+from concur_store.domain.policy.features import feature_names, gather, random_split
+from concur_store.domain.study.case import Case, build_case
+from concur_store.domain.study.scenario import Scenario
 from concur_store.formats import matpower
 from concur_store.formats.plain.export import as_parquet
 from concur_store.formats.reading.context import Reading

@@ -16,8 +16,8 @@ from concur_store import Store
 from concur_store.db import catalogue, results, scenarios
 from concur_store.db import tables as t
 from concur_store.db.bulk import driver
-from concur_store.domain.case import Case
-from concur_store.domain.solution import Solution
+from concur_store.domain.study.case import Case
+from concur_store.domain.study.solution import Solution
 
 from .harness import CONCUR, DATA, Row, concur, peak_memory, scratch_store, timed
 

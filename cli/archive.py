@@ -4,7 +4,7 @@ from typing import Any
 
 import click
 
-from concur_store.domain.errors import counted
+from concur_store.domain.basics.errors import counted
 
 from .common import format_option, store
 from .output import note, show

@@ -5,7 +5,7 @@ from typing import Any
 
 import click
 
-from concur_store.domain.ledger_lines import LEDGER_LINES, caveats
+from concur_store.domain.study.ledger_lines import LEDGER_LINES, caveats
 
 from .common import format_option, store
 from .output import Figure, Rows, cell, note, printable, show, table_lines

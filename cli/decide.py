@@ -80,7 +80,7 @@ def decide(target: str, source: str | None, encoding: str | None, decimal: str |
 
 
 def _read(source: str | None, encoding: str | None, decimal: str | None) -> tuple[list[Any], bool]:
-    from concur_store.domain.source import SourceFile
+    from concur_store.domain.basics.source import SourceFile
     from concur_store.formats import decision_inputs
     from concur_store.formats.reading.context import Reading
     from concur_store.formats.reading.files import open_file

@@ -5,7 +5,7 @@ from typing import Any
 
 import click
 
-from concur_store.domain.errors import InputError, UnsettledError
+from concur_store.domain.basics.errors import AmbiguousInputError, InputError
 
 from .common import format_option, options, store
 from .output import Rows, note, show
@@ -15,11 +15,12 @@ named = options(
 )
 encoding = click.option("--encoding", help="For text that is not UTF-8, UTF-16 or Windows-1252.")
 table_options = options(
-    encoding, click.option("--decimal", type=click.Choice(("point", "comma")), help="Settles numbers such as 1,234.")
+    encoding,
+    click.option("--decimal", type=click.Choice(("point", "comma")), help="How to read numbers such as 1,234."),
 )
 series_options = options(
     table_options,
-    click.option("--date-order", type=click.Choice(("dmy", "mdy")), help="Settles dates such as 01/02/2018."),
+    click.option("--date-order", type=click.Choice(("dmy", "mdy")), help="How to read dates such as 01/02/2018."),
     click.option("--fill-gaps", is_flag=True, help="Interpolate missing hours, and record that it was done."),
     click.option("--longest-gap", type=int, default=168, show_default=True, metavar="HOURS", help="For --fill-gaps."),
     click.option(
@@ -130,7 +131,7 @@ def series(form: str, **given: Any) -> None:
     """
     try:
         imported = store().data.import_series(**given)
-    except UnsettledError as error:
+    except AmbiguousInputError as error:
         examples = "".join(f"\n  {_command_with(answer)}" for answer in error.answers)
         raise InputError(f"{error}\nFor example:{examples}" if examples else str(error)) from None
     (show if given["dry_run"] else _show)(imported, form)

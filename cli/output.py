@@ -12,7 +12,7 @@ from typing import Any
 
 import click
 
-from concur_store.domain.spreadsheet import escape
+from concur_store.domain.basics.spreadsheet import escape
 
 _SHARES = ("_share", "_rate", "captured_low", "captured_high", "penetration", "latency_loss", "curtailment")
 

@@ -7,10 +7,18 @@ import importlib
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from .domain.errors import ConcurError, ConcurWarning, DatabaseError, InputError, JobError, NotFoundError, RefusedError
+from .domain.basics.errors import (
+    ConcurError,
+    ConcurWarning,
+    DatabaseError,
+    InputError,
+    JobError,
+    NotFoundError,
+    RefusedError,
+)
 
 if TYPE_CHECKING:
-    from .domain.decision import Decision
+    from .domain.policy.decision import Decision
     from .provenance.portable import Policy
     from .store import Store
     from .store.importing import ReadOptions

@@ -6,7 +6,7 @@ from sqlalchemy import Connection, text
 from concur_store.db import locks
 from concur_store.db.database import Database
 from concur_store.db.tables import SCHEMA, metadata
-from concur_store.domain.errors import ConcurError
+from concur_store.domain.basics.errors import ConcurError
 
 
 def migrate(connection: Connection) -> None:

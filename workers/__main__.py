@@ -2,7 +2,7 @@ import argparse
 import logging
 import sys
 
-from concur_store.domain.errors import ConcurError
+from concur_store.domain.basics.errors import ConcurError
 from concur_store.jobs.local_worker import cores
 
 from .slot import Slot

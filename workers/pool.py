@@ -12,7 +12,7 @@ from sqlalchemy import text
 
 from concur_store.db import catalogue
 from concur_store.db.database import Database
-from concur_store.domain.errors import ConcurError, DatabaseError, NotFoundError
+from concur_store.domain.basics.errors import ConcurError, DatabaseError, NotFoundError
 from concur_store.jobs import attempts, queue, recovery
 from concur_store.jobs.broker import Broker
 from concur_store.jobs.local_worker import cores

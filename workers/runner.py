@@ -13,7 +13,7 @@ import sys
 from sqlalchemy import Connection, text
 
 from concur_store.db.database import Database
-from concur_store.domain.errors import DatabaseError
+from concur_store.domain.basics.errors import DatabaseError
 from concur_store.jobs import attempts
 from concur_store.jobs.execution import execute
 

@@ -10,11 +10,11 @@ from sqlalchemy import Connection, func, select
 from ..db import catalogue, results, scenarios
 from ..db import tables as t
 from ..db.catalogue import Record, label
-from ..domain.arrays import Floats
-from ..domain.case import Case
-from ..domain.hashing import sha256
-from ..domain.policy import WORSE_BY, captured_share
-from ..domain.solution import Solution
+from ..domain.basics.arrays import Floats
+from ..domain.basics.hashing import sha256
+from ..domain.policy.shapes import WORSE_BY, captured_share
+from ..domain.study.case import Case
+from ..domain.study.solution import Solution
 from ..jobs.kind import kinds
 from ..jobs.solved import SolvedKind
 from ..jobs.submission import NAMED_INPUTS

@@ -8,10 +8,10 @@ from sqlalchemy import Connection
 
 from ..db import catalogue, rooms, scenarios
 from ..db.catalogue import Record
-from ..domain import headroom
-from ..domain.case import Case
-from ..domain.errors import InputError, some
-from ..domain.headroom import Room
+from ..domain.basics.errors import InputError, some
+from ..domain.study import headroom
+from ..domain.study.case import Case
+from ..domain.study.headroom import Room
 
 
 @dataclass(frozen=True)

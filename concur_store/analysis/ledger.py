@@ -7,14 +7,14 @@ from sqlalchemy import Connection
 
 from ..db import catalogue, scenarios
 from ..db.catalogue import Record
-from ..domain import settings
-from ..domain.arrays import Bools, Floats
-from ..domain.case import Case
-from ..domain.emissions import CO2_T_PER_MWH, emissions
-from ..domain.errors import InputError, suggest
-from ..domain.grid import Grid
-from ..domain.payments import battery_earnings, payments
-from ..domain.solution import Solution
+from ..domain.basics import settings
+from ..domain.basics.arrays import Bools, Floats
+from ..domain.basics.errors import InputError, suggest
+from ..domain.data.emissions import CO2_T_PER_MWH, emissions
+from ..domain.data.grid import Grid
+from ..domain.study.case import Case
+from ..domain.study.payments import battery_earnings, payments
+from ..domain.study.solution import Solution
 
 
 def co2_factors(

@@ -11,10 +11,10 @@ from sqlalchemy import Connection, func, select
 from ..db import datasets, locks, policies, scenarios, studies
 from ..db import tables as t
 from ..db.catalogue import label
-from ..domain.errors import InputError, NotFoundError
-from ..domain.hashing import sha256
-from ..domain.imported import Imported
-from ..domain.scenario import as_fields
+from ..domain.basics.errors import InputError, NotFoundError
+from ..domain.basics.hashing import sha256
+from ..domain.data.imported import Imported
+from ..domain.study.scenario import as_fields
 from ..formats.reading.context import Reading
 from ..jobs import queue, submission
 from ..jobs.kind import Asked, kind_named

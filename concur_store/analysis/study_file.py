@@ -10,11 +10,11 @@ from itertools import product
 from pathlib import Path
 from typing import Any
 
-from ..domain import settings
-from ..domain.errors import InputError, listing, suggest
-from ..domain.names import checked_name
-from ..domain.scenario import PARSERS
-from ..domain.source import SourceFile
+from ..domain.basics import settings
+from ..domain.basics.errors import InputError, listing, suggest
+from ..domain.basics.names import checked_name
+from ..domain.basics.source import SourceFile
+from ..domain.study.scenario import PARSERS
 from ..formats.reading.context import Reading
 from ..formats.reading.files import open_file
 from ..formats.reading.text import open_text

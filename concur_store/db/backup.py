@@ -13,7 +13,7 @@ from typing import IO
 from psycopg.conninfo import conninfo_to_dict, make_conninfo
 from sqlalchemy import text
 
-from ..domain.errors import DatabaseError, InputError, RefusedError
+from ..domain.basics.errors import DatabaseError, InputError, RefusedError
 from . import schema
 from .bulk import driver
 from .database import Database

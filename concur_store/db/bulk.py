@@ -10,7 +10,7 @@ import psycopg
 from psycopg import sql
 from sqlalchemy import BigInteger, Connection, Double, Table
 
-from ..domain.arrays import Floats
+from ..domain.basics.arrays import Floats
 
 _HEADER = b"PGCOPY\n\xff\r\n\0" + struct.pack(">ii", 0, 0)
 _TRAILER = struct.pack(">h", -1)

@@ -5,8 +5,8 @@ from typing import Any
 
 from sqlalchemy import ColumnElement, Connection, Row, Select, Table, func, select
 
-from ..domain.errors import NotFoundError, suggest
-from ..domain.names import split_version
+from ..domain.basics.errors import NotFoundError, suggest
+from ..domain.basics.names import split_version
 from . import tables as t
 
 Record = Row[Any]

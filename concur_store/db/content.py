@@ -8,13 +8,13 @@ from typing import Any, TypeVar
 import numpy as np
 from sqlalchemy import Connection, Row, Table, insert, select
 
-from ..domain.arrays import Floats
-from ..domain.battery import Battery
-from ..domain.fleet import Fleet, LinkLimit, Site, User
-from ..domain.grid import Bus, Grid, Line
-from ..domain.hashing import sha256
-from ..domain.series import Series
-from ..domain.unit import Unit
+from ..domain.basics.arrays import Floats
+from ..domain.basics.hashing import sha256
+from ..domain.data.battery import Battery
+from ..domain.data.fleet import Fleet, LinkLimit, Site, User
+from ..domain.data.grid import Bus, Grid, Line
+from ..domain.data.series import Series
+from ..domain.data.unit import Unit
 from . import tables as t
 from .bulk import copy_arrays, copy_rows, read_arrays
 from .series import read_values, save_values

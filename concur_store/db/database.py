@@ -12,7 +12,7 @@ from urllib.parse import quote, urlencode
 import psycopg
 from sqlalchemy import URL, Connection, create_engine, event, exc, make_url, text
 
-from ..domain.errors import DatabaseError, InputError
+from ..domain.basics.errors import DatabaseError, InputError
 from . import schema
 from .embedded import EmbeddedServer, default_home
 

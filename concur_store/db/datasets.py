@@ -5,9 +5,9 @@ from typing import Any
 
 from sqlalchemy import Connection, insert, select
 
-from ..domain.hashing import sha256
-from ..domain.imported import Imported
-from ..domain.series import Series
+from ..domain.basics.hashing import sha256
+from ..domain.data.imported import Imported
+from ..domain.data.series import Series
 from . import catalogue, content
 from . import tables as t
 from .bulk import copy_rows

@@ -21,7 +21,7 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 from urllib.parse import quote
 
-from ..domain.errors import DatabaseError
+from ..domain.basics.errors import DatabaseError
 
 _ROOT_STATE = Path("/var/lib/concur")
 _MAJOR_VERSION = "18"

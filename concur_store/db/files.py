@@ -5,7 +5,7 @@ from collections.abc import Sequence
 
 from sqlalchemy import Connection, func, select
 
-from ..domain.source import SourceFile
+from ..domain.basics.source import SourceFile
 from . import tables as t
 from .bulk import driver
 from .catalogue import Record

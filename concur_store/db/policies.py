@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 from sqlalchemy import Connection, insert, text
 
-from ..domain.fleet import Fleet
-from ..domain.policy import ARRAYS, AffinePolicy, Feature, TrainedPolicy, shape_of
+from ..domain.data.fleet import Fleet
+from ..domain.policy.shapes import ARRAYS, AffinePolicy, Feature, TrainedPolicy, shape_of
 from . import catalogue, scenarios
 from . import tables as t
 from .bulk import copy_arrays, copy_rows, driver, pack_arrays, unpack_array

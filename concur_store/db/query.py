@@ -8,7 +8,7 @@ from typing import Any
 import psycopg
 from sqlalchemy import Connection
 
-from ..domain.errors import InputError
+from ..domain.basics.errors import InputError
 from .bulk import driver
 
 _BATCH_ROWS = 2000

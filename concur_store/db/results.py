@@ -8,10 +8,10 @@ from typing import Any
 import numpy as np
 from sqlalchemy import Connection, cast, insert, select
 
-from ..domain.arrays import Floats
-from ..domain.case import Case
-from ..domain.payments import payments
-from ..domain.solution import Solution
+from ..domain.basics.arrays import Floats
+from ..domain.study.case import Case
+from ..domain.study.payments import payments
+from ..domain.study.solution import Solution
 from . import tables as t
 from .bulk import copy_rows, copy_vectors, read_vectors, unpack_array
 from .catalogue import Record

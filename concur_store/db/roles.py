@@ -5,7 +5,7 @@ import re
 from psycopg import sql
 from sqlalchemy import Connection, text
 
-from ..domain.errors import InputError
+from ..domain.basics.errors import InputError
 from . import tables as t
 from .bulk import driver
 

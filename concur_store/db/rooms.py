@@ -5,8 +5,8 @@ from collections.abc import Sequence
 import numpy as np
 from sqlalchemy import Connection, insert
 
-from ..domain.hashing import sha256
-from ..domain.headroom import Room, at_budget
+from ..domain.basics.hashing import sha256
+from ..domain.study.headroom import Room, at_budget
 from . import results
 from . import tables as t
 from .bulk import copy_rows, driver

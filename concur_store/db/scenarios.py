@@ -6,15 +6,15 @@ from typing import Any, TypeVar
 
 from sqlalchemy import Connection, insert, select
 
-from ..domain.arrays import Ints
-from ..domain.case import Case, build_case
-from ..domain.errors import DatabaseError
-from ..domain.features import feature_names, observed_rows
-from ..domain.fleet import Fleet
-from ..domain.grid import Grid
-from ..domain.outages import outages
-from ..domain.scenario import Scenario
-from ..domain.series import Series
+from ..domain.basics.arrays import Ints
+from ..domain.basics.errors import DatabaseError
+from ..domain.data.fleet import Fleet
+from ..domain.data.grid import Grid
+from ..domain.data.outages import outages
+from ..domain.data.series import Series
+from ..domain.policy.features import feature_names, observed_rows
+from ..domain.study.case import Case, build_case
+from ..domain.study.scenario import Scenario
 from . import catalogue, content, locks
 from . import tables as t
 from .catalogue import Record

@@ -2,7 +2,7 @@
 
 from sqlalchemy import Connection, text
 
-from ..domain.errors import DatabaseError
+from ..domain.basics.errors import DatabaseError
 from . import locks
 
 HEAD = "0014"

@@ -6,7 +6,7 @@ import struct
 import numpy as np
 from sqlalchemy import Connection, func, select
 
-from ..domain.arrays import Floats
+from ..domain.basics.arrays import Floats
 from . import tables as t
 from .bulk import driver, pack_arrays, unpack_array
 from .catalogue import Record

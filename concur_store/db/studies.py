@@ -5,8 +5,8 @@ from typing import Any
 
 from sqlalchemy import Connection, func, insert, select
 
-from ..domain.hashing import sha256
-from ..domain.source import SourceFile
+from ..domain.basics.hashing import sha256
+from ..domain.basics.source import SourceFile
 from . import catalogue
 from . import tables as t
 from .catalogue import Record

@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from ..domain.errors import InputError
+from ..domain.basics.errors import InputError
 from . import documents
 
 _MOST_MEMBER_BYTES = 1_000_000_000

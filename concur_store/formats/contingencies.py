@@ -3,8 +3,8 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 
-from ..domain.errors import some
-from ..domain.grid import Line
+from ..domain.basics.errors import some
+from ..domain.data.grid import Line
 from .reading.context import Reading
 
 

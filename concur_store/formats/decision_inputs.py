@@ -4,11 +4,11 @@ from dataclasses import replace
 from itertools import chain, islice
 from typing import Any
 
-from ..domain.errors import InputError, some
-from ..domain.features import OBSERVED
-from ..domain.inputs import LABELS
-from ..domain.series import UNITS
-from ..domain.source import SourceFile
+from ..domain.basics.errors import InputError, some
+from ..domain.basics.source import SourceFile
+from ..domain.data.series import UNITS
+from ..domain.policy.features import OBSERVED
+from ..domain.policy.inputs import LABELS
 from .reading.context import Reading
 from .reading.sheets import sheets
 from .reading.structured import read_json

@@ -7,13 +7,13 @@ from typing import Any
 
 import numpy as np
 
-from ..domain import settings
-from ..domain.arrays import Floats
-from ..domain.errors import InputError, some
-from ..domain.grid import Bus, Grid
-from ..domain.imported import DataSet, Imported
-from ..domain.series import Series
-from ..domain.unit import Unit
+from ..domain.basics import settings
+from ..domain.basics.arrays import Floats
+from ..domain.basics.errors import InputError, some
+from ..domain.data.grid import Bus, Grid
+from ..domain.data.imported import DataSet, Imported
+from ..domain.data.series import Series
+from ..domain.data.unit import Unit
 from .reading.context import Reading
 from .reading.files import open_file
 from .reading.structured import read_json

@@ -9,14 +9,14 @@ from pathlib import Path, PurePosixPath
 
 import numpy as np
 
-from ..domain.arrays import Floats
-from ..domain.battery import Battery
-from ..domain.errors import InputError, some, suggest
-from ..domain.grid import Bus, Grid, Line
-from ..domain.imported import DataSet, Imported
-from ..domain.series import Series
-from ..domain.source import SourceFile
-from ..domain.unit import Unit, fuel_named
+from ..domain.basics.arrays import Floats
+from ..domain.basics.errors import InputError, some, suggest
+from ..domain.basics.source import SourceFile
+from ..domain.data.battery import Battery
+from ..domain.data.grid import Bus, Grid, Line
+from ..domain.data.imported import DataSet, Imported
+from ..domain.data.series import Series
+from ..domain.data.unit import Unit, fuel_named
 from .reading.context import Reading
 from .reading.files import find, folder, open_file
 from .reading.hourly import Block, assemble

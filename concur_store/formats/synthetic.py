@@ -5,14 +5,14 @@ from datetime import datetime
 
 import numpy as np
 
-from ..domain.arrays import Floats
-from ..domain.fleet import Fleet, Site, User
-from ..domain.grid import Bus, Grid, Line
-from ..domain.imported import DataSet, Imported
-from ..domain.placing import great_circle_km
-from ..domain.series import Series, local_hours, time_zone
-from ..domain.source import SourceFile
-from ..domain.unit import Unit
+from ..domain.basics.arrays import Floats
+from ..domain.basics.source import SourceFile
+from ..domain.data.fleet import Fleet, Site, User
+from ..domain.data.grid import Bus, Grid, Line
+from ..domain.data.imported import DataSet, Imported
+from ..domain.data.series import Series, local_hours, time_zone
+from ..domain.data.siting import great_circle_km
+from ..domain.data.unit import Unit
 from .plain.export import as_csv, tables
 
 _TIMEZONE = "America/Chicago"

@@ -6,7 +6,7 @@ from contextlib import contextmanager
 from itertools import count
 from pathlib import Path, PurePosixPath
 
-from ..domain.errors import InputError
+from ..domain.basics.errors import InputError
 
 
 @contextmanager

@@ -57,7 +57,7 @@ def claim(connection: Connection, worker_id: int, worker: str, pid: int, only: S
 def end(connection: Connection, attempt_id: int, status: str, **columns: Any) -> Record | None:
     """Close a running attempt and move its part on. Returns the part, or None if the claim was already lost.
 
-    The caller stores any result in the same transaction, and then calls `settle`.
+    The caller stores any result in the same transaction, and then calls `end_job_if_done`.
     """
     owned = select(t.attempt.c.part_id).where(t.attempt.c.id == attempt_id).scalar_subquery()
     part = connection.execute(select(t.part).where(t.part.c.id == owned).with_for_update(key_share=True)).first()
@@ -91,12 +91,12 @@ def give_up(connection: Connection, attempt_id: int, status: str, error: str) ->
     with connection.begin():
         part = end(connection, attempt_id, status, error=error)
         if part is not None:
-            settle(connection, part.job_id)
+            end_job_if_done(connection, part.job_id)
     queue.end_dependants(connection)
     return part is not None
 
 
-def settle(connection: Connection, job_id: int) -> None:
+def end_job_if_done(connection: Connection, job_id: int) -> None:
     """End the job if none of its parts is left."""
     job, parts = queue.lock_job(connection, job_id), t.part.c
     query = select(parts.status, func.count()).where(parts.job_id == job_id).group_by(parts.status)

@@ -15,7 +15,7 @@ from sqlalchemy import Connection, select, text
 
 from ..db import tables as t
 from ..db.database import Database, pin_settings
-from ..domain.errors import ConcurError, InputError
+from ..domain.basics.errors import ConcurError, InputError
 
 TASK = "concur.run"
 _SCHEMES = ("amqp", "amqps", "pyamqp", "redis", "rediss")

@@ -12,7 +12,7 @@ from sqlalchemy import Connection, insert, text, update
 
 from ..db import catalogue
 from ..db import tables as t
-from ..domain.errors import ConcurError
+from ..domain.basics.errors import ConcurError
 from ..models.solvers.registry import describe
 from . import attempts
 from .kind import Kind, Outcome, kind_named
@@ -86,7 +86,7 @@ def _commit(owner: Connection, claim: attempts.Claim, task: Task, kind: Kind[Any
         if part is None:
             return
         kind.save(owner, part, outcome)
-        attempts.settle(owner, part.job_id)
+        attempts.end_job_if_done(owner, part.job_id)
 
 
 def _reason(error: Exception) -> str:

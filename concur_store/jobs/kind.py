@@ -13,9 +13,9 @@ from sqlalchemy import Connection
 from ..db import catalogue
 from ..db.catalogue import Record
 from ..db.scenarios import Loaded
-from ..domain import settings
-from ..domain.arrays import Ints
-from ..domain.errors import InputError, suggest
+from ..domain.basics import settings
+from ..domain.basics.arrays import Ints
+from ..domain.basics.errors import InputError, suggest
 from ..formats.container import Reader, Writer
 from .task import Parameters, Task
 

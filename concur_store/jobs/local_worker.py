@@ -8,7 +8,7 @@ from collections.abc import Sequence
 from contextlib import suppress
 from typing import TYPE_CHECKING
 
-from ..domain.errors import ConcurError
+from ..domain.basics.errors import ConcurError
 
 if TYPE_CHECKING:
     from ..db.database import Database

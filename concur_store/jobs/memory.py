@@ -6,8 +6,8 @@ from pathlib import Path
 
 import psutil
 
-from ..domain import settings
-from ..domain.errors import RefusedError
+from ..domain.basics import settings
+from ..domain.basics.errors import RefusedError
 
 _CONTAINER_LIMITS = ("/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes")
 

@@ -5,10 +5,10 @@ from sqlalchemy import func, select
 
 from ..db import catalogue, scenarios
 from ..db import tables as t
-from ..domain import settings
-from ..domain.arrays import Ints
-from ..domain.case import Case
-from ..domain.errors import InputError
+from ..domain.basics import settings
+from ..domain.basics.arrays import Ints
+from ..domain.basics.errors import InputError
+from ..domain.study.case import Case
 from .kind import Option, Request
 from .task import Parameters
 

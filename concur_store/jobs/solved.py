@@ -11,9 +11,9 @@ from ..db import catalogue, results, scenarios
 from ..db import tables as t
 from ..db.catalogue import Record
 from ..db.content import rows_of
-from ..domain.case import Case
-from ..domain.policy import TrainedPolicy
-from ..domain.solution import Solution
+from ..domain.policy.shapes import TrainedPolicy
+from ..domain.study.case import Case
+from ..domain.study.solution import Solution
 from ..formats.container import Reader, Writer
 from .kind import Entry, Kind
 

@@ -10,8 +10,8 @@ from ..db import catalogue, locks, policies, scenarios
 from ..db import tables as t
 from ..db.bulk import copy_rows
 from ..db.catalogue import Record
-from ..domain.errors import InputError
-from ..domain.hashing import sha256
+from ..domain.basics.errors import InputError
+from ..domain.basics.hashing import sha256
 from . import queue
 from .kind import Asked, Kind, Plan, Request, kind_named
 from .task import Parameters

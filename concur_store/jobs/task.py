@@ -10,11 +10,11 @@ from sqlalchemy import Connection
 
 from ..db import catalogue, policies, results, scenarios
 from ..db.catalogue import Record
-from ..domain.arrays import Floats
-from ..domain.case import Case
-from ..domain.features import Features, from_dispatch, gather
-from ..domain.policy import AffinePolicy, TrainedPolicy
-from ..domain.solution import Solution
+from ..domain.basics.arrays import Floats
+from ..domain.policy.features import Features, from_dispatch, gather
+from ..domain.policy.shapes import AffinePolicy, TrainedPolicy
+from ..domain.study.case import Case
+from ..domain.study.solution import Solution
 from ..models.solvers.run import Run
 
 Parameters = dict[str, Any]
@@ -105,7 +105,7 @@ class Task:
     def raw_shifts(self, policy: TrainedPolicy) -> Floats:
         """What the policy asks for in each of this part's records, before any guard."""
         from ..models.fleet.allocation import nominal
-        from ..models.policies.rules import rule_for
+        from ..models.policies.decision_rules import rule_for
 
         # A policy chooses within the limits of the fleet that it is tried on.
         if not isinstance(policy, AffinePolicy):

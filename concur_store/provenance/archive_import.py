@@ -15,13 +15,13 @@ from ..db import tables as t
 from ..db.bulk import copy_rows
 from ..db.catalogue import Record, label
 from ..db.files import save_files
-from ..domain.errors import InputError
-from ..domain.fleet import Fleet
-from ..domain.grid import Grid
-from ..domain.names import checked_name
-from ..domain.scenario import Scenario
-from ..domain.series import Series
-from ..domain.source import SourceFile
+from ..domain.basics.errors import InputError
+from ..domain.basics.names import checked_name
+from ..domain.basics.source import SourceFile
+from ..domain.data.fleet import Fleet
+from ..domain.data.grid import Grid
+from ..domain.data.series import Series
+from ..domain.study.scenario import Scenario
 from ..formats.container import Reader
 from ..formats.documents import decode
 from ..jobs.kind import Entry, kind_named

@@ -9,10 +9,10 @@ from ..db import catalogue, datasets, policies, scenarios
 from ..db import tables as t
 from ..db.catalogue import Record, label
 from ..db.content import rows_of
-from ..domain.display import html_card
-from ..domain.errors import InputError, NotFoundError, suggest
-from ..domain.names import split_version
-from ..domain.series import time_zone
+from ..domain.basics.display import html_card
+from ..domain.basics.errors import InputError, NotFoundError, suggest
+from ..domain.basics.names import split_version
+from ..domain.data.series import time_zone
 from . import deployments, impact, lineage
 
 Trail = dict[str, Any]

@@ -11,9 +11,9 @@ from sqlalchemy import Connection, func, select, text
 
 from ..db import tables as t
 from ..db.catalogue import Record, label
-from ..domain.decision import Decision, Precedent, describe_placement
-from ..domain.fleet import Fleet
-from ..domain.hashing import sha256
+from ..domain.basics.hashing import sha256
+from ..domain.data.fleet import Fleet
+from ..domain.policy.decision import Decision, Precedent, describe_placement
 
 _HASHED = (
     "at", "actor", "guard", "outcome", "reason", "latency_loss", "label", "checks", "warnings", "input_names",

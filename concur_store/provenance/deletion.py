@@ -8,7 +8,7 @@ from sqlalchemy import Connection, ForeignKey, Table, delete, exists, func, sele
 from ..db import locks, policies
 from ..db import tables as t
 from ..db.catalogue import Record, label
-from ..domain.errors import RefusedError
+from ..domain.basics.errors import RefusedError
 from . import impact
 from .impact import Dependant
 

@@ -11,9 +11,9 @@ from ..db import catalogue, locks, policies
 from ..db import tables as t
 from ..db.catalogue import Record, label
 from ..db.scenarios import altered
-from ..domain.errors import NotFoundError, NothingLiveError, RefusedError, some, suggest
-from ..domain.hashing import sha256
-from ..domain.names import checked_name
+from ..domain.basics.errors import NotFoundError, NothingLiveError, RefusedError, some, suggest
+from ..domain.basics.hashing import sha256
+from ..domain.basics.names import checked_name
 from . import lineage
 
 GENESIS = "0" * 64

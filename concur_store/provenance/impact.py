@@ -11,8 +11,8 @@ from sqlalchemy import Connection, func, or_, select, text, tuple_
 from ..db import catalogue
 from ..db import tables as t
 from ..db.catalogue import Record, label
-from ..domain.errors import NotFoundError
-from ..domain.names import split_version
+from ..domain.basics.errors import NotFoundError
+from ..domain.basics.names import split_version
 from ..formats.reading.files import open_file
 
 COLUMNS = ("what", "name", "detail", "live")

@@ -8,7 +8,7 @@ from sqlalchemy import Connection, select
 from ..db import catalogue
 from ..db import tables as t
 from ..db.catalogue import Record
-from ..domain.hashing import sha256
+from ..domain.basics.hashing import sha256
 from ..jobs import queue
 
 

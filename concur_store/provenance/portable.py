@@ -6,13 +6,13 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
-from ..domain.decision import Decision
-from ..domain.display import html_card
-from ..domain.errors import InputError
-from ..domain.features import unit_of
-from ..domain.hashing import sha256
-from ..domain.inputs import LABELS
-from ..domain.policy import AffinePolicy, TrainedPolicy, shape_of
+from ..domain.basics.display import html_card
+from ..domain.basics.errors import InputError
+from ..domain.basics.hashing import sha256
+from ..domain.policy.decision import Decision
+from ..domain.policy.features import unit_of
+from ..domain.policy.inputs import LABELS
+from ..domain.policy.shapes import AffinePolicy, TrainedPolicy, shape_of
 from ..formats import documents, writing
 from ..formats.reading.context import Reading
 from ..formats.reading.files import open_file

@@ -5,7 +5,7 @@ from datetime import datetime
 from typing import Any
 from urllib.parse import quote
 
-from ..domain.hashing import sha256
+from ..domain.basics.hashing import sha256
 
 _ENDS = {
     "used": ("activity", "entity"),

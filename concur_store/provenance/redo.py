@@ -7,8 +7,8 @@ from sqlalchemy import Connection, select, text
 from ..db import catalogue, locks, policies, scenarios
 from ..db import tables as t
 from ..db.catalogue import Record, label
-from ..domain.errors import InputError
-from ..domain.names import split_version
+from ..domain.basics.errors import InputError
+from ..domain.basics.names import split_version
 from ..jobs import submission
 from ..jobs.kind import Asked, kind_named
 

@@ -6,7 +6,7 @@ from sqlalchemy import Connection, select
 
 from ..db import catalogue, policies, results
 from ..db import tables as t
-from ..domain.arrays import Floats
+from ..domain.basics.arrays import Floats
 from ..jobs.kind import kind_named
 from ..jobs.task import Task
 from ..models.solvers.registry import describe

@@ -8,9 +8,9 @@ from sqlalchemy import Connection, select
 from ..db import catalogue
 from ..db import tables as t
 from ..db.catalogue import Record
-from ..domain import settings
-from ..domain.errors import InputError, NotFoundError, suggest
-from ..domain.names import split_version
+from ..domain.basics import settings
+from ..domain.basics.errors import InputError, NotFoundError, suggest
+from ..domain.basics.names import split_version
 from . import deployments
 
 _KINDS: dict[str, tuple[Any, Callable[[Connection, str], Record]]] = {

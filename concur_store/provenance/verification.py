@@ -13,10 +13,10 @@ from ..db import tables as t
 from ..db.catalogue import Record, label
 from ..db.content import rows_of
 from ..db.files import HASHED, is_intact
-from ..domain.errors import ConcurError, some
-from ..domain.hashing import sha256
-from ..domain.policy import AffinePolicy
-from ..domain.series import local_hours
+from ..domain.basics.errors import ConcurError, some
+from ..domain.basics.hashing import sha256
+from ..domain.data.series import local_hours
+from ..domain.policy.shapes import AffinePolicy
 from ..jobs import attempts, submission
 from ..jobs.kind import kind_named
 from . import archive_fields, decisions, deployments, lineage

@@ -10,8 +10,8 @@ from fastapi.concurrency import run_in_threadpool
 from fastapi.security import HTTPBearer
 from fastapi_offline import FastAPIOffline
 
-from ..domain.decision import Decision
-from ..domain.source import SourceFile
+from ..domain.basics.source import SourceFile
+from ..domain.policy.decision import Decision
 from ..formats import decision_inputs
 from ..formats.reading.context import Reading
 from ..store import Store

@@ -5,7 +5,7 @@ import ipaddress
 
 from fastapi import HTTPException, Request
 
-from ..domain.errors import suggest
+from ..domain.basics.errors import suggest
 
 MOST_BODY_BYTES = 1_000_000
 

@@ -6,8 +6,8 @@ from typing import Any
 
 from fastapi.concurrency import run_in_threadpool
 
-from ..domain.decision import Decision
-from ..domain.errors import DatabaseError
+from ..domain.basics.errors import DatabaseError
+from ..domain.policy.decision import Decision
 
 Decide = Callable[[Sequence[Any]], Sequence[Decision]]
 Waiting = list[tuple[Any, "asyncio.Future[Decision]"]]

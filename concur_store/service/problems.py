@@ -10,7 +10,7 @@ from fastapi.exceptions import RequestValidationError
 from fastapi.responses import JSONResponse
 from starlette.exceptions import HTTPException
 
-from ..domain.errors import ConcurError, DatabaseError, InputError, NotFoundError, NothingLiveError
+from ..domain.basics.errors import ConcurError, DatabaseError, InputError, NotFoundError, NothingLiveError
 
 log = logging.getLogger("uvicorn.error")
 _CODES = {

@@ -5,7 +5,7 @@ from collections.abc import Callable
 
 import uvicorn
 
-from ..domain.errors import InputError, RefusedError
+from ..domain.basics.errors import InputError, RefusedError
 from ..store import Store
 from .app import create_app, create_console
 from .gate import is_loopback

@@ -9,8 +9,8 @@ from typing import TYPE_CHECKING, Any, Literal, Self, cast, overload
 
 from ..db import catalogue
 from ..db.database import Database
-from ..domain import settings
-from ..domain.errors import InputError
+from ..domain.basics import settings
+from ..domain.basics.errors import InputError
 from .arguments import public_methods, warn
 from .context import Context, data_frame
 from .results import AuditTrail, Verification

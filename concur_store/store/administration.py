@@ -8,8 +8,8 @@ from typing import Any, cast
 from sqlalchemy import text
 
 from ..db import schema
-from ..domain import settings
-from ..domain.errors import DatabaseError, RefusedError
+from ..domain.basics import settings
+from ..domain.basics.errors import DatabaseError, RefusedError
 from .arguments import warn
 from .context import Section
 from .results import DatabaseStatus

@@ -3,7 +3,7 @@
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from ..domain import settings
+from ..domain.basics import settings
 from ..provenance import archive_export, archive_import
 from ..provenance.subjects import find_subject
 from .context import Section

@@ -11,7 +11,7 @@ from pathlib import Path
 from types import NoneType, UnionType
 from typing import Any, get_args, get_origin, get_type_hints
 
-from ..domain.errors import ConcurError, ConcurWarning, UnsettledError, suggest
+from ..domain.basics.errors import AmbiguousInputError, ConcurError, ConcurWarning, suggest
 
 _in_python: ContextVar[bool] = ContextVar("in_python", default=False)
 _PACKAGE = str(Path(__file__).parents[1])
@@ -73,7 +73,7 @@ def _public(method: Callable[..., Any]) -> Callable[..., Any]:
             return method(self, *arguments, **keywords)
         except ConcurError as error:
             message = as_keywords(str(error))
-            if isinstance(error, UnsettledError) and error.answers:
+            if isinstance(error, AmbiguousInputError) and error.answers:
                 message += "\nFor example:" + "".join(f"\n  {_call_with(answer)}" for answer in error.answers)
                 error.answers = ()
             error.args = (message,)

@@ -7,9 +7,9 @@ from typing import TYPE_CHECKING
 from ..db import catalogue, datasets, scenarios
 from ..db.catalogue import DATA_KINDS, label
 from ..db.files import read_file
-from ..domain import settings
-from ..domain.errors import InputError, some
-from ..domain.remarks import size_of
+from ..domain.basics import settings
+from ..domain.basics.errors import InputError, some
+from ..domain.data.descriptions import size_of
 from .importing import Importing, PathLike
 
 if TYPE_CHECKING:

@@ -9,15 +9,15 @@ from ..db import catalogue, policies, scenarios
 from ..db import tables as t
 from ..db.catalogue import Record, label
 from ..db.database import Database
-from ..domain.decision import Decision
-from ..domain.errors import InputError, RefusedError
+from ..domain.basics.errors import InputError, RefusedError
+from ..domain.policy.decision import Decision
 from ..models.policies.deciding import Decider
 from ..provenance import decisions, deployments
 
 _MOST_KEPT = 32
 
 
-class Desk:
+class LiveDecisions:
     """Keeps a decider ready for each recent deployment. Which one is live is asked of the database every time."""
 
     def __init__(self, database: Database) -> None:

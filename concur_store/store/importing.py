@@ -10,13 +10,13 @@ from typing import TYPE_CHECKING, Literal, TypeAlias, TypedDict, Unpack
 
 from ..db import catalogue, datasets, locks, scenarios
 from ..db.catalogue import Record, label
-from ..domain import settings
-from ..domain.errors import InputError
-from ..domain.grid import Grid
-from ..domain.imported import DataSet, Imported
-from ..domain.names import checked_name
-from ..domain.remarks import oddities, size_of
-from ..domain.series import Series
+from ..domain.basics import settings
+from ..domain.basics.errors import InputError
+from ..domain.basics.names import checked_name
+from ..domain.data.descriptions import oddities, size_of
+from ..domain.data.grid import Grid
+from ..domain.data.imported import DataSet, Imported
+from ..domain.data.series import Series
 from ..formats.reading.context import Reading
 from ..formats.reading.files import Source
 from ..provenance import impact
@@ -330,7 +330,7 @@ class Importing(Section):
         """Import an hourly series from wide or long tables, in any operator's layout.
 
         The result's `note` says how the tables were read. Where they leave something open, the error says which
-        argument settles it.
+        argument resolves it.
 
         Args:
             paths: CSV, xlsx or Parquet files, folders of them, a DataFrame, or DataFrames by quantity.
@@ -384,7 +384,7 @@ class Importing(Section):
                 return self._save(name, imported)
 
     def _spread(self, imported: Imported, grid: str, profile: str) -> Imported:
-        from ..domain.profiles import scaled_loads
+        from ..domain.data.profiles import scaled_loads
 
         (data,) = imported.data_sets
         assert isinstance(data.content, Series)
@@ -437,7 +437,7 @@ class Importing(Section):
         Returns:
             A row for each data set: its kind, name, version, size and hash, and whether it is new.
         """
-        from ..domain.placing import place_fleet
+        from ..domain.data.siting import place_fleet
 
         with self._database.begin() as connection:
             row = catalogue.data(connection, "grid", grid)

@@ -8,8 +8,8 @@ from typing import Any
 from sqlalchemy import Connection, text
 
 from ..db import catalogue
-from ..domain.display import html_card
-from ..domain.errors import JobError
+from ..domain.basics.display import html_card
+from ..domain.basics.errors import JobError
 from ..jobs import queue
 
 _SUMMARY = (

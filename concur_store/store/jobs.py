@@ -9,9 +9,9 @@ from typing import TYPE_CHECKING, NoReturn, Unpack
 from sqlalchemy import text
 
 from ..db import catalogue, locks
-from ..domain import settings
-from ..domain.errors import InputError, RefusedError
-from ..domain.names import checked_name
+from ..domain.basics import settings
+from ..domain.basics.errors import InputError, RefusedError
+from ..domain.basics.names import checked_name
 from ..jobs import queue
 from .arguments import warn
 from .context import Context, Section

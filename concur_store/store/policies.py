@@ -9,9 +9,9 @@ from typing import TYPE_CHECKING, Any, cast
 from sqlalchemy import text
 
 from ..db import catalogue, policies, scenarios
-from ..domain.errors import InputError
-from ..domain.features import from_dispatch, unavailable
-from ..domain.policy import AffinePolicy
+from ..domain.basics.errors import InputError
+from ..domain.policy.features import from_dispatch, unavailable
+from ..domain.policy.shapes import AffinePolicy
 from ..provenance import audit, deletion, deployments
 from .arguments import warn
 from .context import Section
@@ -20,9 +20,9 @@ from .results import Deployment, PolicyDetails, TargetStatus
 if TYPE_CHECKING:
     from pandas import DataFrame
 
-    from ..domain.decision import Decision
+    from ..domain.policy.decision import Decision
     from ..provenance.portable import Policy
-    from .deciding import Desk
+    from .deciding import LiveDecisions
 
 _EVALUATIONS = text("""
     SELECT j.id AS job_id, j.scenario || '@' || j.scenario_version AS scenario, j.parameters ->> 'guard' AS guard,
@@ -39,10 +39,10 @@ class Policies(Section):
     """Trained policies, and the targets that they are deployed to. A target names what a policy decides for."""
 
     @cached_property
-    def _desk(self) -> "Desk":
-        from .deciding import Desk
+    def _live(self) -> "LiveDecisions":
+        from .deciding import LiveDecisions
 
-        return Desk(self._database)
+        return LiveDecisions(self._database)
 
     def list(self) -> "DataFrame":
         """List every version of every policy.
@@ -263,7 +263,7 @@ class Policies(Section):
                     connection, deployments.live(connection, target), at, names, bool(grid_check or ac_check)
                 )
         checks = {"grid_check": grid_check, "ac_check": ac_check, "refuse_outside": refuse_outside}
-        return self._desk.decide(target, [features], idempotency_key, at is not None, guard=guard, **checks)[0]
+        return self._live.decide(target, [features], idempotency_key, at is not None, guard=guard, **checks)[0]
 
     def decide_many(
         self,
@@ -293,7 +293,7 @@ class Policies(Section):
         from ..provenance.portable import as_rows
 
         checks = {"grid_check": grid_check, "ac_check": ac_check, "refuse_outside": refuse_outside}
-        return self._desk.decide(target, as_rows(features), idempotency_key, False, guard=guard, **checks)
+        return self._live.decide(target, as_rows(features), idempotency_key, False, guard=guard, **checks)
 
     def load(self, name: str) -> "Policy":
         """Take a policy out of the store.

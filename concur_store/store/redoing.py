@@ -2,7 +2,7 @@
 
 from typing import TYPE_CHECKING
 
-from ..domain.errors import some
+from ..domain.basics.errors import some
 from ..provenance.redo import Redo
 from .arguments import warn
 from .context import Context

@@ -9,15 +9,15 @@ from sqlalchemy import Connection, select
 from ..db import catalogue, datasets, locks, scenarios
 from ..db import tables as t
 from ..db.catalogue import Record, label
-from ..domain.emissions import co2_factor, priced_by_mean
-from ..domain.errors import InputError, some
-from ..domain.imported import DataSet, Imported
-from ..domain.names import checked_name, folded
-from ..domain.outages import left_out, outages
-from ..domain.profiles import copper_plate
-from ..domain.remarks import sum_of_loads
-from ..domain.scenario import parse_settings
-from ..domain.series import Series
+from ..domain.basics.errors import InputError, some
+from ..domain.basics.names import checked_name, folded
+from ..domain.data.descriptions import sum_of_loads
+from ..domain.data.emissions import co2_factor, priced_by_mean
+from ..domain.data.imported import DataSet, Imported
+from ..domain.data.outages import left_out, outages
+from ..domain.data.profiles import copper_plate
+from ..domain.data.series import Series
+from ..domain.study.scenario import parse_settings
 from .arguments import warn
 from .context import Section
 from .results import ScenarioDetails
@@ -147,7 +147,7 @@ class Scenarios(Section):
         Returns:
             A row for each setting, or part of a data set, that differs.
         """
-        from ..domain.differences import differences
+        from ..domain.data.differences import differences
 
         with self._database.snapshot() as connection:
             rows = [catalogue.scenario(connection, name) for name in (first, second)]

@@ -8,10 +8,10 @@ from sqlalchemy import Connection
 
 from ..db import catalogue, policies, scenarios
 from ..db.catalogue import Record, label
-from ..domain.errors import InputError, some
-from ..domain.features import OBSERVED
-from ..domain.names import folded
-from ..domain.series import HOUR, Series, time_zone
+from ..domain.basics.errors import InputError, some
+from ..domain.basics.names import folded
+from ..domain.data.series import HOUR, Series, time_zone
+from ..domain.policy.features import OBSERVED
 from ..models.policies.stated_hours import StatedHours
 
 

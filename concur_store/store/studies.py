@@ -8,8 +8,8 @@ from ..analysis import study_file
 from ..analysis.studies import PRIORITY, Expansion
 from ..db import catalogue
 from ..db.files import read_file
-from ..domain import settings
-from ..domain.errors import RefusedError
+from ..domain.basics import settings
+from ..domain.basics.errors import RefusedError
 from ..provenance import deletion
 from .arguments import warn
 from .context import Section

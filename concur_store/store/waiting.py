@@ -8,7 +8,7 @@ from sqlalchemy import func, select
 from ..db import catalogue
 from ..db import tables as t
 from ..db.database import Database
-from ..domain.errors import DatabaseError, JobError, some
+from ..domain.basics.errors import DatabaseError, JobError, some
 from ..jobs import queue, recovery
 from ..jobs.local_worker import TemporaryWorker, cores
 from .arguments import warn

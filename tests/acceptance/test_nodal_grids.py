@@ -10,8 +10,8 @@ import pytest
 from pytest import approx
 
 from concur_store.analysis.ledger import ledger
-from concur_store.domain.errors import InfeasibleError
-from concur_store.domain.solution import Solution
+from concur_store.domain.basics.errors import InfeasibleError
+from concur_store.domain.study.solution import Solution
 from concur_store.models.check import check_day, check_hours
 from concur_store.models.policies.cost_aware import train
 from concur_store.models.problems.day_ahead import solve_day

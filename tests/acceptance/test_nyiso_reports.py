@@ -10,7 +10,7 @@ import pytest
 from pytest import approx
 
 from concur_store import InputError
-from concur_store.domain.source import SourceFile
+from concur_store.domain.basics.source import SourceFile
 from concur_store.formats.nyiso import download, reports
 from concur_store.formats.reading.context import Reading
 from concur_store.formats.reading.files import open_all

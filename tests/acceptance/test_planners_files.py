@@ -9,7 +9,7 @@ import pytest
 from pytest import approx
 
 from concur_store import ConcurWarning, InputError
-from concur_store.domain.outages import outages
+from concur_store.domain.data.outages import outages
 from concur_store.formats import matpower, psse, pypsa
 from concur_store.formats.reading.context import Reading
 from concur_store.models.check import check_day, check_hours

@@ -4,8 +4,8 @@ import pytest
 from pytest import approx
 
 from concur_store import ConcurWarning, InputError, JobError
-from concur_store.domain.grid import Bus, Grid
-from concur_store.domain.unit import Unit
+from concur_store.domain.data.grid import Bus, Grid
+from concur_store.domain.data.unit import Unit
 
 from ..support.cases import hard_commitment, random_data, series_of
 from ..support.processes import worker

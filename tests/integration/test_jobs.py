@@ -2,8 +2,8 @@ import pytest
 from pytest import approx
 
 from concur_store import InputError, JobError, RefusedError
-from concur_store.domain.grid import Bus, Grid
-from concur_store.domain.unit import Unit
+from concur_store.domain.data.grid import Bus, Grid
+from concur_store.domain.data.unit import Unit
 from concur_store.jobs import options
 
 from ..support.cases import random_data, series_of, two_towns

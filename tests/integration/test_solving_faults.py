@@ -8,9 +8,9 @@ from pytest import approx
 
 from concur_store import InputError
 from concur_store.analysis.comparison import _interval
-from concur_store.domain.errors import InfeasibleError
-from concur_store.domain.grid import Bus, Grid
-from concur_store.domain.unit import Unit
+from concur_store.domain.basics.errors import InfeasibleError
+from concur_store.domain.data.grid import Bus, Grid
+from concur_store.domain.data.unit import Unit
 from concur_store.models.policies.evaluation import evaluate
 from concur_store.models.problems import day_ahead
 from concur_store.models.problems.dispatch import uncoordinated

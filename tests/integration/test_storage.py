@@ -5,8 +5,8 @@ import pytest
 
 from concur_store import DatabaseError, InputError
 from concur_store.db import content, datasets, tables
-from concur_store.domain.fleet import LinkLimit
-from concur_store.domain.unit import Unit
+from concur_store.domain.data.fleet import LinkLimit
+from concur_store.domain.data.unit import Unit
 
 from ..support.cases import random_data, two_towns
 from ..support.stores import execute, put, value

@@ -4,12 +4,12 @@ from datetime import UTC, datetime
 
 import numpy as np
 
-from concur_store.domain.case import build_case
-from concur_store.domain.fleet import Fleet, LinkLimit, Site, User
-from concur_store.domain.grid import Bus, Grid, Line
-from concur_store.domain.scenario import Scenario
-from concur_store.domain.series import Series
-from concur_store.domain.unit import Unit
+from concur_store.domain.data.fleet import Fleet, LinkLimit, Site, User
+from concur_store.domain.data.grid import Bus, Grid, Line
+from concur_store.domain.data.series import Series
+from concur_store.domain.data.unit import Unit
+from concur_store.domain.study.case import build_case
+from concur_store.domain.study.scenario import Scenario
 
 START = datetime(2024, 1, 1, tzinfo=UTC)
 

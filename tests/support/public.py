@@ -5,7 +5,7 @@ from functools import cache
 
 import numpy as np
 
-from concur_store.domain.placing import place_fleet
+from concur_store.domain.data.siting import place_fleet
 from concur_store.formats import matpower, rts_gmlc
 from concur_store.formats.nyiso import study
 from concur_store.formats.reading.context import Reading

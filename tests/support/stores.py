@@ -7,7 +7,7 @@ import psycopg
 from sqlalchemy import make_url
 
 import concur_store
-from concur_store.domain.imported import DataSet, Imported
+from concur_store.domain.data.imported import DataSet, Imported
 
 _numbers = itertools.count()
 

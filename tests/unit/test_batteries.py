@@ -7,12 +7,12 @@ import pytest
 from pytest import approx
 
 from concur_store.analysis.ledger import ledger
-from concur_store.domain import carrying
-from concur_store.domain.battery import Battery
-from concur_store.domain.errors import InputError, SolveError
-from concur_store.domain.fleet import Fleet, Site, User
-from concur_store.domain.grid import Bus, Grid
-from concur_store.domain.unit import Unit
+from concur_store.domain.basics.errors import InputError, SolveError
+from concur_store.domain.data.battery import Battery
+from concur_store.domain.data.fleet import Fleet, Site, User
+from concur_store.domain.data.grid import Bus, Grid
+from concur_store.domain.data.unit import Unit
+from concur_store.domain.study import initial_state
 from concur_store.models.check import check_day, check_hours
 from concur_store.models.problems.day_ahead import solve_day
 from concur_store.models.problems.dispatch import uncoordinated
@@ -25,7 +25,7 @@ CHEAP, DEAR = Unit("cheap", "A", 100, cost_usd_per_mwh=10), Unit("dear", "A", 20
 
 def day(loads, *batteries, units=(CHEAP, DEAR), fleet=None, **quantities):
     case = case_of(Grid((Bus("A"),), (), units, batteries=batteries), series_of(load={"A": loads}, **quantities), fleet)
-    solution = solve_day(case := carrying.yielding_to_outages(case), Run(gap=1e-9)).solution
+    solution = solve_day(case := initial_state.yielding_to_outages(case), Run(gap=1e-9)).solution
     check_day(case, solution, True, False)
     return case, solution
 

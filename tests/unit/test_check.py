@@ -5,9 +5,9 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from concur_store.domain.errors import SolveError
-from concur_store.domain.fleet import LinkLimit, Site
-from concur_store.domain.grid import Line
+from concur_store.domain.basics.errors import SolveError
+from concur_store.domain.data.fleet import LinkLimit, Site
+from concur_store.domain.data.grid import Line
 from concur_store.models.check import check_hours
 from concur_store.models.problems.ideal import ideal
 from concur_store.models.solvers.run import Run

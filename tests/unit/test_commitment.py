@@ -6,10 +6,10 @@ import pytest
 from pytest import approx
 from scipy.optimize import linprog
 
-from concur_store.domain.errors import InfeasibleError, InputError, SolveError
-from concur_store.domain.fleet import Fleet, Site, User
-from concur_store.domain.grid import Bus, Grid
-from concur_store.domain.unit import Unit
+from concur_store.domain.basics.errors import InfeasibleError, InputError, SolveError
+from concur_store.domain.data.fleet import Fleet, Site, User
+from concur_store.domain.data.grid import Bus, Grid
+from concur_store.domain.data.unit import Unit
 from concur_store.models.check import check_day
 from concur_store.models.problems.day_ahead import solve_day
 from concur_store.models.solvers.run import Run

@@ -9,9 +9,9 @@ from pytest import approx
 from scipy.optimize import linprog
 
 from concur_store import InputError
-from concur_store.domain.fleet import Site
-from concur_store.domain.grid import Bus, Line
-from concur_store.domain.policy import AffinePolicy, Feature
+from concur_store.domain.data.fleet import Site
+from concur_store.domain.data.grid import Bus, Line
+from concur_store.domain.policy.shapes import AffinePolicy, Feature
 from concur_store.models.fleet.latency import Follower
 from concur_store.models.policies.deciding import Decider
 from concur_store.models.solvers.run import Run

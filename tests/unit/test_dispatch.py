@@ -4,10 +4,10 @@ import numpy as np
 import pytest
 from pytest import approx
 
-from concur_store.domain.errors import InfeasibleError, SolveError
-from concur_store.domain.fleet import Fleet, LinkLimit, Site, User
-from concur_store.domain.grid import Bus, Grid, Line
-from concur_store.domain.unit import Unit
+from concur_store.domain.basics.errors import InfeasibleError, SolveError
+from concur_store.domain.data.fleet import Fleet, LinkLimit, Site, User
+from concur_store.domain.data.grid import Bus, Grid, Line
+from concur_store.domain.data.unit import Unit
 from concur_store.models.check import check_hours
 from concur_store.models.problems.dispatch import uncoordinated
 from concur_store.models.problems.ideal import ideal

@@ -4,8 +4,8 @@ import pytest
 from pytest import approx
 
 from concur_store import InputError
-from concur_store.domain.remarks import oddities, sum_of_loads
-from concur_store.domain.source import SourceFile
+from concur_store.domain.basics.source import SourceFile
+from concur_store.domain.data.descriptions import oddities, sum_of_loads
 from concur_store.formats.plain import grid
 from concur_store.formats.reading.context import Reading
 

@@ -9,7 +9,7 @@ import pyscipopt
 import pytest
 from pytest import approx
 
-from concur_store.domain.errors import SolveError
+from concur_store.domain.basics.errors import SolveError
 from concur_store.models.check import check_day, check_hours
 from concur_store.models.policies import kkt_training
 from concur_store.models.policies.cost_aware import train as cost_aware

@@ -3,8 +3,8 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from concur_store.domain.grid import Bus, Grid
-from concur_store.domain.hashing import sha256
+from concur_store.domain.basics.hashing import sha256
+from concur_store.domain.data.grid import Bus, Grid
 
 from ..support.cases import random_data
 

@@ -9,12 +9,12 @@ from hypothesis import given
 from hypothesis import strategies as st
 from pytest import approx
 
-from concur_store.domain import headroom
-from concur_store.domain.errors import InfeasibleError, InputError
-from concur_store.domain.grid import Bus, Grid, Line
-from concur_store.domain.outages import hangs_on
-from concur_store.domain.profiles import scaled_loads
-from concur_store.domain.unit import Unit
+from concur_store.domain.basics.errors import InfeasibleError, InputError
+from concur_store.domain.data.grid import Bus, Grid, Line
+from concur_store.domain.data.outages import hangs_on
+from concur_store.domain.data.profiles import scaled_loads
+from concur_store.domain.data.unit import Unit
+from concur_store.domain.study import headroom
 from concur_store.models.problems.dispatch import uncoordinated
 from concur_store.models.problems.headroom import Hosting
 from concur_store.models.solvers.run import Run

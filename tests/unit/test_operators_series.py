@@ -9,7 +9,7 @@ import pytest
 from pytest import approx
 
 from concur_store import InputError
-from concur_store.domain.source import SourceFile
+from concur_store.domain.basics.source import SourceFile
 from concur_store.formats.nyiso import reports
 from concur_store.formats.plain import series
 from concur_store.formats.plain.layout import Choices

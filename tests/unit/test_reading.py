@@ -16,9 +16,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from concur_store import InputError
-from concur_store.domain.fleet import Fleet, Site, User
-from concur_store.domain.grid import Bus, Grid, Line
-from concur_store.domain.unit import Unit
+from concur_store.domain.data.fleet import Fleet, Site, User
+from concur_store.domain.data.grid import Bus, Grid, Line
+from concur_store.domain.data.unit import Unit
 from concur_store.formats.plain import export, fleet, grid, series
 from concur_store.formats.plain.layout import Choices
 from concur_store.formats.reading import files, numbers

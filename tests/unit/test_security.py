@@ -8,10 +8,10 @@ import pytest
 from pytest import approx
 
 from concur_store.analysis.ledger import ledger
-from concur_store.domain.errors import InfeasibleError, InputError, SolveError
-from concur_store.domain.grid import Bus, Grid, Line
-from concur_store.domain.outages import left_out, outages
-from concur_store.domain.unit import Unit
+from concur_store.domain.basics.errors import InfeasibleError, InputError, SolveError
+from concur_store.domain.data.grid import Bus, Grid, Line
+from concur_store.domain.data.outages import left_out, outages
+from concur_store.domain.data.unit import Unit
 from concur_store.models.check import check_day, check_hours
 from concur_store.models.fleet.allocation import nominal
 from concur_store.models.grid.flow_limits import FlowLimits

@@ -6,8 +6,8 @@ from zoneinfo import ZoneInfo
 import pytest
 
 from concur_store import InputError
-from concur_store.domain.differences import differences
-from concur_store.domain.source import SourceFile
+from concur_store.domain.basics.source import SourceFile
+from concur_store.domain.data.differences import differences
 from concur_store.formats.plain import series
 from concur_store.formats.reading.context import Reading
 

@@ -4,9 +4,9 @@ import numpy as np
 import pytest
 from pytest import approx
 
-from concur_store.domain.errors import SolveError
-from concur_store.domain.features import random_split
-from concur_store.domain.grid import Bus, Line
+from concur_store.domain.basics.errors import SolveError
+from concur_store.domain.data.grid import Bus, Line
+from concur_store.domain.policy.features import random_split
 from concur_store.models.check import check_hours
 from concur_store.models.grid import flow_limits
 from concur_store.models.policies import extensive, selection

@@ -12,8 +12,8 @@ from ...db import tables as t
 from ...db.catalogue import Record, label
 from ...db.content import rows_of
 from ...db.files import read_file
-from ...domain.policy import AffinePolicy
-from ...domain.source import SourceFile
+from ...domain.basics.source import SourceFile
+from ...domain.policy.shapes import AffinePolicy
 from ...formats.reading.context import Reading
 from ...formats.reading.text import open_text
 from ...jobs.kind import kind_named

@@ -4,9 +4,9 @@ from collections import Counter
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-from ...domain.errors import some
-from ...domain.ledger_lines import caveats
-from ...domain.policy import GUARDS
+from ...domain.basics.errors import some
+from ...domain.policy.shapes import GUARDS
+from ...domain.study.ledger_lines import caveats
 from ...models.policies.method import methods
 from .style import state
 from .sweep_charts import Point

@@ -9,8 +9,8 @@ from matplotlib.dates import AutoDateLocator, ConciseDateFormatter, date2num
 from matplotlib.figure import Figure
 from matplotlib.ticker import PercentFormatter
 
-from ...domain import layout
-from ...domain.headroom import Room, headroom_mw
+from ...domain.data import layout
+from ...domain.study.headroom import Room, headroom_mw
 from ..headroom import Screening
 from .page import Chart
 from .style import ALARM, legend, panels, thousands

@@ -10,8 +10,8 @@ from sqlalchemy import Connection
 
 from ...db import catalogue
 from ...db.catalogue import Record, label
-from ...domain.headroom import caveats, headroom_mw
-from ...domain.outages import outages
+from ...domain.data.outages import outages
+from ...domain.study.headroom import caveats, headroom_mw
 from ..headroom import Screening
 from .headroom_charts import calendar_chart, curtailment_chart, map_chart
 from .page import Chart, Page, Section, Table

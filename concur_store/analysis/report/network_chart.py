@@ -10,10 +10,10 @@ from matplotlib.figure import Figure
 from matplotlib.patches import FancyArrowPatch
 from matplotlib.ticker import PercentFormatter
 
-from ...domain import layout
-from ...domain.arrays import Floats
-from ...domain.case import Case
-from ...domain.solution import Solution
+from ...domain.basics.arrays import Floats
+from ...domain.data import layout
+from ...domain.study.case import Case
+from ...domain.study.solution import Solution
 from .page import Chart
 from .style import ALARM, COLOURS
 

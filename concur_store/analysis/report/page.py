@@ -11,7 +11,7 @@ import jinja2
 import matplotlib
 from matplotlib.figure import Figure
 
-from ...domain.errors import ConcurWarning
+from ...domain.basics.errors import ConcurWarning
 from .style import STYLE
 
 

@@ -8,9 +8,9 @@ from matplotlib.dates import ConciseDateFormatter
 from matplotlib.patches import Patch
 from matplotlib.ticker import MaxNLocator
 
-from ...domain.arrays import Floats
-from ...domain.case import Case
-from ...domain.solution import Solution
+from ...domain.basics.arrays import Floats
+from ...domain.study.case import Case
+from ...domain.study.solution import Solution
 from .page import Chart
 from .style import ALARM, COLOURS, legend, line_style, panels, state, thousands
 

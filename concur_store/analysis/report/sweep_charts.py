@@ -9,7 +9,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.ticker import FuncFormatter, NullFormatter, PercentFormatter
 
-from ...domain.errors import some
+from ...domain.basics.errors import some
 from .page import Chart, Table
 from .style import ALARM, COLOURS, MARKERS, describe, legend, line_style, panels, setting, state, thousands
 

@@ -10,7 +10,7 @@ from ...db import catalogue, datasets
 from ...db import tables as t
 from ...db.catalogue import Record, label
 from ...db.scenarios import settings_of
-from ...domain.ledger_lines import LEDGER_LINES
+from ...domain.study.ledger_lines import LEDGER_LINES
 from ...jobs import queue
 from .page import Table
 from .style import describe, figure_text, setting, state

@@ -4,9 +4,9 @@ from dataclasses import replace
 from datetime import date
 from pathlib import Path
 
-from ...domain.errors import InputError
-from ...domain.imported import DataSet, Imported
-from ...domain.settings import choice
+from ...domain.basics.errors import InputError
+from ...domain.basics.settings import choice
+from ...domain.data.imported import DataSet, Imported
 from ..contingencies import listed
 from ..reading.context import Reading
 from ..reading.files import open_file

@@ -4,9 +4,9 @@ import math
 from collections.abc import Iterator
 from typing import Any
 
-from ...domain.errors import InputError, InvalidError, listing, some
-from ...domain.grid import Bus, Grid, Line
-from ...domain.unit import Unit, fuel_named, without_rounding
+from ...domain.basics.errors import InputError, InvalidError, listing, some
+from ...domain.data.grid import Bus, Grid, Line
+from ...domain.data.unit import Unit, fuel_named, without_rounding
 from ..plain.grid import line_names
 from ..reading.context import Reading
 from .syntax import Matrix

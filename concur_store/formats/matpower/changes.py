@@ -8,10 +8,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...domain.errors import InputError
-from ...domain.grid import Grid
-from ...domain.series import MOST_VALUES, Series
-from ...domain.source import SourceFile
+from ...domain.basics.errors import InputError
+from ...domain.basics.source import SourceFile
+from ...domain.data.grid import Grid
+from ...domain.data.series import MOST_VALUES, Series
 from ..reading.context import Reading
 from ..reading.text import open_text
 from . import syntax

@@ -7,7 +7,7 @@ import re
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 
-from ...domain.errors import InputError
+from ...domain.basics.errors import InputError
 
 _TOKEN = re.compile(
     r"""(?P<skip>^[ \t]*%\{[ \t]*\n(?s:.*?)^[ \t]*%\}[ \t]*$|[ \t,\xa0]+|[%\#].*|\.\.\..*\n)

@@ -4,8 +4,8 @@ import re
 
 import numpy as np
 
-from ...domain.arrays import Ints
-from ...domain.series import time_zone
+from ...domain.basics.arrays import Ints
+from ...domain.data.series import time_zone
 from ..reading import dates
 from ..reading.clock import Stamps
 from ..reading.table import Table

@@ -11,11 +11,11 @@ from pathlib import Path
 
 import platformdirs
 
-from ...domain.errors import InputError
-from ...domain.hashing import sha256
-from ...domain.series import time_zone
-from ...domain.settings import choice
-from ...domain.source import SourceFile
+from ...domain.basics.errors import InputError
+from ...domain.basics.hashing import sha256
+from ...domain.basics.settings import choice
+from ...domain.basics.source import SourceFile
+from ...domain.data.series import time_zone
 from .. import writing
 from ..reading.files import MOST_FILE_BYTES, zip_members
 from .common import TIMEZONE

@@ -8,12 +8,12 @@ from datetime import date, datetime, time, timedelta
 
 import numpy as np
 
-from ...domain.arrays import Ints
-from ...domain.errors import InputError, some
-from ...domain.imported import DataSet, Imported
-from ...domain.names import folded
-from ...domain.series import time_zone
-from ...domain.source import SourceFile
+from ...domain.basics.arrays import Ints
+from ...domain.basics.errors import InputError, some
+from ...domain.basics.names import folded
+from ...domain.basics.source import SourceFile
+from ...domain.data.imported import DataSet, Imported
+from ...domain.data.series import time_zone
 from ..reading.context import Reading
 from ..reading.files import zip_members
 from ..reading.hourly import Block, assemble

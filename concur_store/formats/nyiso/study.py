@@ -7,16 +7,16 @@ from pathlib import Path
 
 import numpy as np
 
-from ...domain.arrays import Floats, Ints
-from ...domain.errors import InputError, some, suggest
-from ...domain.fleet import Fleet, Site, User
-from ...domain.grid import Bus, Grid, Line
-from ...domain.imported import DataSet, Imported
-from ...domain.names import folded
-from ...domain.series import time_zone
-from ...domain.settings import choice
-from ...domain.source import SourceFile
-from ...domain.unit import Unit
+from ...domain.basics.arrays import Floats, Ints
+from ...domain.basics.errors import InputError, some, suggest
+from ...domain.basics.names import folded
+from ...domain.basics.settings import choice
+from ...domain.basics.source import SourceFile
+from ...domain.data.fleet import Fleet, Site, User
+from ...domain.data.grid import Bus, Grid, Line
+from ...domain.data.imported import DataSet, Imported
+from ...domain.data.series import time_zone
+from ...domain.data.unit import Unit
 from ..reading.clock import Stamps
 from ..reading.context import Reading
 from ..reading.files import files_below, find, folder, open_file

@@ -4,7 +4,7 @@ import math
 from collections.abc import Sequence
 from typing import Any
 
-from ...domain.battery import Battery
+from ...domain.data.battery import Battery
 from ..reading.table import Table
 from .elements import read_elements, references
 from .headers import names

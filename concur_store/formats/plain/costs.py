@@ -3,10 +3,10 @@
 import math
 from dataclasses import replace
 
-from ...domain.errors import some, suggest
-from ...domain.grid import Grid
-from ...domain.source import SourceFile
-from ...domain.unit import Unit
+from ...domain.basics.errors import some, suggest
+from ...domain.basics.source import SourceFile
+from ...domain.data.grid import Grid
+from ...domain.data.unit import Unit
 from ..reading.context import Reading
 from ..reading.located import located
 from ..reading.table import read_table

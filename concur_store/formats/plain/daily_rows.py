@@ -4,7 +4,7 @@ import re
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
-from ...domain.errors import InputError
+from ...domain.basics.errors import InputError
 from ..reading.table import Table, key
 
 _HOUR = re.compile(r"(he|hourending|hb|hourbeginning|hour|hr|h|)0?(\d\d?)(?:00)?")

@@ -5,10 +5,10 @@ from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import MISSING, fields
 from typing import Any, TypeVar
 
-from ...domain.errors import InputError, some
-from ...domain.names import folded
-from ...domain.series import UNITS
-from ...domain.source import SourceFile
+from ...domain.basics.errors import InputError, some
+from ...domain.basics.names import folded
+from ...domain.basics.source import SourceFile
+from ...domain.data.series import UNITS
 from ..reading.context import Reading
 from ..reading.files import Source, open_all
 from ..reading.numbers import BLANKS

@@ -8,13 +8,13 @@ from itertools import chain, product
 from pathlib import Path
 from typing import Any
 
-from ...domain.battery import Battery
-from ...domain.errors import InputError
-from ...domain.fleet import Fleet, LinkLimit, Site, User
-from ...domain.grid import Bus, Grid, Line
-from ...domain.series import Series
-from ...domain.spreadsheet import escape
-from ...domain.unit import Unit
+from ...domain.basics.errors import InputError
+from ...domain.basics.spreadsheet import escape
+from ...domain.data.battery import Battery
+from ...domain.data.fleet import Fleet, LinkLimit, Site, User
+from ...domain.data.grid import Bus, Grid, Line
+from ...domain.data.series import Series
+from ...domain.data.unit import Unit
 from .elements import columns_of
 from .grid import SETTINGS
 

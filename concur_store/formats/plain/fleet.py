@@ -4,12 +4,12 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ...domain.arrays import Floats
-from ...domain.errors import InputError, some, suggest
-from ...domain.fleet import Fleet, LinkLimit, Site, User
-from ...domain.imported import DataSet, Imported
-from ...domain.names import folded
-from ...domain.placing import great_circle_km
+from ...domain.basics.arrays import Floats
+from ...domain.basics.errors import InputError, some, suggest
+from ...domain.basics.names import folded
+from ...domain.data.fleet import Fleet, LinkLimit, Site, User
+from ...domain.data.imported import DataSet, Imported
+from ...domain.data.siting import great_circle_km
 from ..reading.context import Reading
 from ..reading.files import Source
 from ..reading.located import located

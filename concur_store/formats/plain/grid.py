@@ -6,12 +6,12 @@ from collections import Counter, defaultdict
 from collections.abc import Sequence
 from typing import Any
 
-from ...domain.battery import Battery
-from ...domain.errors import suggest
-from ...domain.grid import Bus, Grid, Line
-from ...domain.imported import DataSet, Imported
-from ...domain.names import folded
-from ...domain.unit import Unit, stores_energy, without_rounding
+from ...domain.basics.errors import suggest
+from ...domain.basics.names import folded
+from ...domain.data.battery import Battery
+from ...domain.data.grid import Bus, Grid, Line
+from ...domain.data.imported import DataSet, Imported
+from ...domain.data.unit import Unit, stores_energy, without_rounding
 from ..contingencies import listed
 from ..reading.context import Reading
 from ..reading.files import Source

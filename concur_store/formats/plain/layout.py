@@ -5,9 +5,9 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from datetime import date
 
-from ...domain.errors import InputError, UnsettledError, some
-from ...domain.series import UNITS
-from ...domain.settings import choice
+from ...domain.basics.errors import AmbiguousInputError, InputError, some
+from ...domain.basics.settings import choice
+from ...domain.data.series import UNITS
 from ..reading.table import Table, key
 from ..reading.time_columns import position_of
 from . import quantities
@@ -24,7 +24,7 @@ _KIND = re.compile("type|item|variable|measure|metric")
 
 @dataclass(frozen=True)
 class Choices:
-    """What the user says of a series' tables. Each settles something that a table may leave open."""
+    """What the user says of a series' tables. Each resolves something that a table may leave open."""
 
     quantity: str | None = None
     time_column: str | None = None
@@ -164,7 +164,7 @@ def _long(
 ) -> Layout:
     if not values:
         names = [table.header[i] for i in numeric if _has_cells(table, i)]
-        raise UnsettledError(
+        raise AmbiguousInputError(
             f'{table.sheet.label} has a row per location, so it needs one column "value", or a --value-column. '
             f"Its columns of numbers are: {some(names) or 'none'}.",
             *(["--value-column", name] for name in names[:3]),
@@ -211,4 +211,4 @@ def check_unit(table: Table, what: str, quantity: str | None, stated: str | None
 
 def _unnamed(table: Table, what: str, remedy: str) -> InputError:
     message = f"{table.sheet.label}: nothing says what quantity is in {what}. Give --quantity, or {remedy}."
-    return UnsettledError(message, ["--quantity", "load"], ["--quantity", "price"])
+    return AmbiguousInputError(message, ["--quantity", "load"], ["--quantity", "price"])

@@ -3,7 +3,7 @@
 import re
 from functools import lru_cache
 
-from ...domain.series import UNITS
+from ...domain.data.series import UNITS
 from ..reading.table import key, keys
 
 _UNIT = re.compile(r"(?i)[(\[（]\s*([kMG]Wh?|(?:[$€£]|[A-Z]{3})\s*/\s*[kM]Wh)\s*[)\]）]")

@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...domain.arrays import Bools, Floats, Ints
-from ...domain.errors import some
+from ...domain.basics.arrays import Bools, Floats, Ints
+from ...domain.basics.errors import some
 from ..reading.hourly import Block, Column
 from ..reading.table import Table
 from ..reading.timeline import combined

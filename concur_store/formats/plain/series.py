@@ -5,10 +5,10 @@ from collections.abc import Sequence
 from dataclasses import replace
 from itertools import chain
 
-from ...domain.errors import InputError, UnsettledError, some
-from ...domain.imported import DataSet, Imported
-from ...domain.names import folded
-from ...domain.series import UNITS, Series, time_zone
+from ...domain.basics.errors import AmbiguousInputError, InputError, some
+from ...domain.basics.names import folded
+from ...domain.data.imported import DataSet, Imported
+from ...domain.data.series import UNITS, Series, time_zone
 from ..reading import time_columns
 from ..reading.context import Reading
 from ..reading.files import Source, open_all
@@ -55,7 +55,7 @@ def read(
         timezone = reading.timezone or (stored.timezone if stored else clock.zone)
         if timezone is None:
             message = f"{sheet.label} needs its --timezone. Give one, such as America/New_York or UTC."
-            raise UnsettledError(message, ["--timezone", "America/New_York"], ["--timezone", "UTC"])
+            raise AmbiguousInputError(message, ["--timezone", "America/New_York"], ["--timezone", "UTC"])
         zones.add((zone := time_zone(stored.timezone if stored else timezone)).key)
         # A table that names its own zone is on that clock, whichever the series keeps.
         own = time_zone(clock.zone) if clock.zone and not reading.timezone and not clock.clock else time_zone(timezone)

@@ -8,10 +8,10 @@ from itertools import chain
 
 import numpy as np
 
-from ...domain.arrays import Bools, Floats, Ints
-from ...domain.errors import InputError, some
-from ...domain.names import folded
-from ...domain.series import MOST_VALUES, UNITS
+from ...domain.basics.arrays import Bools, Floats, Ints
+from ...domain.basics.errors import InputError, some
+from ...domain.basics.names import folded
+from ...domain.data.series import MOST_VALUES, UNITS
 from ..reading.clock import HOUR
 from ..reading.hourly import Block, Column
 from ..reading.means import hourly_means

@@ -3,7 +3,7 @@
 from dataclasses import replace
 from pathlib import Path
 
-from ...domain.imported import DataSet, Imported
+from ...domain.data.imported import DataSet, Imported
 from ..contingencies import listed
 from ..plain.costs import with_costs
 from ..reading.context import Reading

@@ -5,9 +5,9 @@ from collections import defaultdict
 from dataclasses import replace
 from typing import Any
 
-from ...domain.errors import InputError, InvalidError, some
-from ...domain.grid import Bus, Grid, Line
-from ...domain.unit import Unit
+from ...domain.basics.errors import InputError, InvalidError, some
+from ...domain.data.grid import Bus, Grid, Line
+from ...domain.data.unit import Unit
 from ..reading.context import Reading
 from .records import Raw, Row
 from .transformers import windings

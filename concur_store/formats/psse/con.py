@@ -3,7 +3,7 @@
 import re
 from collections.abc import Mapping
 
-from ...domain.errors import InputError
+from ...domain.basics.errors import InputError
 from ..reading.context import Reading
 from .case import Circuit
 

@@ -5,7 +5,7 @@ import re
 from collections.abc import Iterator
 from dataclasses import dataclass
 
-from ...domain.errors import InputError
+from ...domain.basics.errors import InputError
 
 _FIELD = re.compile(r"""\s*(?:'([^']*)'|"([^"]*)"|([^\s,/]*))\s*(,?)""")
 _LINES = {"transformers": 4, "two-terminal DC lines": 3, "VSC DC lines": 3}

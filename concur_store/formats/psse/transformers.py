@@ -4,7 +4,7 @@ import math
 from collections.abc import Mapping
 from typing import NamedTuple
 
-from ...domain.errors import InputError
+from ...domain.basics.errors import InputError
 from .records import Raw, Row
 
 

@@ -2,7 +2,7 @@
 
 from pathlib import Path
 
-from ...domain.imported import DataSet, Imported
+from ...domain.data.imported import DataSet, Imported
 from ..reading.context import Reading
 from . import containers
 from .network import NetworkReader

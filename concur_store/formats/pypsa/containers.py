@@ -10,10 +10,10 @@ from datetime import datetime, timedelta
 from pathlib import Path
 from typing import Any
 
-from ...domain.arrays import Floats
-from ...domain.errors import InputError
-from ...domain.series import MOST_VALUES
-from ...domain.source import SourceFile
+from ...domain.basics.arrays import Floats
+from ...domain.basics.errors import InputError
+from ...domain.basics.source import SourceFile
+from ...domain.data.series import MOST_VALUES
 from ..reading.context import Reading
 from ..reading.files import find, open_file
 from ..reading.sheets import Sheet

@@ -10,12 +10,12 @@ from typing import Any
 
 import numpy as np
 
-from ...domain.arrays import Floats
-from ...domain.battery import Battery
-from ...domain.errors import InputError, some
-from ...domain.grid import Bus, Grid, Line
-from ...domain.series import Series
-from ...domain.unit import Unit, fuel_named
+from ...domain.basics.arrays import Floats
+from ...domain.basics.errors import InputError, some
+from ...domain.data.battery import Battery
+from ...domain.data.grid import Bus, Grid, Line
+from ...domain.data.series import Series
+from ...domain.data.unit import Unit, fuel_named
 from ..reading.clock import Stamps
 from ..reading.context import Reading
 from ..reading.located import located

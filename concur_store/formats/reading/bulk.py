@@ -6,7 +6,7 @@ from typing import Any, overload
 
 import numpy as np
 
-from ...domain.arrays import Floats, Ints
+from ...domain.basics.arrays import Floats, Ints
 
 
 class Cells(Sequence[str]):

@@ -7,7 +7,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from ...domain.arrays import Bools, Ints
+from ...domain.basics.arrays import Bools, Ints
 from . import dates
 from .context import Reading
 

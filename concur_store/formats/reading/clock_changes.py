@@ -5,8 +5,8 @@ from datetime import UTC, datetime, timedelta, tzinfo
 
 import numpy as np
 
-from ...domain.arrays import Ints
-from ...domain.errors import InputError, UnsettledError
+from ...domain.basics.arrays import Ints
+from ...domain.basics.errors import AmbiguousInputError, InputError
 from .clock import HOUR
 from .time_columns import Cell
 
@@ -40,7 +40,7 @@ def place_hours(
             message = (
                 f"{label} has 24 hours on {midnight:%Y-%m-%d}, which has 23 in {clock}. {standard_time_advice(clock)}"
             )
-            raise UnsettledError(message, *([["--timezone", zone]] if (zone := _standard_zone(clock)) else []))
+            raise AmbiguousInputError(message, *([["--timezone", zone]] if (zone := _standard_zone(clock)) else []))
         if 25 in hours and length != 25:
             raise InputError(f"{label}: {midnight:%Y-%m-%d} has {length} hours in {clock}, not 25.")
         own = [code for each in hours.values() for code in each]

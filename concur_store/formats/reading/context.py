@@ -4,9 +4,9 @@ import codecs
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 
-from ...domain.errors import InputError, UnsettledError, listing
-from ...domain.series import time_zone
-from ...domain.settings import choice, whole
+from ...domain.basics.errors import AmbiguousInputError, InputError, listing
+from ...domain.basics.settings import choice, whole
+from ...domain.data.series import time_zone
 
 _ENOUGH_PROBLEMS = 200
 LONGEST_GAP = 168
@@ -14,7 +14,7 @@ LONGEST_GAP = 168
 
 @dataclass
 class Reading:
-    """Each option settles something that a file can leave ambiguous."""
+    """Each option resolves something that a file can leave ambiguous."""
 
     encoding: str | None = None
     decimal: str | None = None
@@ -52,7 +52,9 @@ class Reading:
         self.problems.append(message)
         self._answers = self._answers or answers
         if len(self.problems) >= _ENOUGH_PROBLEMS:
-            raise UnsettledError(listing(self.problems).replace("problems:", "problems or more:", 1), *self._answers)
+            raise AmbiguousInputError(
+                listing(self.problems).replace("problems:", "problems or more:", 1), *self._answers
+            )
 
     def conflict(self, message: str, advice: str = "") -> None:
         """Two values for one time and place: a problem, unless the user has said which wins."""
@@ -72,4 +74,4 @@ class Reading:
     def refusal(self) -> InputError:
         """The problems, with the warnings so far: a column that was left out is often their cause."""
         lines = [listing(self.problems), *(f"Also: {warning}" for warning in self.warnings[:5])]
-        return UnsettledError("\n".join(lines), *self._answers)
+        return AmbiguousInputError("\n".join(lines), *self._answers)

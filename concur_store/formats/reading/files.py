@@ -6,8 +6,8 @@ import zlib
 from collections.abc import Iterator, Sequence
 from pathlib import Path, PurePosixPath
 
-from ...domain.errors import InputError
-from ...domain.source import SourceFile
+from ...domain.basics.errors import InputError
+from ...domain.basics.source import SourceFile
 
 MOST_FILE_BYTES = 500_000_000
 MOST_UNPACKED_BYTES = 2_000_000_000

@@ -2,8 +2,8 @@
 
 from typing import Any
 
-from ...domain.errors import InputError
-from ...domain.source import SourceFile
+from ...domain.basics.errors import InputError
+from ...domain.basics.source import SourceFile
 
 NOTE = "Given in Python as a DataFrame; its source file is that table, written as CSV."
 

@@ -6,9 +6,9 @@ from datetime import UTC, date, datetime, time, tzinfo
 
 import numpy as np
 
-from ...domain.arrays import Bools, Floats, Ints
-from ...domain.errors import InputError, some
-from ...domain.series import MOST_VALUES, Series, column_order, time_zone
+from ...domain.basics.arrays import Bools, Floats, Ints
+from ...domain.basics.errors import InputError, some
+from ...domain.data.series import MOST_VALUES, Series, column_order, time_zone
 from .context import Reading
 
 Column = tuple[str, str]
@@ -61,7 +61,7 @@ class Block:
 
 
 def assemble(blocks: Sequence[Block], timezone: str, reading: Reading) -> tuple[Series, str]:
-    """The series from its first value to its last, and a note of the conflicts settled and the gaps filled."""
+    """The series from its first value to its last, and a note of the conflicts resolved and the gaps filled."""
     reading.stop_on_problems()
     filled = [own for block in blocks if (own := block.filled()).values.size]
     if not filled:

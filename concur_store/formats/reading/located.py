@@ -3,7 +3,7 @@
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 
-from ...domain.errors import InvalidError
+from ...domain.basics.errors import InvalidError
 from .context import Reading
 from .table import Table
 

@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from ...domain.arrays import Floats, Ints
+from ...domain.basics.arrays import Floats, Ints
 from .context import Reading
 from .hourly import Block
 

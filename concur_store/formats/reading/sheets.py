@@ -11,8 +11,8 @@ from datetime import date
 from itertools import chain, islice
 from pathlib import PurePosixPath
 
-from ...domain.errors import InputError
-from ...domain.source import SourceFile
+from ...domain.basics.errors import InputError
+from ...domain.basics.source import SourceFile
 from .bulk import Cells, csv_columns
 from .context import Reading
 from .files import open_zip

@@ -6,17 +6,17 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from datetime import datetime, time, tzinfo
 
-from ...domain.errors import UnsettledError
+from ...domain.basics.errors import AmbiguousInputError
 from . import dates
 from .clock import DAY, HOUR
-from .time_columns import Cell, TimeColumns, Witness, read_cell
+from .time_columns import Cell, SecondTimeColumn, TimeColumns, read_cell
 
 MOST_COMPARED = 200
 
 
 @dataclass(frozen=True)
 class Evidence:
-    """What a table says of its times. `cells`, their `moments` and the witness's `testimony` go together."""
+    """What a table says of its times. `cells`, their `moments` and the second_column's `testimony` go together."""
 
     columns: TimeColumns
     cells: Sequence[Cell]
@@ -34,14 +34,14 @@ class Evidence:
         )
         if (said == "end" and not (numbered and has_0 and has_24)) or (said is None and has_24 and not has_0):
             return True
-        witness = None if said or has_24 else self.columns.witness
-        if witness and (side := self._side_by(witness)):
+        second_column = None if said or has_24 else self.columns.second_column
+        if second_column and (side := self._side_by(second_column)):
             return side == "end"
         if has_24 and not (has_0 and said == "start"):
             doubt: str | None = "it has an hour 24" + " and an hour 0" * has_0
         elif said:
             doubt = None
-        elif witness and witness.side == "end":
+        elif second_column and second_column.side == "end":
             doubt = f"another column marks ends, but does not match it in {self.zone}"
         elif numbered and not has_0:
             doubt = "its hours are numbered, with neither a 0 nor a 24"
@@ -51,7 +51,7 @@ class Evidence:
             doubt = self._runs_as_ends_do()
         if doubt is None:
             return False
-        raise UnsettledError(
+        raise AmbiguousInputError(
             f"{name} could mark the start or the end of each period: {doubt}. Give --stamps start or --stamps end.",
             ["--stamps", "end"],
             ["--stamps", "start"],
@@ -64,25 +64,25 @@ class Evidence:
             return None
         return f"it runs from {min(walls):%H:%M} to {max(walls):%H:%M}, as stamps of ends do"
 
-    def _side_by(self, witness: Witness) -> str | None:
-        """The side that the stamps mark, from how far they are ahead of the witness's times of day."""
+    def _side_by(self, second_column: SecondTimeColumn) -> str | None:
+        """The side that the stamps mark, from how far they are ahead of the second_column's times of day."""
         leads: Counter[int] = Counter()
         for moment, text in zip(self.moments, self.testimony, strict=False):
             try:
-                stamp, hour = ("2000-01-01", text) if witness.holds_hours else (text, None)
+                stamp, hour = ("2000-01-01", text) if second_column.holds_hours else (text, None)
                 cell = read_cell(stamp, hour, "", False)
                 theirs = dates.parse(cell.start, dates.date_order([cell.start]) or "mdy")
             except (ValueError, OverflowError):
                 continue
             own = moment if moment.tzinfo else moment.replace(tzinfo=self.columns.clock or self.zone)
-            own = own.astimezone(theirs.tzinfo or witness.clock or self.zone)
+            own = own.astimezone(theirs.tzinfo or second_column.clock or self.zone)
             if cell.number is None or own.minute == 0:
                 leads[(_seconds(own) - _seconds(theirs)) % DAY] += 1
                 period = self.step if cell.number is None else HOUR
         if not leads or (commonest := leads.most_common(1)[0])[1] < 0.8 * leads.total():
             return None
-        other = {DAY - period: "start"} if witness.side == "end" else {period: "end"}
-        return (other | {0: witness.side}).get(commonest[0])
+        other = {DAY - period: "start"} if second_column.side == "end" else {period: "end"}
+        return (other | {0: second_column.side}).get(commonest[0])
 
 
 def _seconds(moment: datetime) -> int:

@@ -3,8 +3,8 @@
 import json
 from typing import Any
 
-from ...domain.errors import InputError
-from ...domain.source import SourceFile
+from ...domain.basics.errors import InputError
+from ...domain.basics.source import SourceFile
 from .context import Reading
 from .text import open_text
 

@@ -12,11 +12,11 @@ from typing import Any
 
 import numpy as np
 
-from ...domain.arrays import Floats, Ints
-from ...domain.errors import InputError, some, suggest
-from ...domain.settings import from_percent
-from ...domain.source import SourceFile
-from ...domain.spreadsheet import unescape
+from ...domain.basics.arrays import Floats, Ints
+from ...domain.basics.errors import InputError, some, suggest
+from ...domain.basics.settings import from_percent
+from ...domain.basics.source import SourceFile
+from ...domain.basics.spreadsheet import unescape
 from . import numbers
 from .bulk import Cells
 from .context import Reading
@@ -185,7 +185,7 @@ class Table:
 
     @cached_property
     def mark(self) -> str | None:
-        """The decimal mark, if the options or the cells settle it."""
+        """The decimal mark, if the options or the cells show it."""
         if self.reading.decimal:
             return "." if self.reading.decimal == "point" else ","
         return (

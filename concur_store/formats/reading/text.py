@@ -3,8 +3,8 @@
 import codecs
 import io
 
-from ...domain.errors import InputError
-from ...domain.source import SourceFile
+from ...domain.basics.errors import InputError
+from ...domain.basics.source import SourceFile
 from .context import Reading
 
 _MARKS = (

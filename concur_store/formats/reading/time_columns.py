@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from datetime import time, tzinfo
 from itertools import islice
 
-from ...domain.errors import InputError, some, suggest
+from ...domain.basics.errors import InputError, some, suggest
 from . import dates
 from .table import Table, clean, key
 from .time_headers import TimeHeader, clock_in_titles, is_daylight_flag, prevailing_zone, time_header, zone_named
@@ -22,7 +22,7 @@ ZONE_COLUMN, _OFFSET_COLUMN = "timezone|tz", "utc offset|gmt offset"
 
 
 @dataclass(frozen=True)
-class Witness:
+class SecondTimeColumn:
     """Another column of times, which says whether it marks starts or ends. It holds stamps, or hours of the day."""
 
     position: int
@@ -46,7 +46,7 @@ class TimeColumns:
     abbreviation: int | None
     header: TimeHeader
     """That of the column which tells the time of day."""
-    witness: Witness | None
+    second_column: SecondTimeColumn | None
     clock: tzinfo | None
     zone: str | None
     """The time zone that the table names as its own, if any."""
@@ -168,7 +168,7 @@ def find(table: Table, named: str | None) -> TimeColumns:
     minute = None if hour is None else table.position("minute")
     about_time |= {table.position("hour"), minute}
     others = (i for i in (*stamps, *hours) if i not in (best, hour) and (i in hours or stamps[i][0]))
-    witnesses = (_witness(i, headers[i], samples[i], i in hours) for i in others if i not in numbered)
+    second_columns = (_second_column(i, headers[i], samples[i], i in hours) for i in others if i not in numbered)
     return TimeColumns(
         stamp,
         hour,
@@ -179,16 +179,16 @@ def find(table: Table, named: str | None) -> TimeColumns:
         flag,
         abbreviation,
         main,
-        next(filter(None, witnesses), None),
+        next(filter(None, second_columns), None),
         main.clock or headers[best].clock or clock_in_titles(table.titles),
         zone,
         frozenset(i for i in about_time if i is not None),
     )
 
 
-def _witness(position: int, header: TimeHeader, texts: list[str], holds_hours: bool) -> Witness | None:
+def _second_column(position: int, header: TimeHeader, texts: list[str], holds_hours: bool) -> SecondTimeColumn | None:
     side = header.side or ("end" if holds_hours and "24" in texts and "0" not in texts else None)
-    return Witness(position, side, header.clock, holds_hours) if side else None
+    return SecondTimeColumn(position, side, header.clock, holds_hours) if side else None
 
 
 def position_of(table: Table, name: str, option: str) -> int:

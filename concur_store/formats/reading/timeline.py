@@ -6,8 +6,8 @@ from datetime import datetime, time, timedelta, tzinfo
 
 import numpy as np
 
-from ...domain.arrays import Bools, Ints
-from ...domain.errors import InputError
+from ...domain.basics.arrays import Bools, Ints
+from ...domain.basics.errors import InputError
 from . import dates
 from .clock import HOUR, Stamps, by_row_order
 from .clock_changes import by_day, place_hours, standard_time_advice
@@ -91,8 +91,8 @@ class Timeline:
                 self._cells.append(Cell(cell.start, cell.end or said.get("end") or None, cell.number, cell.fold))
                 self._flags.append(said.get("flag", "").casefold() in _YES)
                 self._written.append((day, said.get("hour", ""), said.get("part", "")))
-                if found.witness and len(self._testimony) < MOST_COMPARED:
-                    self._testimony.append(clean(table.columns[found.witness.position][row]))
+                if found.second_column and len(self._testimony) < MOST_COMPARED:
+                    self._testimony.append(clean(table.columns[found.second_column.position][row]))
                 self._rows.append(table.rows[row])
         return np.array([self._known[own] for own in texts], dtype=np.int64)[codes]
 
@@ -192,7 +192,7 @@ class Timeline:
         """The seconds that each cell covers, if every cell says where it ends."""
         if not all(cell.end for cell in self._cells):
             return None
-        self._ends.add([cell.start for cell in self._cells], self._rows)  # They may settle the order of the dates.
+        self._ends.add([cell.start for cell in self._cells], self._rows)  # They may show the order of the dates.
         codes = self._ends.add([str(cell.end) for cell in self._cells], self._rows)
         lengths = []
         for start, code, row in zip(starts, codes.tolist(), self._rows, strict=True):

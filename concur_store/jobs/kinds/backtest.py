@@ -8,16 +8,16 @@ import numpy as np
 
 from ...db import results
 from ...db.catalogue import Record
-from ...domain import settings
-from ...domain.arrays import Floats, Ints
-from ...domain.case import Case
-from ...domain.errors import InputError
-from ...domain.features import from_dispatch
-from ...domain.policy import TrainedPolicy
-from ...domain.solution import Solution
-from ..judged import GUARD, JudgedKind
+from ...domain.basics import settings
+from ...domain.basics.arrays import Floats, Ints
+from ...domain.basics.errors import InputError
+from ...domain.policy.features import from_dispatch
+from ...domain.policy.shapes import TrainedPolicy
+from ...domain.study.case import Case
+from ...domain.study.solution import Solution
 from ..kind import Option, Plan, Request
 from ..options import blocks, hourly_cautions, inherited, real_time_case
+from ..savings import GUARD, SavingsKind
 from ..solved import Solved
 from ..task import Parameters, Task
 from .train import KIND as TRAIN
@@ -26,7 +26,7 @@ from .train import features_of
 _MOST_FOLDS = 400
 
 
-class Backtest(JudgedKind):
+class Backtest(SavingsKind):
     """Walk forward from a day, retraining on the past alone, as operation would."""
 
     name, method, inputs, has_folds = "backtest", "backtest", ("after",), True
@@ -120,8 +120,8 @@ def _training(parameters: Parameters, fold: int) -> Parameters:
 def _with_feedback(task: Task, case: Case, policy: TrainedPolicy) -> Solution:
     """The prices and flows that the policy sees are those that its own earlier shifts produced."""
     from ...models.fleet.allocation import nominal
+    from ...models.policies.decision_rules import rule_for
     from ...models.policies.evaluation import closed_loop
-    from ...models.policies.rules import rule_for
 
     studied = task.loaded.case.studied()
     tested = studied.records[_fold_of(studied, task.parameters) >= 0]

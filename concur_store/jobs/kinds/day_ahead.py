@@ -3,8 +3,8 @@
 from dataclasses import replace
 
 from ...db import results
-from ...domain.arrays import Floats
-from ...domain.errors import InputError
+from ...domain.basics.arrays import Floats
+from ...domain.basics.errors import InputError
 from ..kind import Plan, Request
 from ..options import FORMULATION
 from ..task import Task

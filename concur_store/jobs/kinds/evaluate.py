@@ -9,17 +9,17 @@ from sqlalchemy import Connection, select
 from ...db import catalogue, scenarios
 from ...db import tables as t
 from ...db.catalogue import Record
-from ...domain.errors import InputError, some
-from ...domain.features import feature_names, has_history
+from ...domain.basics.errors import InputError, some
+from ...domain.policy.features import feature_names, has_history
 from ...models.policies.method import methods
-from ..judged import GUARD, JudgedKind, as_trained, lost_commitments
 from ..kind import Asked, Option, Plan, Request
 from ..options import REDISPATCH, SOLVING, blocks, hourly_cautions, inherited, real_time_case, settle_solver
+from ..savings import GUARD, SavingsKind, as_trained, lost_commitments
 from ..solved import Solved
 from ..task import Task
 
 
-class Evaluate(JudgedKind):
+class Evaluate(SavingsKind):
     """Try a policy on the records that did not train it."""
 
     name, version, method, subject, inputs = "evaluate", 2, "evaluate", "policy", ("after", "policy")

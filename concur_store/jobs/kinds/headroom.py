@@ -12,13 +12,13 @@ from ...db import tables as t
 from ...db.catalogue import Record
 from ...db.recent import Recent
 from ...db.scenarios import altered
-from ...domain import settings
-from ...domain.case import Case, positions
-from ...domain.errors import InputError
-from ...domain.hashing import sha256
-from ...domain.headroom import Room, caveats
-from ...domain.outages import hangs_on
-from ...domain.profiles import is_copper_plate
+from ...domain.basics import settings
+from ...domain.basics.errors import InputError
+from ...domain.basics.hashing import sha256
+from ...domain.data.outages import hangs_on
+from ...domain.data.profiles import is_copper_plate
+from ...domain.study.case import Case, positions
+from ...domain.study.headroom import Room, caveats
 from ...formats.container import Reader, Writer
 from ..kind import Entry, Kind, Option, Plan, Request
 from ..options import SOLVING

@@ -9,12 +9,12 @@ from sqlalchemy import Connection, text
 
 from ...db import catalogue, scenarios
 from ...db.catalogue import Record
-from ...domain.case import Case
-from ...domain.errors import InputError, NotFoundError, some, suggest
-from ...domain.hashing import sha256
-from ..judged import JudgedKind, as_trained, lost_commitments
+from ...domain.basics.errors import InputError, NotFoundError, some, suggest
+from ...domain.basics.hashing import sha256
+from ...domain.study.case import Case
 from ..kind import Asked, Option, Plan, Request
 from ..options import REDISPATCH, SOLVING, blocks, hourly_cautions, inherited, real_time_case, settle_solver
+from ..savings import SavingsKind, as_trained, lost_commitments
 from ..solved import Solved
 from ..task import Task
 
@@ -37,7 +37,7 @@ _MISFITS = text("""
 """)
 
 
-class Settle(JudgedKind):
+class Settle(SavingsKind):
     """Price a target's logged decisions on the hours as they turned out.
 
     The last decision for an hour counts. The saving is a modelled one, not a metered one.

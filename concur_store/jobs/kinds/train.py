@@ -11,14 +11,14 @@ from ...db import policies
 from ...db import tables as t
 from ...db.catalogue import Record
 from ...db.content import rows_of
-from ...domain import settings
-from ...domain.arrays import Ints
-from ...domain.case import Case
-from ...domain.errors import InputError
-from ...domain.features import FEW_FEATURES, feature_names, from_dispatch, has_history, random_split, unavailable
-from ...domain.names import folded
-from ...domain.policy import shape_of
-from ...domain.series import Series
+from ...domain.basics import settings
+from ...domain.basics.arrays import Ints
+from ...domain.basics.errors import InputError
+from ...domain.basics.names import folded
+from ...domain.data.series import Series
+from ...domain.policy.features import FEW_FEATURES, feature_names, from_dispatch, has_history, random_split, unavailable
+from ...domain.policy.shapes import shape_of
+from ...domain.study.case import Case
 from ...formats.container import Reader, Writer
 from ...models.policies.method import Training, methods
 from .. import memory

@@ -5,10 +5,11 @@ from dataclasses import replace
 
 from ...db import results
 from ...db.catalogue import Record
-from ...domain import carrying, settings
-from ...domain.arrays import Floats
-from ...domain.case import Case
-from ...domain.errors import InputError
+from ...domain.basics import settings
+from ...domain.basics.arrays import Floats
+from ...domain.basics.errors import InputError
+from ...domain.study import initial_state
+from ...domain.study.case import Case
 from .. import memory
 from ..kind import Option, Plan, Request
 from ..options import GAP, SOLVING, settle_solver
@@ -90,16 +91,16 @@ def _with_state(task: Task) -> Case:
     whole = task.loaded.case
     ahead = whole.records[whole.records > task.records[-1]][: task.parameters.get("look_ahead", 0)]
     case = whole.at([*task.records, *ahead])
-    earlier = whole.records[whole.records < task.records[0]][-carrying.memory_hours(whole.grid) :]
+    earlier = whole.records[whole.records < task.records[0]][-initial_state.memory_hours(whole.grid) :]
     if task.parameters["carry_state"] and len(earlier):
         past = results.load(task.connection, task.job.id, whole.at(earlier))
         first = results.load(task.connection, task.job.id, whole.take([0])) if whole.batteries else past
         case = replace(
             case,
-            grid=carrying.after(whole.grid, past),
-            batteries=carrying.batteries_after(whole.batteries, first, past),
+            grid=initial_state.after(whole.grid, past),
+            batteries=initial_state.batteries_after(whole.batteries, first, past),
         )
-    return carrying.yielding_to_outages(case)
+    return initial_state.yielding_to_outages(case)
 
 
 KIND = UnitCommitment()

@@ -1,7 +1,7 @@
 """The independent check. It reads the data and the solution, and shares no code with any model."""
 
-from ...domain.case import Case
-from ...domain.solution import Solution
+from ...domain.study.case import Case
+from ...domain.study.solution import Solution
 from .batteries import check_batteries, check_schedule_kept
 from .commitment import check_commitments
 from .computing import check_allocation, check_demand_conserved, check_demand_met

@@ -4,8 +4,8 @@ import math
 
 import numpy as np
 
-from ...domain.arrays import Floats
-from ...domain.unit import Unit
+from ...domain.basics.arrays import Floats
+from ...domain.data.unit import Unit
 from .findings import Findings
 
 

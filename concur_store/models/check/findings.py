@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ...domain.case import Case
-from ...domain.errors import SolveError
-from ...domain.solution import Solution
+from ...domain.basics.errors import SolveError
+from ...domain.study.case import Case
+from ...domain.study.solution import Solution
 
 
 class Findings:

@@ -4,9 +4,9 @@ from itertools import pairwise
 
 import numpy as np
 
-from ...domain.arrays import Floats
-from ...domain.case import Case
-from ...domain.unit import Unit
+from ...domain.basics.arrays import Floats
+from ...domain.data.unit import Unit
+from ...domain.study.case import Case
 from .findings import Findings
 
 

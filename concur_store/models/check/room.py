@@ -4,10 +4,10 @@ from dataclasses import fields, replace
 
 import numpy as np
 
-from ...domain.arrays import Floats
-from ...domain.case import Case
-from ...domain.grid import Grid
-from ...domain.solution import Solution
+from ...domain.basics.arrays import Floats
+from ...domain.data.grid import Grid
+from ...domain.study.case import Case
+from ...domain.study.solution import Solution
 from .findings import Findings
 from .power import check_network
 from .security import check_security

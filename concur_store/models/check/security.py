@@ -5,9 +5,9 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from ...domain.arrays import Floats, Ints
-from ...domain.grid import Grid
-from ...domain.outages import outages
+from ...domain.basics.arrays import Floats, Ints
+from ...domain.data.grid import Grid
+from ...domain.data.outages import outages
 from .findings import Findings
 
 _BLOCK = 128

@@ -4,9 +4,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from ...domain.arrays import Floats
-from ...domain.case import Case
-from ...domain.fleet import Fleet
+from ...domain.basics.arrays import Floats
+from ...domain.data.fleet import Fleet
+from ...domain.study.case import Case
 from ..solvers import convex
 from ..solvers.bases import KnownBases
 from ..solvers.program import Builder, Program, identity

@@ -4,9 +4,9 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ...domain.arrays import Floats
-from ...domain.errors import SolveError
-from ...domain.fleet import Fleet
+from ...domain.basics.arrays import Floats
+from ...domain.basics.errors import SolveError
+from ...domain.data.fleet import Fleet
 from ..solvers import convex
 from ..solvers.program import Builder
 from ..solvers.run import Run

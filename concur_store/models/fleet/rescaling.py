@@ -7,8 +7,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from ...domain.case import Case
-from ...domain.solution import Solution
+from ...domain.study.case import Case
+from ...domain.study.solution import Solution
 
 _IN_COMPUTING = ("site_load", "nominal_site_load", "allocation", "shift", "deferral", "latency", "nominal_latency")
 

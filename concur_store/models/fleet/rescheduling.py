@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from ...domain.arrays import Floats
-from ...domain.case import Case
-from ...domain.errors import SolveError
+from ...domain.basics.arrays import Floats
+from ...domain.basics.errors import SolveError
+from ...domain.study.case import Case
 from ..solvers import convex
 from ..solvers.program import Builder, identity
 from ..solvers.run import Run

@@ -5,10 +5,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ...domain.arrays import Floats
-from ...domain.case import Case
-from ...domain.errors import ConcurError
-from ...domain.solution import Solution
+from ...domain.basics.arrays import Floats
+from ...domain.basics.errors import ConcurError
+from ...domain.study.case import Case
+from ...domain.study.solution import Solution
 
 _VOLTAGE_NOISE_PU = 1e-4
 _RATING_NOISE = 1e-3

@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from ...domain.arrays import Floats
-from ...domain.case import Case
+from ...domain.basics.arrays import Floats
+from ...domain.study.case import Case
 from ..solvers.mixed import MixedBuilder
 from ..solvers.program import Affine, Builder, identity, kron, selection
 

@@ -5,10 +5,10 @@ from functools import lru_cache
 
 import numpy as np
 
-from ...domain.arrays import Floats, Ints
-from ...domain.errors import InputError
-from ...domain.grid import Grid
-from ...domain.outages import outages
+from ...domain.basics.arrays import Floats, Ints
+from ...domain.basics.errors import InputError
+from ...domain.data.grid import Grid
+from ...domain.data.outages import outages
 from .network import network
 
 _BLOCK = 128

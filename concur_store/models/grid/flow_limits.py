@@ -7,8 +7,8 @@ from typing import Self
 import numpy as np
 from numpy.typing import NDArray
 
-from ...domain.arrays import Bools, Floats, Ints
-from ...domain.case import Case
+from ...domain.basics.arrays import Bools, Floats, Ints
+from ...domain.study.case import Case
 from .contingencies import security
 from .network import FlowEquations, network
 

@@ -11,8 +11,8 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from ...domain.arrays import Floats, Ints
-from ...domain.grid import Grid
+from ...domain.basics.arrays import Floats, Ints
+from ...domain.data.grid import Grid
 from ..solvers.program import Matrix, identity, selection
 
 _NEGLIGIBLE_FACTOR = 1e-11

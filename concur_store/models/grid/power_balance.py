@@ -5,8 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from ...domain.arrays import Bools, Floats, Ints
-from ...domain.case import Case
+from ...domain.basics.arrays import Bools, Floats, Ints
+from ...domain.study.case import Case
 from ..solvers.program import Affine, Builder, identity, selection, tie_breaks
 from .batteries import scheduled
 from .flow_limits import FlowLimits, Power

@@ -7,10 +7,10 @@ from itertools import pairwise
 
 import numpy as np
 
-from ...domain.arrays import Bools, Floats, Ints
-from ...domain.case import Case
-from ...domain.grid import Grid
-from ...domain.unit import Unit
+from ...domain.basics.arrays import Bools, Floats, Ints
+from ...domain.data.grid import Grid
+from ...domain.data.unit import Unit
+from ...domain.study.case import Case
 from ..solvers.program import Affine, Builder, Matrix, selection, tie_breaks
 
 

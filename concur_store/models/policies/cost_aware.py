@@ -1,8 +1,8 @@
 """The paper's training problem (9): the β of least mean dispatch cost that is feasible on every record."""
 
-from ...domain.arrays import Floats
-from ...domain.case import Case
-from ...domain.errors import InfeasibleError, OutOfTimeError, SolveError
+from ...domain.basics.arrays import Floats
+from ...domain.basics.errors import InfeasibleError, OutOfTimeError, SolveError
+from ...domain.study.case import Case
 from ..fleet import rescaling
 from ..grid.flow_limits import FlowLimits
 from ..solvers.run import Run

@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from ...domain.arrays import Floats
-from ...domain.case import Case
-from ...domain.errors import InfeasibleError
-from ...domain.features import Features
-from ...domain.scenario import DEFAULT_SHED_COST
+from ...domain.basics.arrays import Floats
+from ...domain.basics.errors import InfeasibleError
+from ...domain.policy.features import Features
+from ...domain.study.case import Case
+from ...domain.study.scenario import DEFAULT_SHED_COST
 from ..fleet.allocation import nominal
 from ..grid.flow_limits import FlowLimits
 from ..problems.site_costs import cuts_at

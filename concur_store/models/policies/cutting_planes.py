@@ -8,9 +8,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...domain.arrays import Floats
-from ...domain.case import Case
-from ...domain.errors import InfeasibleError, SolveError
+from ...domain.basics.arrays import Floats
+from ...domain.basics.errors import InfeasibleError, SolveError
+from ...domain.study.case import Case
 from ..fleet.allocation import nominal
 from ..fleet.latency import Follower, latency_budget, latency_scale
 from ..grid.flow_limits import FlowLimits

@@ -6,20 +6,20 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ...domain import settings
-from ...domain.arrays import Floats
-from ...domain.case import Case
-from ...domain.decision import Decision, Precedent, describe_placement
-from ...domain.errors import InputError, SolveError, counted, some
-from ...domain.inputs import Inputs, Vocabulary
-from ...domain.policy import GUARDS, TrainedPolicy
-from ...domain.series import time_zone
+from ...domain.basics import settings
+from ...domain.basics.arrays import Floats
+from ...domain.basics.errors import InputError, SolveError, counted, some
+from ...domain.data.series import time_zone
+from ...domain.policy.decision import Decision, Precedent, describe_placement
+from ...domain.policy.inputs import Inputs, Vocabulary
+from ...domain.policy.shapes import GUARDS, TrainedPolicy
+from ...domain.study.case import Case
 from ..fleet.allocation import Placement, nominal_for
 from ..fleet.projection import FleetGuard
 from ..fleet.virtual_links import without_loops
 from ..solvers.run import Run
+from .decision_rules import rule_for
 from .evaluation import Verdict, check_grid
-from .rules import rule_for
 from .stated_hours import GROUPS, StatedHours
 
 _BLOCK_ROWS = 32  # Enough to share the cost of building models, and few enough that other callers soon get a turn.

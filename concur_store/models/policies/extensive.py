@@ -3,9 +3,9 @@
 import numpy as np
 from scipy import sparse
 
-from ...domain.arrays import Floats
-from ...domain.case import Case
-from ...domain.errors import InfeasibleError
+from ...domain.basics.arrays import Floats
+from ...domain.basics.errors import InfeasibleError
+from ...domain.study.case import Case
 from ..fleet.allocation import add_allocation, nominal
 from ..fleet.latency import add_latency_bound, latency_budget
 from ..grid.flow_limits import FlowLimits

@@ -6,14 +6,14 @@ from typing import Any
 
 import numpy as np
 
-from ...domain.arrays import Floats
-from ...domain.case import Case
-from ...domain.features import Features
-from ...domain.policy import ForestPolicy
-from ..fleet.choosing import Chooser
+from ...domain.basics.arrays import Floats
+from ...domain.policy.features import Features
+from ...domain.policy.shapes import ForestPolicy
+from ...domain.study.case import Case
+from ..fleet.cheapest_shift import ShiftOptimiser
 from ..solvers.run import Run
 from .cost_cuts import CostCuts
-from .rules import ForestRule
+from .decision_rules import ForestRule
 
 
 @dataclass(frozen=True)
@@ -88,9 +88,9 @@ def grow(
 def _extremes(case: Case, cuts: CostCuts, rng: np.random.Generator, count: int = 120) -> Floats:
     """The largest changes that the fleet can serve: towards the prices of some records, and in random directions."""
     fleet, congested = case.flexible_fleet(), np.flatnonzero(cuts.prices.any(axis=1))
-    chooser, changes = Chooser(fleet, case.scenario.latency_loss), []
+    optimiser, changes = ShiftOptimiser(fleet, case.scenario.latency_loss), []
     for number in range(count):
         row = int(rng.choice(congested)) if len(congested) and number % 4 else int(rng.integers(len(case)))
         slope = cuts.prices[row] if number % 4 and len(congested) else rng.normal(size=len(fleet.sites))
-        changes.append(fleet.incidence @ chooser.at_prices(cuts.nominal.allocation[row], slope))
+        changes.append(fleet.incidence @ optimiser.at_prices(cuts.nominal.allocation[row], slope))
     return np.array(changes)

@@ -4,8 +4,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ...domain.arrays import Floats
-from ...domain.case import Case
+from ...domain.basics.arrays import Floats
+from ...domain.study.case import Case
 from ..fleet.virtual_links import FleetBlocks
 from ..problems.bilevel import Searched, kkt_hours
 from ..solvers.mixed import MixedBuilder

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from ...domain.arrays import Floats
-from ...domain.case import Case
+from ...domain.basics.arrays import Floats
+from ...domain.study.case import Case
 from ..fleet import rescaling
 from ..solvers import convex
 from ..solvers.program import Builder, identity

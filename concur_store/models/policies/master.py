@@ -5,9 +5,9 @@ from itertools import product
 import numpy as np
 from scipy import sparse
 
-from ...domain.arrays import Floats, Ints
-from ...domain.fleet import Fleet
-from ..solvers.growing import GrowingProgram
+from ...domain.basics.arrays import Floats, Ints
+from ...domain.data.fleet import Fleet
+from ..solvers.incremental import IncrementalProgram
 from ..solvers.program import identity
 from ..solvers.run import Run
 
@@ -39,7 +39,7 @@ class Master:
         self._records, self._sites = nominal_load.shape
         self._inputs, self._scale = inputs, np.maximum(abs(inputs).max(axis=0), 1e-6)
         self._epsilon, self._norm_price = epsilon, norm_price
-        self._program = program = GrowingProgram(run)
+        self._program = program = IncrementalProgram(run)
         most = np.tile(fleet.link_limit[limited], (self._records, 1))
         lower, upper = np.hstack([-nominal_load, -most]), np.hstack([fleet.capacity - nominal_load, most])
         self._changes = program.add_columns(sparse.csc_array((0, lower.size)), 0.0, lower.ravel(), upper.ravel())

@@ -8,12 +8,12 @@ from dataclasses import dataclass
 from functools import cache
 from typing import Any, ClassVar
 
-from ...domain.arrays import Floats
-from ...domain.case import Case
-from ...domain.features import Features
-from ...domain.fleet import Fleet
-from ...domain.policy import AffinePolicy, Feature, TrainedPolicy
-from ...domain.solution import Solution
+from ...domain.basics.arrays import Floats
+from ...domain.data.fleet import Fleet
+from ...domain.policy.features import Features
+from ...domain.policy.shapes import AffinePolicy, Feature, TrainedPolicy
+from ...domain.study.case import Case
+from ...domain.study.solution import Solution
 from ..solvers.run import Run
 
 
@@ -63,8 +63,8 @@ class Training:
     def tried(self, policy: TrainedPolicy, guard: str, run: Run) -> "Fitted":
         """The policy, with the dispatch under it on the training records."""
         from ..fleet.allocation import nominal
+        from .decision_rules import rule_for
         from .evaluation import evaluate
-        from .rules import rule_for
 
         shift = rule_for(policy).shifts(self.features.values[:, policy.used], nominal(self.case, run))
         return Fitted(policy, evaluate(self.case, shift, self.result("dispatch"), guard, run.unrestricted()))

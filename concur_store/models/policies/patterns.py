@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from ...domain.arrays import Floats
-from ...domain.case import Case
-from ...domain.features import Features
+from ...domain.basics.arrays import Floats
+from ...domain.policy.features import Features
+from ...domain.study.case import Case
 
 _MOST, _NEGLIGIBLE = 64, 1e-4
 

@@ -4,10 +4,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ...domain.arrays import Floats
-from ...domain.case import Case
-from ...domain.errors import SolveError
-from ...domain.fleet import Fleet
+from ...domain.basics.arrays import Floats
+from ...domain.basics.errors import SolveError
+from ...domain.data.fleet import Fleet
+from ...domain.study.case import Case
 from ..solvers import convex
 from ..solvers.program import Builder, identity, kron
 from ..solvers.run import Run

@@ -9,8 +9,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...domain.arrays import Floats
-from ...domain.features import FEW_FEATURES
+from ...domain.basics.arrays import Floats
+from ...domain.policy.features import FEW_FEATURES
 from ..solvers.run import Run
 
 _STEP = 6

@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from ...domain.arrays import Floats
-from ...domain.case import Case
+from ...domain.basics.arrays import Floats
+from ...domain.study.case import Case
 
 GROUPS = ("load:", "renewable:", "renewable_min:", "availability:")
 

@@ -5,9 +5,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ...domain.arrays import Floats
-from ...domain.case import Case
-from ...domain.errors import InfeasibleError
+from ...domain.basics.arrays import Floats
+from ...domain.basics.errors import InfeasibleError
+from ...domain.study.case import Case
 from ..fleet.allocation import nominal
 from ..fleet.virtual_links import FleetBlocks
 from ..grid.units import add_units

@@ -4,10 +4,10 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ...domain.arrays import Floats, Ints
-from ...domain.case import Case
-from ...domain.errors import InfeasibleError, OutOfTimeError, SolveError
-from ...domain.solution import Solution
+from ...domain.basics.arrays import Floats, Ints
+from ...domain.basics.errors import InfeasibleError, OutOfTimeError, SolveError
+from ...domain.study.case import Case
+from ...domain.study.solution import Solution
 from ..fleet import rescaling
 from ..fleet.allocation import nominal
 from ..fleet.rescheduling import reallocate

@@ -5,9 +5,9 @@ from typing import Any
 
 import numpy as np
 
-from ...domain.arrays import Bools, Floats, Ints
-from ...domain.case import Case
-from ...domain.solution import Solution
+from ...domain.basics.arrays import Bools, Floats, Ints
+from ...domain.study.case import Case
+from ...domain.study.solution import Solution
 from ..fleet.allocation import Placement, nominal
 from ..grid.batteries import scheduled_cost
 from ..grid.flow_limits import FlowLimits, Power

@@ -8,11 +8,11 @@ from functools import partial
 import numpy as np
 from scipy import sparse
 
-from ...domain.arrays import Floats, Ints
-from ...domain.case import Case
-from ...domain.grid import Grid
-from ...domain.headroom import CAP, GENERATION, NOTHING, seasonal_margin
-from ...domain.unit import Unit
+from ...domain.basics.arrays import Floats, Ints
+from ...domain.data.grid import Grid
+from ...domain.data.unit import Unit
+from ...domain.study.case import Case
+from ...domain.study.headroom import CAP, GENERATION, NOTHING, seasonal_margin
 from ..fleet.allocation import nominal
 from ..grid.flow_limits import FlowLimits, Power
 from ..grid.power_balance import add_power_balance
@@ -28,7 +28,7 @@ _VALUES_AT_ONCE, _FIRST_RECORDS = 600_000, 32
 
 
 @dataclass(frozen=True)
-class Witness:
+class RoomSolution:
     """Some records' room, what limits it, and a state of the grid that serves it."""
 
     rows: Ints
@@ -90,7 +90,7 @@ class Hosting:
         rest = np.setdiff1d(every, first)
         return [first, *(np.array_split(rest, -(-len(rest) // self._size)) if len(rest) else ())]
 
-    def rooms(self, buses: Sequence[int], movable: float, run: Run) -> Iterator[Witness]:
+    def rooms(self, buses: Sequence[int], movable: float, run: Run) -> Iterator[RoomSolution]:
         """For a load split evenly among the `buses`, each of which may differ from its share by a `movable` part."""
         limits = FlowLimits(self._case)
         for rows in self._blocks():
@@ -102,7 +102,7 @@ class Hosting:
                 raise explain_hour(self._case.take(hopeless[:1]), np.zeros((1, 0)), run)
             limits.keep_binding(power, only_above=150)
             new_load = found[2] @ selection(buses, self.load.shape[1]).T
-            yield Witness(rows, found[0], found[1], new_load, self._by_unit(rows, power))
+            yield RoomSolution(rows, found[0], found[1], new_load, self._by_unit(rows, power))
 
     def _solve(
         self,

@@ -5,9 +5,9 @@ from dataclasses import dataclass, fields, replace
 
 import numpy as np
 
-from ...domain.arrays import Floats, Ints
-from ...domain.case import Case
-from ...domain.errors import InfeasibleError
+from ...domain.basics.arrays import Floats, Ints
+from ...domain.basics.errors import InfeasibleError
+from ...domain.study.case import Case
 from ..fleet.allocation import Placement
 from ..fleet.virtual_links import FleetBlocks, add_span
 from ..grid.batteries import Batteries

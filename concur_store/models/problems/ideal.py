@@ -7,10 +7,10 @@ from dataclasses import replace
 
 import numpy as np
 
-from ...domain.arrays import Bools, Floats, Ints
-from ...domain.case import Case
-from ...domain.errors import SolveError
-from ...domain.solution import Solution
+from ...domain.basics.arrays import Bools, Floats, Ints
+from ...domain.basics.errors import SolveError
+from ...domain.study.case import Case
+from ...domain.study.solution import Solution
 from ..fleet import rescaling
 from ..fleet.allocation import Placement, nominal
 from ..fleet.latency import latency_budget

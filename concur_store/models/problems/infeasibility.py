@@ -4,9 +4,9 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ...domain.arrays import Floats, Ints
-from ...domain.case import Case
-from ...domain.errors import InfeasibleError, some
+from ...domain.basics.arrays import Floats, Ints
+from ...domain.basics.errors import InfeasibleError, some
+from ...domain.study.case import Case
 from ..grid.flow_limits import FlowLimits, Power
 from ..grid.power_balance import add_power_balance
 from ..grid.units import add_units

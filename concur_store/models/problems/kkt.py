@@ -4,8 +4,8 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 
-from ...domain.arrays import Floats, Ints
-from ...domain.case import Case
+from ...domain.basics.arrays import Floats, Ints
+from ...domain.study.case import Case
 from ..fleet.latency import latency_scale
 from ..fleet.rescheduling import SCHEDULE_WEIGHT
 from ..fleet.virtual_links import FleetBlocks, deferrable

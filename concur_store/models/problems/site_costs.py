@@ -4,9 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ...domain.arrays import Bools, Floats, Ints
-from ...domain.case import Case
-from ...domain.errors import InfeasibleError
+from ...domain.basics.arrays import Bools, Floats, Ints
+from ...domain.basics.errors import InfeasibleError
+from ...domain.study.case import Case
 from ..grid.flow_limits import FlowLimits, Power
 from ..grid.power_balance import add_power_balance
 from ..grid.units import add_units

@@ -11,8 +11,8 @@ from pyomo.repn import generate_standard_repn
 from pyomo.repn.plugins.standard_form import LinearStandardFormCompiler, StandardFormFormat
 from scipy import sparse
 
-from ...domain.arrays import Ints
-from ...domain.errors import InfeasibleError
+from ...domain.basics.arrays import Ints
+from ...domain.basics.errors import InfeasibleError
 from .mixed import MixedProgram
 from .program import Affine
 

@@ -2,7 +2,7 @@
 
 from typing import NamedTuple, Protocol
 
-from ...domain.arrays import Floats
+from ...domain.basics.arrays import Floats
 from .program import Program
 from .run import Run
 

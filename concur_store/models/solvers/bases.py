@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ...domain.arrays import Bools, Floats
+from ...domain.basics.arrays import Bools, Floats
 from .program import Optimum, Program
 
 _MOST_KEPT, _MOST_LEARNED_AT_ONCE = 32, 4

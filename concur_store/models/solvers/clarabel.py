@@ -4,7 +4,7 @@ import clarabel
 import numpy as np
 from scipy import sparse
 
-from ...domain.arrays import Floats
+from ...domain.basics.arrays import Floats
 from .backend import Answer
 from .program import Program, identity
 from .run import Run

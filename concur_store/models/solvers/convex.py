@@ -6,8 +6,8 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from ...domain.arrays import Bools, Floats, Ints
-from ...domain.errors import SolveError
+from ...domain.basics.arrays import Bools, Floats, Ints
+from ...domain.basics.errors import SolveError
 from . import registry
 from .backend import Backend
 from .program import Optimum, Program

@@ -11,8 +11,8 @@ import numpy as np
 from gurobipy import GRB
 from scipy import sparse
 
-from ...domain.arrays import Floats
-from ...domain.errors import SolveError
+from ...domain.basics.arrays import Floats
+from ...domain.basics.errors import SolveError
 from .backend import Answer
 from .mixed import Incumbent, MixedProgram, Report, Start
 from .program import Program

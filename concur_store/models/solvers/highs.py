@@ -7,7 +7,7 @@ from typing import Any
 import highspy
 import numpy as np
 
-from ...domain.arrays import Floats
+from ...domain.basics.arrays import Floats
 from .backend import Answer
 from .mixed import Incumbent, MixedProgram, Report, Start
 from .program import Matrix, Program

@@ -6,8 +6,8 @@ import highspy
 import numpy as np
 from scipy import sparse
 
-from ...domain.arrays import Floats
-from ...domain.errors import SolveError
+from ...domain.basics.arrays import Floats
+from ...domain.basics.errors import SolveError
 from . import highs
 from .program import Program
 from .run import Run

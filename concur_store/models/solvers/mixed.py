@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
-from ...domain.arrays import Bools, Floats, Ints
+from ...domain.basics.arrays import Bools, Floats, Ints
 from .program import Builder, Matrix, Program, identity, selection
 
 

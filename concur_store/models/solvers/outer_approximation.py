@@ -14,8 +14,8 @@ from typing import Generic, Protocol, TypeVar
 import numpy as np
 from scipy import sparse
 
-from ...domain.arrays import Floats, Ints
-from ...domain.errors import InfeasibleError, SolveError
+from ...domain.basics.arrays import Floats, Ints
+from ...domain.basics.errors import InfeasibleError, SolveError
 from . import highs, registry
 from .mixed import Incumbent, MixedProgram, Start
 from .program import selection

@@ -7,7 +7,7 @@ import numpy as np
 import piqp
 from scipy import sparse
 
-from ...domain.arrays import Floats
+from ...domain.basics.arrays import Floats
 from .backend import Answer
 from .program import Program
 from .run import Run

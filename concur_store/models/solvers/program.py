@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import sparse
 
-from ...domain.arrays import Bools, Floats, Ints
+from ...domain.basics.arrays import Bools, Floats, Ints
 
 Matrix = Any
 """A SciPy sparse array or, where one is accepted, a dense one."""

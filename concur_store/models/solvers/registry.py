@@ -4,7 +4,7 @@ import importlib
 from importlib.metadata import version
 from types import ModuleType
 
-from ...domain.errors import SolveError
+from ...domain.basics.errors import SolveError
 
 PACKAGES = {"clarabel": "clarabel", "gurobi": "gurobipy", "highs": "highspy", "piqp": "piqp", "scip": "pyscipopt"}
 

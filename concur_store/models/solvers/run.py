@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 
-from ...domain.errors import OutOfTimeError
+from ...domain.basics.errors import OutOfTimeError
 
 
 @dataclass

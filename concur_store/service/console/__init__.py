@@ -9,7 +9,7 @@ from fastapi.responses import RedirectResponse
 from fastapi.staticfiles import StaticFiles
 from starlette.exceptions import HTTPException
 
-from ...domain.errors import ConcurError, DatabaseError, NotFoundError
+from ...domain.basics.errors import ConcurError, DatabaseError, NotFoundError
 from ...store import Store
 from . import access, catalogue_pages, job_pages, map_page, target_pages
 from .blocks import Page, Text

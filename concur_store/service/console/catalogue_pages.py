@@ -8,8 +8,8 @@ from ...db import tables as t
 from ...db.catalogue import DATA_KINDS, Record, label
 from ...db.content import rows_of
 from ...db.series import BLOCK_HOURS, read_values
-from ...domain import settings
-from ...domain.series import HOUR, UNITS, local_hours
+from ...domain.basics import settings
+from ...domain.data.series import HOUR, UNITS, local_hours
 from .blocks import Cell, Facts, Field, Form, Links, Listing, Page, Plot, Text, command
 from .job_pages import PER
 from .visit import Visit, quoted

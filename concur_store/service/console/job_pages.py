@@ -4,8 +4,8 @@ from typing import Any
 
 from ...db import catalogue
 from ...db.catalogue import Record
-from ...domain.errors import NotFoundError
-from ...domain.headroom import caveats
+from ...domain.basics.errors import NotFoundError
+from ...domain.study.headroom import caveats
 from ...store.job import snapshots
 from .blocks import Cell, Code, Facts, Links, Listing, Page, Plot, Text, command
 from .visit import Visit

@@ -8,9 +8,10 @@ import numpy as np
 
 from ...db import catalogue, scenarios
 from ...db.catalogue import Record
-from ...domain import layout, settings
-from ...domain.errors import InputError, NotFoundError
-from ...domain.grid import Grid
+from ...domain.basics import settings
+from ...domain.basics.errors import InputError, NotFoundError
+from ...domain.data import layout
+from ...domain.data.grid import Grid
 from .blocks import Cell, Dot, Field, Form, Links, Listing, Map, Page, Plot, Text, address, cell, command
 from .job_pages import headroom_cautions, numbered
 from .visit import Visit, quoted

@@ -5,8 +5,8 @@ from typing import Any
 
 from ...db import catalogue
 from ...db.catalogue import label
-from ...domain import settings
-from ...domain.errors import NotFoundError, NothingLiveError
+from ...domain.basics import settings
+from ...domain.basics.errors import NotFoundError, NothingLiveError
 from ...provenance import deployments
 from ...provenance.status import status
 from .blocks import Cell, Facts, Field, Form, Links, Listing, Page, Text, command

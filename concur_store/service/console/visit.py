@@ -20,8 +20,8 @@ from sqlalchemy import Connection
 
 from ...db.bulk import driver
 from ...db.query import read_only
-from ...domain.errors import InputError, NotFoundError
-from ...domain.spreadsheet import escape
+from ...domain.basics.errors import InputError, NotFoundError
+from ...domain.basics.spreadsheet import escape
 from ...store import Store
 from .blocks import Cell, Listing, Page, cell, heading
 

@@ -4,16 +4,16 @@ from typing import Any
 
 import numpy as np
 
-from ....domain.arrays import Floats, Ints
-from ....domain.case import Case
+from ....domain.basics.arrays import Floats, Ints
+from ....domain.study.case import Case
 from ...solvers.algebraic import Model, terms, total
 from ...solvers.mixed import MixedBuilder, Start
 from ...solvers.program import Affine, identity, kron
 from ..units import supply
 from .limits import add_output_limits
+from .parameters import parameters_of
 from .production import add_production
 from .ramping import add_ramping
-from .rules import rules_for
 from .startup import add_startup_costs
 from .status import add_status
 from .uptime import add_minimum_times
@@ -28,9 +28,9 @@ class Commitment:
 
     def __init__(self, case: Case, full: bool, whole_hours: int) -> None:
         model, hours, needed = Model(), len(case), case.reserve * full
-        self._costs, self._rules = supply(case.grid, True), [rules_for(unit, full) for unit in case.grid.units]
-        on, output, reserve, startup_cost = np.empty((4, hours, len(self._rules)), dtype=object)
-        for index, unit in enumerate(self._rules):
+        self._costs, self._units = supply(case.grid, True), [parameters_of(unit, full) for unit in case.grid.units]
+        on, output, reserve, startup_cost = np.empty((4, hours, len(self._units)), dtype=object)
+        for index, unit in enumerate(self._units):
             available = np.full(hours, np.inf) if case.available is None else case.available[:, index]
             status = add_status(model, unit, case.out_of_service[:, index].tolist(), whole_hours)
             above_minimum = add_production(model, unit, status, self._costs, index, available.tolist())
@@ -66,7 +66,7 @@ class Commitment:
     def capacity(self) -> list[Affine]:
         """The capacity that is committed in each hour, less the reserve that it must hold."""
         hours = self._shape[0]
-        by_hour = kron(identity(hours), np.array([[unit.min_mw + unit.span_mw for unit in self._rules]]))
+        by_hour = kron(identity(hours), np.array([[unit.min_mw + unit.span_mw for unit in self._units]]))
         total = Affine(self._on.block, by_hour @ self._on.matrix, by_hour @ self._on.constant - self._needed)
         return [total.rows(t, 1) for t in range(hours)]
 
@@ -87,7 +87,7 @@ class Commitment:
         on, output, startup = (a.read(x).reshape(self._shape) for a in (self._on, self._output, self._startup_cost))
         costs = self._costs
         filled = on[:, costs.unit] * costs.fill(np.divide(output, on, out=np.zeros_like(output), where=on > 0))
-        no_load = on @ np.array([unit.no_load_usd for unit in self._rules])
+        no_load = on @ np.array([unit.no_load_usd for unit in self._units])
         return {
             "cost": costs.cost(on, filled) + no_load + startup.sum(axis=1),
             "startup_cost": startup.sum(axis=1),

@@ -6,12 +6,12 @@ These are the bounds of Gentile, Morales-España and Ramos, extended over the ra
 from collections.abc import Sequence
 
 from ...solvers.algebraic import Model, Term, total
-from .rules import Rules
+from .parameters import UnitParameters
 from .status import Status
 
 
 def add_output_limits(
-    model: Model, unit: Rules, status: Status, above: Sequence[Term], reserve: Sequence[Term]
+    model: Model, unit: UnitParameters, status: Status, above: Sequence[Term], reserve: Sequence[Term]
 ) -> None:
     after_start = _out_of_reach(unit, unit.at_start, unit.ramp_up)
     before_stop = _out_of_reach(unit, unit.at_stop, unit.ramp_down)
@@ -30,6 +30,6 @@ def add_output_limits(
                 model.require(used <= unit.span_mw * on - total(starts[:behind_count] + ahead[:ahead_count]))
 
 
-def _out_of_reach(unit: Rules, first: float, ramp: float) -> list[float]:
+def _out_of_reach(unit: UnitParameters, first: float, ramp: float) -> list[float]:
     """How much of the span cannot be used 0, 1, 2... hours from a start or a stop."""
     return [lost for hours in range(unit.up_hours) if (lost := unit.span_mw - first - hours * ramp) > 0]

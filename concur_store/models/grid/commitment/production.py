@@ -4,12 +4,12 @@ import numpy as np
 
 from ...solvers.algebraic import Model, Term, total
 from ..units import Supply
-from .rules import Rules
+from .parameters import UnitParameters
 from .status import Status
 
 
 def add_production(
-    model: Model, unit: Rules, status: Status, costs: Supply, index: int, available: list[float]
+    model: Model, unit: UnitParameters, status: Status, costs: Supply, index: int, available: list[float]
 ) -> list[Term]:
     """p − p_min·u for each hour, within the MW that are `available` then."""
     own = np.flatnonzero(costs.unit == index)

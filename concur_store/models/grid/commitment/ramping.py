@@ -3,11 +3,13 @@
 from collections.abc import Sequence
 
 from ...solvers.algebraic import Model, Term
-from .rules import Rules
+from .parameters import UnitParameters
 from .status import Status
 
 
-def add_ramping(model: Model, unit: Rules, status: Status, above: Sequence[Term], reserve: Sequence[Term]) -> None:
+def add_ramping(
+    model: Model, unit: UnitParameters, status: Status, above: Sequence[Term], reserve: Sequence[Term]
+) -> None:
     earlier = [(1, unit.initial_above), *zip(status.on, above, strict=True)]
     for t, (was_on, before) in enumerate(earlier[:-1]):
         if before is None:

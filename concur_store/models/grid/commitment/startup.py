@@ -3,11 +3,11 @@
 from collections import defaultdict
 
 from ...solvers.algebraic import Model, Term, total
-from .rules import Rules
+from .parameters import UnitParameters
 from .status import Status
 
 
-def add_startup_costs(model: Model, unit: Rules, status: Status) -> list[Term]:
+def add_startup_costs(model: Model, unit: UnitParameters, status: Status) -> list[Term]:
     """Each start pays the coldest cost, less a rebate if it is matched with a recent stop."""
     coldest_hours, coldest_usd = unit.startup_costs[-1] if unit.startup_costs else (0, 0.0)
     stops = {t: stop for t, stop in enumerate(status.stop) if not _never(stop)}
@@ -35,5 +35,5 @@ def _never(event: Term) -> bool:
     return isinstance(event, int) and event == 0
 
 
-def _cost_after(unit: Rules, hours_off: int) -> float:
+def _cost_after(unit: UnitParameters, hours_off: int) -> float:
     return max(usd for tier, (hours, usd) in enumerate(unit.startup_costs) if tier == 0 or hours <= hours_off)

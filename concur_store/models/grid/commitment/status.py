@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 from ...solvers.algebraic import Model, Term
-from .rules import Rules
+from .parameters import UnitParameters
 
 
 @dataclass(frozen=True)
@@ -16,7 +16,7 @@ class Status:
     stop: list[Term]
 
 
-def add_status(model: Model, unit: Rules, out_of_service: Sequence[bool], whole_hours: int) -> Status:
+def add_status(model: Model, unit: UnitParameters, out_of_service: Sequence[bool], whole_hours: int) -> Status:
     initial = unit.initial_hours
     on: list[Term] = []
     for t, is_out in enumerate(out_of_service):

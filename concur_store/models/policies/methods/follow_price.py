@@ -1,7 +1,7 @@
 """`follow-price`: run where the last known price is lowest, as most schedulers do. It learns nothing."""
 
-from ....domain.case import Case
-from ....domain.policy import PricePolicy
+from ....domain.policy.shapes import PricePolicy
+from ....domain.study.case import Case
 from ...solvers.run import Run
 from ..method import Fitted, Method, Training
 

@@ -2,7 +2,7 @@
 
 from functools import partial
 
-from ....domain.policy import ForestPolicy
+from ....domain.policy.shapes import ForestPolicy
 from ...solvers.run import Run
 from ..method import Fitted, Method, Training
 

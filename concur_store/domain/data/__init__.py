@@ -1,0 +1,1 @@
+"""What users import: grids, series and fleets."""

@@ -1,0 +1,27 @@
+"""What a reader returns."""
+
+from dataclasses import dataclass, field
+
+from ..basics.source import SourceFile
+from .fleet import Fleet
+from .grid import Grid
+from .series import Series
+
+
+@dataclass(frozen=True)
+class DataSet:
+    """Content, the files that it came from, and a note of any choice made in reading them."""
+
+    content: Grid | Series | Fleet
+    files: tuple[SourceFile, ...]
+    note: str = ""
+    appended_to: int | None = None
+    """The id of the stored version that these files add hours to."""
+
+
+@dataclass
+class Imported:
+    format: str
+    data_sets: list[DataSet]
+    warnings: list[str] = field(default_factory=list)
+    synthetic: bool = False

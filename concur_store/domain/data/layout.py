@@ -1,0 +1,49 @@
+"""Where to draw each bus."""
+
+from functools import lru_cache
+
+import numpy as np
+from scipy import sparse
+
+from ..basics.arrays import Floats
+from .grid import Grid
+
+_PIVOTS, _ROUNDS = 120, 60
+
+
+@lru_cache(maxsize=4)
+def places(grid: Grid) -> Floats:
+    """By coordinates where every bus has them, and else by a layout that keeps neighbours close. x is first."""
+    known: Floats = np.array([(bus.longitude, bus.latitude) for bus in grid.buses], dtype=float)
+    if not np.isnan(known).any():
+        return known * (np.cos(np.radians(known[:, 1].mean())), 1)
+    return _by_distance(grid) if len(known) > 2 else np.array([(0.0, 0.0), (1.0, 0.0)])[: len(known)]
+
+
+def has_coordinates(grid: Grid) -> bool:
+    return all(bus.latitude is not None and bus.longitude is not None for bus in grid.buses)
+
+
+def _by_distance(grid: Grid) -> Floats:
+    """Pivot MDS on the number of lines between buses, refined by stress majorisation over lines and pivots."""
+    from scipy.sparse.csgraph import shortest_path
+
+    count = len(grid.buses)
+    ends = [(grid.bus_index[line.from_bus], grid.bus_index[line.to_bus]) for line in grid.lines]
+    source, sink = np.array(ends + [(0, island[0]) for island in grid.islands[1:]]).T  # Islands stay near.
+    pivots, rng = np.unique(np.linspace(0, count - 1, _PIVOTS).astype(int)), np.random.default_rng(0)
+    graph = sparse.csr_array((np.ones(len(source)), (source, sink)), (count, count))
+    steps = shortest_path(graph, directed=False, unweighted=True, indices=pivots).T
+    squares = steps**2 - (steps**2).mean(axis=0)
+    at = np.linalg.svd(squares - squares.mean(axis=1, keepdims=True), full_matrices=False)[0][:, :2]
+    at = at / abs(at).max() * steps.max() / 2 + rng.normal(0, 0.1, at.shape)
+    one = np.r_[source, sink, np.arange(count).repeat(len(pivots))]
+    other = np.r_[sink, source, np.tile(pivots, count)]
+    wanted = np.r_[np.ones(2 * len(source)), steps.ravel()]
+    weight = np.where(wanted > 0, wanted.clip(1) ** -2, 0)
+    for _ in range(_ROUNDS):
+        apart = at[one] - at[other]
+        target = at[other] + apart * (wanted / np.linalg.norm(apart, axis=1).clip(1e-9))[:, None]
+        pulled = np.column_stack([np.bincount(one, weight * target[:, axis], count) for axis in (0, 1)])
+        at = (at + pulled / np.bincount(one, weight, count)[:, None]) / 2
+    return np.asarray(at)

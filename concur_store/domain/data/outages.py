@@ -1,0 +1,83 @@
+"""The outages that a dispatch must be secure against."""
+
+from functools import lru_cache
+from typing import NamedTuple
+
+from ..basics.errors import InputError, some
+from .grid import Grid
+
+
+class Outages(NamedTuple):
+    """Positions among the grid's lines. The others are asked for, and cannot be modelled."""
+
+    lines: tuple[int, ...] = ()
+    splitting: tuple[int, ...] = ()
+    direct: tuple[int, ...] = ()
+
+
+@lru_cache(maxsize=8)
+def outages(grid: Grid, contingencies: str) -> Outages:
+    """`all` is every AC line whose loss does not split an island, and `listed` those of them on the grid's list."""
+    if contingencies == "none":
+        return Outages()
+    asked = [index for index, line in enumerate(grid.lines) if line.contingency or contingencies == "all"]
+    if not asked and contingencies == "listed":
+        raise InputError("The grid has no list of contingencies. Import it with one, or use --contingencies all.")
+    alone = bridges(grid, False)
+    return Outages(
+        tuple(index for index in asked if not grid.lines[index].dc and index not in alone),
+        tuple(index for index in asked if index in alone),
+        tuple(index for index in asked if grid.lines[index].dc),
+    )
+
+
+@lru_cache(maxsize=8)
+def bridges(grid: Grid, with_dc: bool, /) -> frozenset[int]:
+    """The AC lines whose loss splits an island; or, `with_dc`, the lines of either kind that are the only way."""
+    import networkx
+
+    ends = {index: (line.from_bus, line.to_bus) for index, line in enumerate(grid.lines) if with_dc or not line.dc}
+    alone = set(map(frozenset, networkx.bridges(networkx.MultiGraph(list(ends.values())))))
+    return frozenset(index for index, pair in ends.items() if frozenset(pair) in alone)
+
+
+def left_out(grid: Grid, contingencies: str) -> list[str]:
+    """A sentence for each kind of outage that is not covered."""
+    found = outages(grid, contingencies)
+    kinds = ((found.splitting, "each would split the grid"), (found.direct, "they are DC lines"))
+    return [
+        f"The outages of {some(grid.lines[index].name for index in lines)} are not covered: {why}."
+        for lines, why in kinds
+        if lines
+    ]
+
+
+def hangs_on(grid: Grid, bus: int) -> str | None:
+    """A line whose loss would cut this bus off from the main part of its island, or leave it only DC lines."""
+    name = grid.buses[bus].name
+    return _cut_off(grid, False).get(name) or _cut_off(grid, True).get(name)
+
+
+@lru_cache(maxsize=4)
+def _cut_off(grid: Grid, with_dc: bool) -> dict[str, str]:
+    alone = bridges(grid, with_dc)
+    found: dict[str, str] = {}
+    groups = grid.joined_by(
+        line for index, line in enumerate(grid.lines) if index not in alone and (with_dc or not line.dc)
+    )
+    group_of = {grid.buses[bus].name: group for group in groups for bus in group}
+    ways: dict[tuple[int, ...], list[tuple[tuple[int, ...], str]]] = {group: [] for group in groups}
+    for line in (grid.lines[index] for index in sorted(alone)):
+        ways[group_of[line.from_bus]].append((group_of[line.to_bus], line.name))
+        ways[group_of[line.to_bus]].append((group_of[line.from_bus], line.name))
+    reached: set[tuple[int, ...]] = set()
+    for main in (group for group in sorted(groups, key=len, reverse=True) if group not in reached):
+        reached.add(main)
+        frontier = [main]
+        for group in frontier:
+            for further, name in ways[group]:
+                if further not in reached:
+                    reached.add(further)
+                    frontier.append(further)
+                    found |= {grid.buses[bus].name: name for bus in further}
+    return found

@@ -1,0 +1,118 @@
+"""Hourly data with no gaps."""
+
+import re
+from collections.abc import Mapping
+from dataclasses import dataclass
+from datetime import UTC, datetime, timedelta
+from functools import cached_property
+from zoneinfo import ZoneInfo, ZoneInfoNotFoundError, available_timezones
+
+import numpy as np
+
+from ..basics.arrays import Floats, frozen
+from ..basics.errors import InputError, suggest
+from ..basics.hashing import Content, sha256, stated_fields
+from ..basics.names import folded
+
+HOUR = timedelta(hours=1)
+MOST_VALUES = 50_000_000
+
+UNITS = {
+    "load": "MW",
+    "renewable": "MW",
+    "renewable_min": "MW",
+    "reserve": "MW",
+    "availability": "MW",
+    "demand": "units of computing",
+    "price": "$/MWh",
+    "realtime_price": "$/MWh",
+    "flow": "MW",
+    "load_forecast": "MW",
+    "generation": "MW",
+}
+"""The unit of each known quantity. Any other quantity can still be an observed feature."""
+
+_NEVER_NEGATIVE = ("renewable", "renewable_min", "reserve", "demand", "availability")
+
+
+def time_zone(name: str) -> ZoneInfo:
+    try:
+        return ZoneInfo(name)
+    except (ZoneInfoNotFoundError, ValueError, OSError):
+        raise InputError(f'Unknown time zone "{name}".{suggest(name, sorted(available_timezones()))}') from None
+
+
+def column_order(column: tuple[str, str]) -> tuple[str, str, str]:
+    return column[0], folded(column[1]), column[1]
+
+
+@dataclass(frozen=True, eq=False)
+class Series(Content):
+    """`values` has shape (hours, columns). Columns are (quantity, location) pairs in sorted order."""
+
+    timezone: str
+    starts_at: datetime
+    columns: tuple[tuple[str, str], ...]
+    values: Floats
+
+    @classmethod
+    def of(cls, timezone: str, starts_at: datetime, columns: Mapping[tuple[str, str], Floats]) -> "Series":
+        keys = tuple(sorted(columns, key=column_order))
+        if not keys:
+            raise InputError("A series needs at least one column of values.")
+        return cls(timezone, starts_at, keys, np.column_stack([columns[key] for key in keys]))
+
+    def __post_init__(self) -> None:
+        time_zone(self.timezone)
+        object.__setattr__(self, "starts_at", self.starts_at.astimezone(UTC))
+        object.__setattr__(self, "values", frozen(self.values))
+        if not self.values.size or self.values.shape[1:] != (len(self.columns),):
+            raise InputError("A series needs at least one hour, with a value in every column.")
+        for (quantity, location), values in zip(self.columns, self.values.T, strict=True):
+            if not re.fullmatch(r"[a-z][a-z0-9_]*", quantity) or not location or not location.isprintable():
+                raise InputError(
+                    f"{quantity!r} at {location!r} cannot name a column: a quantity is one word such as "
+                    "load or price, and a location is printable text."
+                )
+            self._require(np.isfinite(values), f"{quantity} at {location} is not a number")
+            if quantity in _NEVER_NEGATIVE:
+                self._require(values >= 0, f"{quantity} at {location} is negative")
+        available = self.quantity("renewable")
+        for location, least in self.quantity("renewable_min").items():
+            self._require(least <= available.get(location, 0), f"renewable_min at {location} is above renewable")
+
+    def _require(self, holds: np.ndarray, complaint: str) -> None:
+        if not holds.all():
+            raise InputError(f"{complaint} at {self.times[int(np.argmin(holds))]:%Y-%m-%d %H:%M %Z}.")
+
+    @cached_property
+    def sha256(self) -> str:
+        """Locations are matched whatever their letter case, so it counts only where it tells two apart."""
+        plain = [(quantity, folded(location)) for quantity, location in self.columns]
+        return sha256(stated_fields(self) | {"columns": plain if len(set(plain)) == len(plain) else self.columns})
+
+    def __len__(self) -> int:
+        return len(self.values)
+
+    @cached_property
+    def times(self) -> tuple[datetime, ...]:
+        """The start of every hour, on the series' own clock."""
+        return local_hours(self.starts_at, len(self), self.timezone)
+
+    def extends(self, earlier: "Series") -> bool:
+        """Whether every value of the `earlier` series is in this one, unchanged."""
+        first, rest = divmod(earlier.starts_at - self.starts_at, HOUR)
+        place = {(quantity, folded(location)): index for index, (quantity, location) in enumerate(self.columns)}
+        columns = [place.get((quantity, folded(location)), -1) for quantity, location in earlier.columns]
+        if rest or first < 0 or min(columns) < 0 or self.timezone != earlier.timezone:
+            return False
+        return np.array_equal(self.values[first : first + len(earlier), columns], earlier.values)
+
+    def quantity(self, name: str) -> dict[str, Floats]:
+        """The columns of one quantity, by location."""
+        return {place: self.values[:, i] for i, (quantity, place) in enumerate(self.columns) if quantity == name}
+
+
+def local_hours(starts_at: datetime, count: int, timezone: str) -> tuple[datetime, ...]:
+    zone, first = time_zone(timezone), starts_at.astimezone(UTC)
+    return tuple((first + hour * HOUR).astimezone(zone) for hour in range(count))

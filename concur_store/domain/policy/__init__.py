@@ -1,0 +1,1 @@
+"""Policies: their features, what they know, their shapes and their decisions."""
