@@ -75,7 +75,8 @@ def large_dispatch() -> Iterator[Row]:
 def _sample(case: Case, size: int, groups: list[str] | None = None) -> tuple[Case, Floats]:
     chosen = case.at(random_split(case, size, 0))
     before, names = uncoordinated(chosen, Run()), feature_names(chosen, [], groups)
-    return chosen, gather(chosen, {"price": before.price, "flow": before.flow}, [], names, chosen.times).values
+    columns = gather(chosen, {"price": before.price, "flow": before.flow}, [])
+    return chosen, np.column_stack([columns[name] for name in names])
 
 
 def training() -> Iterator[Row]:

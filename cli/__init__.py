@@ -1,5 +1,6 @@
 """The `concur` command. Each command parses, calls the store and prints."""
 
+import atexit
 import gc
 import os
 import sys
@@ -26,6 +27,7 @@ from . import (
     study,
     submit,
 )
+from .common import first_sentence
 from .output import note
 
 _TASKS = {
@@ -43,9 +45,7 @@ class _ByTask(click.Group):
     def format_commands(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
         for task, commands in _TASKS.items():
             with formatter.section(task):
-                formatter.write_dl(
-                    [(f"{each.name:<8}", each.get_short_help_str(formatter.width - 14)) for each in commands]
-                )
+                formatter.write_dl([(f"{each.name:<8}", first_sentence(each)) for each in commands])
 
 
 @click.group(
@@ -75,3 +75,5 @@ def main() -> None:
         except ConcurError as error:
             note(f"Error: {error}")
             sys.exit(1)
+        finally:
+            atexit.register(gc.freeze)  # The process is ending, so there is no need to look for garbage.

@@ -6,13 +6,13 @@ import click
 
 from concur_store.domain.basics.errors import counted
 
-from .common import format_option, store
+from .common import Group, format_option, store
 from .output import note, show
 
 _COUNTED = {"jobs": "job", "scenarios": "scenario", "data": "data set"}
 
 
-@click.group()
+@click.group(cls=Group)
 def archive() -> None:
     """Move policies and results, with their ancestry, between stores."""
 

@@ -42,3 +42,16 @@ def options(*decorators: Callable[[Any], Any]) -> Callable[[Command], Command]:
 def format_option(*more: str) -> Callable[[Command], Command]:
     choices = click.Choice(("table", "json", "csv", *more))
     return click.option("--format", "form", type=choices, default="table", help="How to print the result.")
+
+
+def first_sentence(command: click.Command) -> str:
+    """What a command does, whole. A list of commands wraps it, where click's own would cut it off."""
+    return command.get_short_help_str(limit=1000)
+
+
+class Group(click.Group):
+    """A group that lists its commands' first sentences whole."""
+
+    def format_commands(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
+        with formatter.section("Commands"):
+            formatter.write_dl([(name, first_sentence(command)) for name, command in sorted(self.commands.items())])

@@ -5,14 +5,14 @@ from typing import Any
 
 import click
 
-from concur_store.domain.study.ledger_lines import LEDGER_LINES, caveats
+from concur_store.domain.study.ledger_lines import LEDGER_LINES, caveats, state_of
 
 from .common import format_option, store
 from .output import Figure, Rows, cell, note, printable, show, table_lines
 
 _HEADLINE = {
     "cost_usd": "mean cost",
-    "saving_usd": "saving",
+    "saving_usd": "mean saving",
     "saving_share": "saved",
     "captured_share": "captured",
     "worse_share": "hours worse",
@@ -89,12 +89,6 @@ def _show_limits(limits: Rows) -> None:
         )
         title = printable(f"{scenario}: {sample}, the limits that cost most (all with --limits)")
         click.echo("\n".join(["", title, "", *table_lines(table)]))
-
-
-def state_of(row: Row) -> str | None:
-    if row["saving_within_gap"] and row["optimal"]:
-        return "saving within gap"
-    return "NOT OPTIMAL" if row["optimal"] is False else None if row["status"] == "succeeded" else row["status"]
 
 
 def _headline(sample: list[Row]) -> Rows:

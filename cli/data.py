@@ -4,7 +4,7 @@ from typing import Any
 
 import click
 
-from .common import format_option, store
+from .common import Group, format_option, store
 from .output import note, show
 
 kind = click.option(
@@ -12,7 +12,7 @@ kind = click.option(
 )
 
 
-@click.group()
+@click.group(cls=Group)
 def data() -> None:
     """List, show and export grids, series and fleets."""
 

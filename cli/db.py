@@ -4,13 +4,13 @@ import os
 
 import click
 
-from .common import format_option, store
+from .common import Group, format_option, store
 from .output import note, show
 
 prefix = click.option("--prefix", default="concur", show_default=True, help="Keeps apart stores on one server.")
 
 
-@click.group()
+@click.group(cls=Group)
 def db() -> None:
     """Look after the database."""
 

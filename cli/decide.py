@@ -43,6 +43,7 @@ _MOST_WARNINGS = 3
     help="Default: if all loads and renewables are given, and the policy has no lag.",
 )
 @click.option("--ac-check", is_flag=True, help="Also refuse a shift that worsens an AC voltage or rating violation.")
+@click.option("--fallback", is_flag=True, help="If inputs are missing or stale, give the nominal allocation.")
 @table_options
 @format_option()
 def decide(target: str, source: str | None, encoding: str | None, decimal: str | None, form: str, **given: Any) -> None:
@@ -59,16 +60,19 @@ def decide(target: str, source: str | None, encoding: str | None, decimal: str |
             True,
         )
     else:
-        rows, single = _read(source, encoding, decimal)
+        rows, single = _read(source, encoding, decimal, given["fallback"])
         decisions = list(store().policies.decide_many(target, rows, **given))
-    for decision in (each for each in decisions if each.warnings):
+    for decision in decisions:
+        if decision.outcome == "fallback":
+            note(f"Warning: decision {decision.id} is a fallback, and shifts nothing. {decision.reason}")
         for warning in decision.warnings[:_MOST_WARNINGS]:
             note(f"Warning: decision {decision.id}: {warning}")
-        if (more := len(decision.warnings) - _MOST_WARNINGS) > 0:
+        more = len(decision.warnings) - _MOST_WARNINGS
+        if more > 0:
             note(f"Warning: decision {decision.id}: and {more} more, which --format json lists")
     if form == "csv":
         context = ({"target": d.target, "guard": d.guard, "warnings": "; ".join(d.warnings)} for d in decisions)
-        show(Rows.of([_row(decision) | more for decision, more in zip(decisions, context, strict=True)]), form)
+        show(Rows.of([_row(decision) | extra for decision, extra in zip(decisions, context, strict=True)]), form)
     elif form == "table" and len(decisions) > 1:
         show(Rows.of([_row(decision) for decision in decisions]), form)
     elif single or form == "table":
@@ -79,7 +83,7 @@ def decide(target: str, source: str | None, encoding: str | None, decimal: str |
         show(Rows.of([asdict(decision) for decision in decisions]), form)
 
 
-def _read(source: str | None, encoding: str | None, decimal: str | None) -> tuple[list[Any], bool]:
+def _read(source: str | None, encoding: str | None, decimal: str | None, may_lack: bool) -> tuple[list[Any], bool]:
     from concur_store.domain.basics.source import SourceFile
     from concur_store.formats import decision_inputs
     from concur_store.formats.reading.context import Reading
@@ -93,7 +97,8 @@ def _read(source: str | None, encoding: str | None, decimal: str | None) -> tupl
         file = SourceFile("The text given", source.encode(errors="replace"))
     else:
         file = open_file(Path(source))
-    found = decision_inputs.read(file, reading := Reading(encoding, decimal))
+    reading = Reading(encoding, decimal)
+    found = decision_inputs.read(file, reading, may_lack)
     for warning in reading.warnings:
         note(f"Warning: {warning}")
     return found

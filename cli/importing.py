@@ -5,9 +5,10 @@ from typing import Any
 
 import click
 
+from concur_store.domain.basics.arguments import Argument
 from concur_store.domain.basics.errors import AmbiguousInputError, InputError
 
-from .common import format_option, options, store
+from .common import Group, format_option, options, store
 from .output import Rows, note, show
 
 named = options(
@@ -41,19 +42,25 @@ def _show(imported: Rows, form: str) -> None:
     show(Rows(imported.columns[:-1], [row[:-1] for row in imported.rows]) if form == "table" else imported, form)
 
 
-def _command_with(answer: list[str]) -> str:
+def _command_with(answer: Argument) -> str:
     """The command that is running, with one more option or with another value for one."""
-    context, words = click.get_current_context(), []
+    context = click.get_current_context()
+    words: list[str] = []
     for parameter in context.command.params:
-        value = context.params[str(parameter.name)]
-        if context.get_parameter_source(str(parameter.name)) is click.core.ParameterSource.COMMANDLINE:
-            flag = parameter.opts[:1] * isinstance(parameter, click.Option)
-            for each in () if flag == answer[:1] else value if isinstance(value, tuple) else [value]:
-                words += flag if each is True else [*flag, str(each)]
-    return f"{context.command_path} {shlex.join([*words, *answer])}"
+        name = str(parameter.name)
+        typed = context.get_parameter_source(name) is click.core.ParameterSource.COMMANDLINE
+        if not typed or name == answer.name:
+            continue
+        given = context.params[name]
+        for value in given if isinstance(given, tuple) else [given]:
+            if isinstance(parameter, click.Option):
+                words.append(parameter.opts[0])
+            if value is not True:
+                words.append(str(value))
+    return f"{context.command_path} {shlex.join([*words, answer.flag, str(answer.value)])}"
 
 
-@click.group("import")
+@click.group("import", cls=Group)
 def import_() -> None:
     """Store a grid, a series or a fleet, with the files that it came from."""
 

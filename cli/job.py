@@ -11,7 +11,7 @@ import click
 
 from concur_store import ConcurError
 
-from .common import format_option, store
+from .common import Group, format_option, store
 from .output import Rows, cell, note, printable, show, table_lines
 from .progress import progress, search_state
 
@@ -38,6 +38,8 @@ def show_job(job: "Job", form: str) -> None:
         fields |= fields.pop("summary", {}) | fields.pop("search", {})
         fields |= {"parts": f"{fields.pop('parts_done')} of {job.parts} done", "synthetic": job.synthetic or None}
         fields |= {name: [fields[name]] if fields[name] else None for name in ("parameters", "needs")}
+        if "saving_usd" in fields:
+            fields["saving_usd"] = f"{cell('saving_usd', fields['saving_usd'])} in total"
         tables = [name for name, value in (job.summary or {}).items() if isinstance(value, list)]
         fields = {name: value if name in tables else cell(name, value) or None for name, value in fields.items()}
     show(fields, form)
@@ -45,7 +47,7 @@ def show_job(job: "Job", form: str) -> None:
         note(f"Warning: job {job.id} is NOT OPTIMAL: its time limit stopped it at a gap of {job.summary['gap']:.3%}.")
 
 
-@click.group()
+@click.group(cls=Group)
 def job() -> None:
     """Follow, cancel and retry jobs."""
 

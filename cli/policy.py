@@ -4,14 +4,14 @@ from typing import Any
 
 import click
 
-from .common import format_option, store
+from .common import Group, format_option, store
 from .decide import decide
 from .output import note, show
 
 reason = click.option("--reason", default="", help="Why, for the history.")
 
 
-@click.group()
+@click.group(cls=Group)
 def policy() -> None:
     """Inspect and deploy policies, and ask them for decisions."""
 

@@ -4,11 +4,11 @@ from typing import Any
 
 import click
 
-from .common import format_option, store
+from .common import Group, format_option, store
 from .output import note, show
 
 
-@click.group()
+@click.group(cls=Group)
 def scenario() -> None:
     """Name a combination of data and settings to study."""
 

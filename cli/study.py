@@ -7,16 +7,17 @@ from typing import Any
 import click
 
 from concur_store import JobError
+from concur_store.domain.study.ledger_lines import state_of
 
-from .common import format_option, store
-from .compare import co2_option, state_of
+from .common import Group, format_option, store
+from .compare import co2_option
 from .output import Rows, note, show
 from .progress import progress
 
 _FIGURES = ("cost_usd", "saving_share", "captured_share", "fallback_rate", "curtailment", "headroom_mw")
 
 
-@click.group()
+@click.group(cls=Group)
 def study() -> None:
     """Run a sweep of scenarios and jobs from one TOML file."""
 
@@ -59,7 +60,7 @@ def _show_results(rows: Rows) -> None:
         record["settings"]
         | {"method": record["method"], "job": record["job_id"]}
         | {"status": state_of(record) or record["status"]}
-        | {name: record[name] for name in shown}
+        | {"mean_cost_usd" if name == "cost_usd" else name: record[name] for name in shown}
         for record in records
     ]
     if any(record["synthetic"] for record in records):

@@ -6,12 +6,13 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
-from .common import format_option, options, store
+from .common import Group, format_option, options, store
 from .job import follow, show_job
 from .output import note
 
 if TYPE_CHECKING:
-    from concur_store.jobs.kind import Kind, Option
+    from concur_store.jobs.kind import Kind
+    from concur_store.jobs.options import Option
 
 _every_job = options(
     click.option("--wait", is_flag=True, help="Follow the job, with a temporary worker if none is alive."),
@@ -28,7 +29,7 @@ def _commands() -> dict[str, click.Command]:
     return {name: _command(kind) for name, kind in kinds().items()}
 
 
-class _Submit(click.Group):
+class _Submit(Group):
     """Its commands are made on first use, so that other commands do not pay for importing the kinds."""
 
     @property
@@ -45,9 +46,14 @@ def submit() -> None:
     """Enqueue a job, and the jobs that it needs."""
 
 
-def _command(kind: "Kind[Any]") -> click.Command:
+def _command(kind: "Kind[Any, Any]") -> click.Command:
     def enqueue(wait: bool, form: str, **given: Any) -> None:
-        job = store().jobs.submit(kind.name, **given)
+        if wait:
+            from concur_store.store.waiting import start_worker_early
+
+            start_worker_early(store()._context)
+        stated = {name: value for name, value in given.items() if value != ()}  # A repeatable flag that is not given.
+        job = store().jobs.submit(kind.name, **stated)
         if job.summary is None:
             if wait:
                 job = replace(follow([job.id])[0], reused=job.reused, policy=job.policy)
@@ -71,7 +77,7 @@ def _command(kind: "Kind[Any]") -> click.Command:
     if "after" in kind.inputs:
         after = "Start from a uc or day-ahead job's commitments and dispatch."
         own.append(click.option("--after", type=int, metavar="JOB", help=after))
-    own += [_flag(name, option) for name, option in kind.options.items() if not option.hidden]
+    own += [_flag(name, option) for name, option in kind.options.declared().items() if not option.hidden]
     return click.command(kind.name, help=type(kind).__doc__)(options(*own, _every_job)(enqueue))
 
 
@@ -83,4 +89,4 @@ def _flag(name: str, option: "Option") -> Any:
     if option.choices:
         default = f" Default: {option.default}." if option.default else ""
         return click.option(flag, type=click.Choice(option.choices, case_sensitive=False), help=option.help + default)
-    return click.option(flag, type=option.number, metavar=option.metavar, help=option.help)
+    return click.option(flag, multiple=option.repeatable, type=option.number, metavar=option.metavar, help=option.help)

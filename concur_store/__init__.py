@@ -65,7 +65,7 @@ _LAZY = {
     "Store": ".store",
     "Job": ".store.job",
     "Policy": ".provenance.portable",
-    "Decision": ".domain.decision",
+    "Decision": ".domain.policy.decision",
     "JobOptions": ".store.job_options",
     "ReadOptions": ".store.importing",
 }

@@ -5,6 +5,7 @@ import os
 import signal
 import sys
 import threading
+import time
 from collections.abc import Sequence
 from types import FrameType
 from typing import NoReturn
@@ -20,18 +21,20 @@ log = logging.getLogger("concur")
 _MOST_FALSE_STARTS = 8
 
 
-def run(slots: Sequence[Slot], patience: float, temporary: bool) -> NoReturn:
-    """Consume until told to stop. A temporary worker reads its jobs from its input, and stops when that closes."""
+def run(slots: Sequence[Slot], patience: float, only: Sequence[int] | None) -> NoReturn:
+    """Work until told to stop.
+
+    A temporary worker serves `only` some jobs, and stops when its input closes. Nobody sends it messages, so it saves
+    the time that Celery takes to load.
+    """
     database, concurrency = Database(), len(slots)
     broker = Broker(database)
     broker.check()
-    only = [int(job) for job in sys.stdin.readline().split()] if temporary else None
-    pool = Pool(database, broker, slots, patience, only)
+    temporary = only is not None
+    pool = Pool(database, None if temporary else broker, slots, patience, only)
 
     def handle(*arguments: object, **named: object) -> None:
         pool.handle(*arguments, **named)
-        if temporary and pool.false_starts >= _MOST_FALSE_STARTS:
-            leave(1)  # Someone is waiting, and should see why no solver process starts.
 
     def leave(status: int = 0) -> NoReturn:
         pool.stop()
@@ -56,7 +59,10 @@ def run(slots: Sequence[Slot], patience: float, temporary: bool) -> NoReturn:
     signal.signal(signal.SIGINT, on_signal)
     if temporary:
         threading.Thread(target=leave_with_input, daemon=True).start()
-        pool.start_unprompted()
+        pool.start()
+        while pool.false_starts < _MOST_FALSE_STARTS:
+            time.sleep(0.1)
+        leave(1)  # Someone is waiting, and should see why no solver process starts.
 
     app = broker.app
     app.task(name=TASK)(handle)

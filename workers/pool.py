@@ -22,13 +22,22 @@ from .slot import RunnerDiedError, Slot
 log = logging.getLogger("concur")
 _BEAT_SECONDS = 0.5
 _RESEND_SECONDS = 0.25
+_POLL_SECONDS = 0.05
 
 
 class Pool:
-    """`patience` is how long another worker may be silent before its attempts count as lost."""
+    """`patience` is how long another worker may be silent before its attempts count as lost.
+
+    A pool with no `broker` gets no messages, and sets its slots to work itself.
+    """
 
     def __init__(
-        self, database: Database, broker: Broker, slots: Sequence[Slot], patience: float, only: Sequence[int] | None
+        self,
+        database: Database,
+        broker: Broker | None,
+        slots: Sequence[Slot],
+        patience: float,
+        only: Sequence[int] | None,
     ) -> None:
         self._database, self._broker, self._patience, self._only = database, broker, patience, only
         with database.begin() as connection:
@@ -48,18 +57,18 @@ class Pool:
         for chore, seconds in (
             (self._beat, _BEAT_SECONDS),
             (self._recover, _BEAT_SECONDS),
-            (self._resend, _RESEND_SECONDS),
+            (self._resend, _RESEND_SECONDS if self._broker else _POLL_SECONDS),
         ):
             threading.Thread(target=self._repeat, args=(chore, seconds), daemon=True).start()
 
-    def start_unprompted(self) -> None:
-        """Set every slot to work without waiting for Celery to start and bring a message."""
-        for _ in self._slots:
+    def _start_slots(self, count: int) -> None:
+        for _ in range(count):
             threading.Thread(target=self._work, args=(self._idle.get(),), daemon=True).start()
 
     def handle(self, *arguments: object, **named: object) -> None:
         """A message says that a job has work. The database says which part is next, in whichever job."""
-        if named or len(arguments) != 1 or type(job_id := arguments[0]) is not int:
+        job_id = arguments[0] if len(arguments) == 1 else None
+        if named or type(job_id) is not int:
             log.warning("Dropped a malformed message: %.100r", (arguments, named))
             return
         try:
@@ -118,7 +127,8 @@ class Pool:
         with self._database.connect() as connection:
             with connection.begin():
                 connection.execute(text("SET lock_timeout = '5s'; SET idle_in_transaction_session_timeout = '5s'"))
-                self._broker.tidy(connection)
+                if self._broker:
+                    self._broker.tidy(connection)
             for line in recovery.recover(connection, self._patience):
                 log.warning(line)
             queue.end_dependants(connection)
@@ -128,7 +138,10 @@ class Pool:
         if not self._idle.empty() and not self.stopping.is_set():
             with self._database.begin() as connection:
                 ready = queue.ready_jobs(connection, self._idle.qsize(), self._only)
-            self._broker.send(ready)
+            if self._broker:
+                self._broker.send(ready)
+            else:
+                self._start_slots(len(ready))
 
     def wait_until_idle(self) -> None:
         for _ in self._slots:

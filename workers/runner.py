@@ -16,6 +16,7 @@ from concur_store.db.database import Database
 from concur_store.domain.basics.errors import DatabaseError
 from concur_store.jobs import attempts
 from concur_store.jobs.execution import execute
+from concur_store.jobs.kind import kinds
 
 
 def main() -> None:
@@ -24,8 +25,11 @@ def main() -> None:
     _die_with_parent()
     answers = os.fdopen(os.dup(1), "w", buffering=1)
     os.dup2(2, 1)  # Whatever a solver prints must not pass for an answer.
-    importlib.import_module("concur_store.models.problems.dispatch")  # While the worker is still starting.
-    if not (greeting := sys.stdin.readline().split()):
+    for module in ("concur_store.models.problems.dispatch", "scipy.sparse.linalg"):  # While the worker is starting.
+        importlib.import_module(module)
+    kinds()
+    greeting = sys.stdin.readline().split()
+    if not greeting:
         return
     worker_id, worker, threads, *only = greeting
     database = Database()

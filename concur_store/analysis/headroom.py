@@ -7,7 +7,9 @@ from typing import Any
 from sqlalchemy import Connection
 
 from ..db import catalogue, rooms, scenarios
-from ..db.catalogue import Record
+from ..db.needs import needs_of
+from ..db.rows import JobRow, ScenarioRow
+from ..domain.basics.arguments import Argument
 from ..domain.basics.errors import InputError, some
 from ..domain.study import headroom
 from ..domain.study.case import Case
@@ -18,14 +20,14 @@ from ..domain.study.headroom import Room
 class Screening:
     """A job's rooms. `fixed` is the room of the same sites with no load that can move."""
 
-    job: Record
-    scenario: Record
+    job: JobRow
+    scenario: ScenarioRow
     case: Case
     rooms: Sequence[Room]
     fixed: Room | None
 
     @classmethod
-    def of(cls, connection: Connection, job: Record) -> "Screening":
+    def of(cls, connection: Connection, job: JobRow) -> "Screening":
         if job.kind != "headroom":
             raise InputError(
                 f"Job {job.id} is a {job.kind} job, and this needs a headroom job. Other kinds show in the comparison "
@@ -34,10 +36,8 @@ class Screening:
         if job.status != "succeeded":
             raise InputError(f"Job {job.id} has no results: its status is {job.status}.")
         scenario = catalogue.scenario_by_id(connection, job.scenario_id)
-        case, baseline = (
-            scenarios.load(connection, scenario).case.studied(),
-            catalogue.needs(connection, job.id).get("headroom"),
-        )
+        case = scenarios.load(connection, scenario).case.studied()
+        baseline = needs_of(connection, job.id).headroom
         fixed = rooms.load(connection, baseline, case.records.tolist())[0] if baseline else None
         return cls(job, scenario, case, rooms.load(connection, job.id, case.records.tolist()), fixed)
 
@@ -58,7 +58,9 @@ class Screening:
     def with_battery(self, power_mw: float, energy_mwh: float, efficiency: float) -> list[dict[str, Any]]:
         """The load is never cut. `battery_hours` are those in which the battery carries some of it."""
         if not self._has_every_hour:
-            raise InputError("A battery needs every hour in which to charge, and this scenario has one --hour a day.")
+            raise InputError(
+                f"A battery needs every hour in which to charge, and this scenario has one {Argument('hour')} a day."
+            )
         rows = []
         for room in self.rooms:
             mw = headroom.with_battery_mw(room.mw, power_mw, energy_mwh, efficiency)
@@ -97,7 +99,7 @@ class Screening:
         )
 
     def cautions(self) -> list[str]:
-        found = headroom.caveats(len(self.case), self.rooms[0].shed_hours)[:-1]
+        found = headroom.caveats(len(self.case), self.rooms[0].shed_hours)
         if hanging := [f"{room.location} on {room.hangs_on}" for room in self.rooms if room.hangs_on]:
             found.append(f"These hang on one line, whose loss would cut them off and is not covered: {some(hanging)}.")
         return found

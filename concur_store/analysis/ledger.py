@@ -6,7 +6,7 @@ import numpy as np
 from sqlalchemy import Connection
 
 from ..db import catalogue, scenarios
-from ..db.catalogue import Record
+from ..db.rows import ScenarioRow
 from ..domain.basics import settings
 from ..domain.basics.arrays import Bools, Floats
 from ..domain.basics.errors import InputError, suggest
@@ -18,7 +18,7 @@ from ..domain.study.solution import Solution
 
 
 def co2_factors(
-    connection: Connection, used_in: Sequence[Record], given: Mapping[str, float] | None
+    connection: Connection, used_in: Sequence[ScenarioRow], given: Mapping[str, float] | None
 ) -> dict[str, float]:
     """Users' factors, each by the name of a fuel or unit of one of the scenarios."""
     known = set(CO2_T_PER_MWH)
@@ -57,7 +57,6 @@ def ledger(case: Case, solution: Solution, factors: Mapping[str, float]) -> dict
         extras["dispatch_cost_usd"] = solution.cost - extras["carbon_cost_usd"]
     return extras | {
         "cost_usd": solution.cost,
-        "shed_cost_usd": solution.shed_cost,
         "shed_mwh": solution.shed.sum(axis=1),
         "fleet_bill_usd": fleet_bill,
         "other_payments_usd": other_payments,

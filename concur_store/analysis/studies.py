@@ -11,13 +11,14 @@ from sqlalchemy import Connection, func, select
 from ..db import datasets, locks, policies, scenarios, studies
 from ..db import tables as t
 from ..db.catalogue import label
+from ..domain.basics.arguments import Argument
 from ..domain.basics.errors import InputError, NotFoundError
 from ..domain.basics.hashing import sha256
 from ..domain.data.imported import Imported
 from ..domain.study.scenario import as_fields
 from ..formats.reading.context import Reading
 from ..jobs import queue, submission
-from ..jobs.kind import Asked, kind_named
+from ..jobs.kind import Request, kind_named
 from .study_file import StudyFile, Values
 
 PRIORITY = -10
@@ -37,7 +38,9 @@ class Expansion:
 
     def run(self) -> dict[str, Any]:
         if self.folder and "nyiso_study" not in self.study.tables["data"]:
-            raise InputError(f"--data stands in for nyiso_study, which {self.study.file.name} does not use.")
+            raise InputError(
+                f"{Argument('data')} stands in for nyiso_study, which {self.study.file.name} does not use."
+            )
         sources = [(self._read(data), data, swept) for data, swept in self.study.combinations("data")]
         for lock in (locks.CATALOGUE, locks.SUBMISSION):
             locks.hold(self.connection, lock)
@@ -62,7 +65,7 @@ class Expansion:
         folder = self.folder or self.study.folder / Path(data["nyiso_study"]).expanduser()
         if not folder.is_dir():
             raise InputError(
-                f"{self.study.file.name}: the paper's data is not in {folder}. Give its folder with --data."
+                f"{self.study.file.name}: the paper's data is not in {folder}. Give its folder with {Argument('data')}."
             )
         weights = data.get("line_weights", "reactance")
         return f"nyiso-{weights}", study.read(folder, weights, Reading())
@@ -93,9 +96,10 @@ class Expansion:
             for kind in self.study.kinds:
                 for options, more in self.study.combinations(kind):
                     with self._at(kind, swept | more):
-                        job_id = self._record(submission.plan(self.connection, kind, Asked(row, options, {})))
+                        request = Request(self.connection, row, kind_named(kind).options.parse(options, kind))
+                        job_id = self._record(submission.plan(kind, request))
                     if kind_named(kind).has_folds:
-                        submission.name_folds(
+                        submission.name_backtest(
                             self.connection, job_id, self._name((swept | more) or {"policy": None}), self.actor
                         )
                     if follower := kind_named(kind).followed_by:
@@ -113,8 +117,8 @@ class Expansion:
         for options, own in self.study.combinations(kind):
             more = {f"{kind}.{name}" if name in swept else name: value for name, value in own.items()}
             with self._at(kind, swept | more):
-                asked = kind_named(kind).resolve(self.connection, self._named[training_id], None, options, {})
-                job_id = self._record(submission.plan(self.connection, kind, asked))
+                request = kind_named(kind).request(self.connection, self._named[training_id], None, options, None)
+                job_id = self._record(submission.plan(kind, request))
             yield job_id, swept | more
 
     def _record(self, planned: submission.Planned) -> int:

@@ -14,6 +14,7 @@ from ..domain.basics import settings
 from ..domain.basics.errors import InputError, listing, suggest
 from ..domain.basics.names import checked_name
 from ..domain.basics.source import SourceFile
+from ..domain.policy.knowledge import Lags
 from ..domain.study.scenario import PARSERS
 from ..formats.reading.context import Reading
 from ..formats.reading.files import open_file
@@ -68,13 +69,15 @@ class StudyFile:
         lists = self.tables.get(table, {})
         for chosen in product(*lists.values()):
             values = dict(zip(lists, chosen, strict=True))
-            yield values, {name: _plain(value) for name, value in values.items() if len(lists[name]) > 1}
+            yield values, {name: _plain(name, value) for name, value in values.items() if len(lists[name]) > 1}
 
 
-def _plain(value: Any) -> Any:
-    """As JSON holds it and a person would type it."""
-    if isinstance(value, list | tuple):
-        return ("," if isinstance(value, list) else "-").join(map(str, value))
+def _plain(name: str, value: Any) -> Any:
+    """A setting's value as JSON holds it and a person would type it."""
+    if isinstance(value, Lags):
+        return str(value) if value.exceptions else value.hours
+    if isinstance(value, tuple):
+        return ("-" if name == "window" else ",").join(map(str, value))
     return value if isinstance(value, bool | int | float | str) and value != math.inf else str(value)
 
 
@@ -90,10 +93,10 @@ def read(path: Path) -> StudyFile:
         document = tomllib.loads(text)
     except (ValueError, RecursionError) as error:
         raise InputError(f"{file.name} is not valid TOML: {error}.") from None
-    parsers: dict[str, Mapping[str, Callable[[Any], Any]]] = {
-        "data": _DATA,
-        "scenario": {typed: PARSERS[name] for typed, name in ({name: name for name in PARSERS} | RENAMED).items()},
-    } | {name: {option: each.parse for option, each in kind.options.items()} for name, kind in kinds().items()}
+    parsers: dict[str, Mapping[str, Callable[[Any], Any]]] = {"data": _DATA}
+    parsers["scenario"] = PARSERS | {typed: PARSERS[name] for typed, name in RENAMED.items()}
+    for name, kind in kinds().items():
+        parsers[name] = {option: each.parse for option, each in kind.options.declared().items()}
     problems: list[str] = []
 
     def complain(table: str, key: str, message: str) -> None:

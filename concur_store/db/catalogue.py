@@ -8,12 +8,12 @@ from sqlalchemy import ColumnElement, Connection, Row, Select, Table, func, sele
 from ..domain.basics.errors import NotFoundError, suggest
 from ..domain.basics.names import split_version
 from . import tables as t
+from .rows import DataRow, JobRow, NamedRow, PolicyRow, ScenarioRow, StudyRow
 
-Record = Row[Any]
 DATA_KINDS = ("grid", "series", "fleet")
 
 
-def label(row: Record) -> str:
+def label(row: NamedRow) -> str:
     return f"{row.name}@{row.version}"
 
 
@@ -23,7 +23,7 @@ def next_version(connection: Connection, table: Table, name: str, *conditions: C
     return (newest or 0) + 1
 
 
-def _find(connection: Connection, query: Select[Any], table: Table, reference: str, noun: str, how: str) -> Record:
+def _find(connection: Connection, query: Select[Any], table: Table, reference: str, noun: str, how: str) -> Row[Any]:
     name, version = split_version(reference)
     rows = connection.execute(query.where(table.c.name == name).order_by(table.c.version.desc())).all()
     for row in rows:
@@ -42,12 +42,12 @@ POLICIES = select(
 ).select_from(t.policy_name.join(t.job).outerjoin(t.policy))
 
 
-def data(connection: Connection, kind: str, reference: str) -> Record:
+def data(connection: Connection, kind: str, reference: str) -> DataRow:
     query = DATA.where(t.dataset_version.c.kind == kind)
     return _find(connection, query, t.dataset_version, reference, kind, "concur import")
 
 
-def data_of_any_kind(connection: Connection, reference: str, kind: str | None = None) -> list[Record]:
+def data_of_any_kind(connection: Connection, reference: str, kind: str | None = None) -> list[DataRow]:
     """A grid, a series and a fleet may share a name."""
     if kind:
         return [data(connection, kind, reference)]
@@ -59,19 +59,19 @@ def data_of_any_kind(connection: Connection, reference: str, kind: str | None = 
     return found
 
 
-def data_by_id(connection: Connection, version_id: int) -> Record:
+def data_by_id(connection: Connection, version_id: int) -> DataRow:
     return connection.execute(DATA.where(t.dataset_version.c.id == version_id)).one()
 
 
-def scenario(connection: Connection, reference: str) -> Record:
+def scenario(connection: Connection, reference: str) -> ScenarioRow:
     return _find(connection, select(t.scenario), t.scenario, reference, "scenario", "concur scenario create")
 
 
-def scenario_by_id(connection: Connection, scenario_id: int) -> Record:
+def scenario_by_id(connection: Connection, scenario_id: int) -> ScenarioRow:
     return connection.execute(select(t.scenario).where(t.scenario.c.id == scenario_id)).one()
 
 
-def scenario_data(connection: Connection, row: Record) -> list[tuple[str, Record]]:
+def scenario_data(connection: Connection, row: ScenarioRow) -> list[tuple[str, DataRow]]:
     """(role, data set) for everything that a scenario pins."""
     observed = t.scenario_observed
     query = select(observed.c.series_id).where(observed.c.scenario_id == row.id).order_by(observed.c.position)
@@ -82,12 +82,12 @@ def scenario_data(connection: Connection, row: Record) -> list[tuple[str, Record
     return [(role, found[version_id]) for role, version_id in pinned if version_id]
 
 
-def policy(connection: Connection, reference: str) -> Record:
+def policy(connection: Connection, reference: str) -> PolicyRow:
     """A policy's name is given when its training is submitted, so the policy itself may not exist yet."""
     return _find(connection, POLICIES, t.policy_name, reference, "policy", "concur submit train")
 
 
-def trained_policy(connection: Connection, reference: str) -> Record:
+def trained_policy(connection: Connection, reference: str) -> PolicyRow:
     row = policy(connection, reference)
     if row.status in ("queued", "running"):
         raise NotFoundError(f"The policy {label(row)} is not trained yet. Run `concur job wait {row.job_id}`.")
@@ -96,15 +96,15 @@ def trained_policy(connection: Connection, reference: str) -> Record:
     return row
 
 
-def policy_by_id(connection: Connection, name_id: int) -> Record:
+def policy_by_id(connection: Connection, name_id: int) -> PolicyRow:
     return connection.execute(POLICIES.where(t.policy_name.c.id == name_id)).one()
 
 
-def study(connection: Connection, reference: str) -> Record:
+def study(connection: Connection, reference: str) -> StudyRow:
     return _find(connection, select(t.study), t.study, reference, "study", "concur study run")
 
 
-def job(connection: Connection, job_id: int) -> Record:
+def job(connection: Connection, job_id: int) -> JobRow:
     row = connection.execute(select(t.job).where(t.job.c.id == job_id)).first() if 0 < job_id < 2**63 else None
     if row is None:
         raise no_such_job(job_id)
@@ -115,7 +115,5 @@ def no_such_job(job_id: int) -> NotFoundError:
     return NotFoundError(f"There is no job {job_id}. `concur job list` shows the jobs.")
 
 
-def needs(connection: Connection, job_id: int) -> dict[str, int]:
-    """The ids of the jobs whose results this one uses, by their role."""
-    query = select(t.job_need.c.role, t.job_need.c.needed_id).where(t.job_need.c.job_id == job_id)
-    return {row.role: row.needed_id for row in connection.execute(query.order_by(t.job_need.c.role))}
+def scenario_of_job(connection: Connection, job_id: int) -> ScenarioRow:
+    return connection.execute(select(t.scenario).join(t.job).where(t.job.c.id == job_id)).one()

@@ -11,8 +11,8 @@ from ..domain.data.series import Series
 from . import catalogue, content
 from . import tables as t
 from .bulk import copy_rows
-from .catalogue import Record
 from .files import SIZE, save_files
+from .rows import DataRow, FileRow
 
 
 def sources_hash(content_sha256: str, files: Iterable[Sequence[str]], format: str, note: str, synthetic: bool) -> str:
@@ -20,7 +20,7 @@ def sources_hash(content_sha256: str, files: Iterable[Sequence[str]], format: st
     return sha256([content_sha256, [list(file) for file in files], format, note, synthetic])
 
 
-def files_of(connection: Connection, version_id: int) -> list[Record]:
+def files_of(connection: Connection, version_id: int) -> list[FileRow]:
     """Rows of (path, sha256, size_bytes), beginning with those of any version that this one was appended to."""
     versions = t.dataset_version.c
     own = select(versions.id, versions.appended_to).where(versions.id == version_id).cte(recursive=True)
@@ -35,7 +35,7 @@ def files_of(connection: Connection, version_id: int) -> list[Record]:
     return list(connection.execute(query))
 
 
-def newest(connection: Connection, kind: str, name: str) -> Record | None:
+def newest(connection: Connection, kind: str, name: str) -> DataRow | None:
     versions = t.dataset_version.c
     query = catalogue.DATA.where(versions.kind == kind, versions.name == name).order_by(versions.version.desc())
     return connection.execute(query).first()
@@ -47,7 +47,7 @@ def _is_synthetic(connection: Connection, content_sha256: str) -> bool:
     return connection.execute(query).first() is not None
 
 
-def add_version(connection: Connection, data: content.Data, files: Sequence[Sequence[str]], **columns: Any) -> Record:
+def add_version(connection: Connection, data: content.Data, files: Sequence[Sequence[str]], **columns: Any) -> DataRow:
     """Store content under a name. `files` are (path, hash) of files already saved."""
     kind = content.kind_of(data)
     of_kind = t.dataset_version.c.kind == kind
@@ -73,7 +73,7 @@ def add_version(connection: Connection, data: content.Data, files: Sequence[Sequ
     return catalogue.data_by_id(connection, version_id)
 
 
-def add_import(connection: Connection, name: str, imported: Imported, actor: str) -> list[tuple[Record, bool]]:
+def add_import(connection: Connection, name: str, imported: Imported, actor: str) -> list[tuple[DataRow, bool]]:
     """Each data set's row, and whether it is new. Call with the catalogue lock held."""
     saved = []
     for data in imported.data_sets:

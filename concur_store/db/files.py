@@ -2,13 +2,13 @@
 
 import hashlib
 from collections.abc import Sequence
+from typing import Any
 
-from sqlalchemy import Connection, func, select
+from sqlalchemy import Connection, Row, func, select
 
 from ..domain.basics.source import SourceFile
 from . import tables as t
 from .bulk import driver
-from .catalogue import Record
 
 _LARGE_BYTES = 4_000_000  # PostgreSQL's own compression takes a minute a gigabyte, so larger files come compressed.
 SIZE = func.coalesce(t.file.c.unpacked_bytes, func.octet_length(t.file.c.content))
@@ -49,7 +49,7 @@ def read_file(connection: Connection, file_sha256: str) -> bytes:
         return b""
 
 
-def is_intact(connection: Connection, row: Record) -> bool:
+def is_intact(connection: Connection, row: Row[Any]) -> bool:
     """Whether the file in a row of `HASHED` still has its hash."""
     if row.unpacked_bytes is None:
         return bool(row.as_stored == row.sha256)

@@ -8,60 +8,66 @@ from typing import Any
 import numpy as np
 from sqlalchemy import Connection, insert, text
 
+from ..domain.basics.arrays import Floats
 from ..domain.data.fleet import Fleet
-from ..domain.policy.shapes import ARRAYS, AffinePolicy, Feature, TrainedPolicy, shape_of
+from ..domain.policy.shapes import Feature, TrainedPolicy, shape_of
 from . import catalogue, scenarios
 from . import tables as t
 from .bulk import copy_arrays, copy_rows, driver, pack_arrays, unpack_array
-from .catalogue import Record
 from .content import load_matrix, rows_of
+from .rows import PolicyRow
 
-_HEADER = ("method", "epsilon", "lag", "timezone")
+_HEADER = ("method", "epsilon", "lag", "timezone", "margin")
 
 
 def save(connection: Connection, job_id: int, policy: TrainedPolicy, records: Sequence[int]) -> None:
-    connection.execute(
-        insert(t.policy).values(job_id=job_id, **{name: getattr(policy, name) for name in ("sha256", *_HEADER)})
-    )
+    header = {name: getattr(policy, name) for name in ("sha256", *_HEADER)}
+    connection.execute(insert(t.policy).values(job_id=job_id, lags=dict(policy.lags), **header))
     features = [asdict(feature) for feature in policy.features]
     users = [{"demand": user.demand, "hourly": user.name in policy.hourly_demand} for user in policy.fleet.users]
     for table, rows in ((t.policy_feature, features), (t.policy_user, users)):
         copy_rows(connection, table, [{"job_id": job_id, "position": i} | row for i, row in enumerate(rows)])
-    if isinstance(policy, AffinePolicy):
-        beta = np.column_stack([policy.intercept, policy.coefficients])
-        link, term = np.indices(beta.shape)
-        copy_arrays(connection, t.policy_coefficient, {"job_id": job_id, "link": link, "term": term, "value": beta})
-    for name in ARRAYS.get(type(policy), ()):
-        array = getattr(policy, name)
-        statement = "COPY concur_data.policy_array (job_id, name, shape, entries) FROM STDIN (FORMAT BINARY)"
-        with driver(connection).cursor() as cursor, cursor.copy(statement) as copy:
-            copy.set_types(["int8", "text", "int4[]", "bytea"])  # An array's binary form goes through as it is.
-            copy.write_row((job_id, name, list(array.shape), pack_arrays(array.reshape(1, -1)).tobytes()))
+    for name, array in policy.arrays.items():
+        _save_array(connection, job_id, name, array)
     times = zip(records, policy.training_times, strict=True)
     copy_rows(connection, t.training_record, [{"job_id": job_id, "record": r, "starts_at": at} for r, at in times])
+
+
+def _save_array(connection: Connection, job_id: int, name: str, array: Floats) -> None:
+    if name == "beta":  # Coefficients get a row each, so that SQL can read them.
+        link, term = np.indices(array.shape)
+        copy_arrays(connection, t.policy_coefficient, {"job_id": job_id, "link": link, "term": term, "value": array})
+        return
+    statement = "COPY concur_data.policy_array (job_id, name, shape, entries) FROM STDIN (FORMAT BINARY)"
+    with driver(connection).cursor() as cursor, cursor.copy(statement) as copy:
+        copy.set_types(["int8", "text", "int4[]", "bytea"])  # An array's binary form goes through as it is.
+        copy.write_row((job_id, name, list(array.shape), pack_arrays(array.reshape(1, -1)).tobytes()))
+
+
+def _read_array(connection: Connection, job_id: int, name: str, beta_shape: tuple[int, int]) -> Floats:
+    """Whatever is missing reads as NaN."""
+    if name == "beta":
+        return load_matrix(connection, t.policy_coefficient, job_id, beta_shape)
+    query = "SELECT shape, array_send(entries) FROM concur_data.policy_array WHERE job_id = %s AND name = %s"
+    with driver(connection).cursor(binary=True) as cursor:
+        size, sent = cursor.execute(query, [job_id, name]).fetchone() or ((1, 4), None)
+    return unpack_array(sent, (math.prod(size),)).reshape(size)
 
 
 def read(connection: Connection, job_id: int) -> tuple[TrainedPolicy, str]:
     """The policy as it is stored, and the hash that it should have."""
     (header,) = rows_of(connection, t.policy, job_id)
-    scenario = catalogue.scenario_by_id(connection, catalogue.job(connection, job_id).scenario_id)
+    scenario = catalogue.scenario_of_job(connection, job_id)
+    assert scenario.fleet_id is not None
     fleet = scenarios.load_data(connection, catalogue.data_by_id(connection, scenario.fleet_id), Fleet)
     users = list(zip(fleet.users, rows_of(connection, t.policy_user, job_id), strict=True))
     features = tuple(Feature(r.name, r.lowest, r.highest) for r in rows_of(connection, t.policy_feature, job_id))
-    arrays: dict[str, Any] = dict.fromkeys(ARRAYS.get(shape := shape_of(header.method), ()), np.full((1, 4), np.nan))
-    if shape is AffinePolicy:
-        beta = load_matrix(connection, t.policy_coefficient, job_id, (len(fleet.links), 1 + len(features)))
-        arrays = {"intercept": beta[:, 0], "coefficients": beta[:, 1:]}
-    elif arrays:
-        query = "SELECT name, shape, array_send(entries) FROM concur_data.policy_array WHERE job_id = %s"
-        with driver(connection).cursor(binary=True) as cursor:
-            stored = cursor.execute(query, [job_id]).fetchall()
-        arrays |= {
-            name: unpack_array(sent, (math.prod(size),)).reshape(size) for name, size, sent in stored if name in arrays
-        }
-    policy = shape(
+    shape = shape_of(header.method)
+    beta_shape = len(fleet.links), 1 + len(features)
+    policy = shape.with_arrays(
+        {name: _read_array(connection, job_id, name, beta_shape) for name in shape.array_names},
         **{name: getattr(header, name) for name in _HEADER},
-        **arrays,
+        lags=tuple(sorted(header.lags.items())),
         scenario=scenario.sha256,
         fleet=replace(fleet, users=tuple(replace(user, demand=row.demand) for user, row in users)),
         latency_loss=scenario.latency_loss,
@@ -79,7 +85,7 @@ def load(connection: Connection, job_id: int) -> TrainedPolicy:
     return policy
 
 
-def name(connection: Connection, job_id: int, **columns: Any) -> Record:
+def name(connection: Connection, job_id: int, **columns: Any) -> PolicyRow:
     """Make the name's newest version mean this job's policy. Call with the catalogue lock held."""
     names = t.policy_name.c
     newest = connection.execute(

@@ -14,11 +14,12 @@ from ..domain.study.payments import payments
 from ..domain.study.solution import Solution
 from . import tables as t
 from .bulk import copy_rows, copy_vectors, read_vectors, unpack_array
-from .catalogue import Record
 from .content import rows_of
+from .rows import ResultRow
 from .scenarios import altered
 
 _BY_RECORD = ("cost", "startup_cost", "no_load_cost", "shed_cost", "latency", "nominal_latency")
+_BY_RECORD_IF_SET = ("overflow_mw",)
 _BY_ELEMENT = (
     t.result_unit,
     t.result_bus,
@@ -43,6 +44,9 @@ def save(connection: Connection, job_id: int, part_id: int, case: Case, solution
         "starts_at": case.at(solution.records).times,
     }
     hourly |= {name: values.tolist() for name, values in derived(case, solution).items()}
+    for name in _BY_RECORD_IF_SET:
+        if getattr(solution, name) is not None:
+            hourly[name] = getattr(solution, name).tolist()
     if solution.outcome is not None:
         hourly |= {"outcome": solution.outcome, "reason": solution.reason}
     copy_rows(
@@ -66,7 +70,7 @@ def derived(case: Case, solution: Solution) -> dict[str, Floats]:
     return {"shed_mw": solution.shed.sum(axis=1), "fleet_bill": payments(case, solution)[0]}
 
 
-def headers(connection: Connection, job_id: int, records: Sequence[int] | None = None) -> Sequence[Record]:
+def headers(connection: Connection, job_id: int, records: Sequence[int] | None = None) -> Sequence[ResultRow]:
     """The results of a job in order, or just those that hold any of `records`."""
     query = select(t.result, t.part.c.number).join(t.part).where(t.result.c.job_id == job_id)
     if records is not None:
@@ -86,13 +90,16 @@ def load(connection: Connection, job_id: int, case: Case) -> Solution:
     return Solution.join(pieces)
 
 
-def read(connection: Connection, header: Record, case: Case) -> Solution:
+def read(connection: Connection, header: ResultRow, case: Case) -> Solution:
     """One result as it is stored. The case gives only the numbers of elements."""
     hours = connection.execute(
         select(t.result_hour).where(t.result_hour.c.result_id == header.id).order_by(t.result_hour.c.record)
     ).all()
     records = np.array([hour.record for hour in hours], dtype=np.int64)
     values: dict[str, Any] = {name: np.array([getattr(hour, name) for hour in hours]) for name in _BY_RECORD}
+    for name in _BY_RECORD_IF_SET:
+        if any(getattr(hour, name) is not None for hour in hours):
+            values[name] = np.array([getattr(hour, name) for hour in hours], dtype=float)
     if any(hour.outcome for hour in hours):
         values |= {name: tuple(getattr(hour, name) for hour in hours) for name in ("outcome", "reason")}
     absent = {"committed": not header.has_commitments, "reserve": not header.has_reserves}

@@ -10,14 +10,14 @@ from ..domain.study.headroom import Room, at_budget
 from . import results
 from . import tables as t
 from .bulk import copy_rows, driver
-from .catalogue import Record
 from .content import rows_of
+from .rows import PartRow, ResultRow
 from .scenarios import altered
 
 _COLUMNS = "location, mw, line, outage, shed_hours, hangs_on"
 
 
-def save(connection: Connection, part: Record, rooms: Sequence[Room], budgets: Sequence[float]) -> None:
+def save(connection: Connection, part: PartRow, rooms: Sequence[Room], budgets: Sequence[float]) -> None:
     header = {"job_id": part.job_id, "part_id": part.id, "sha256": sha256(list(rooms)), "optimal": True}
     statement = insert(t.result).values(has_commitments=False, has_reserves=False, **header).returning(t.result.c.id)
     result_id = connection.execute(statement).scalar_one()
@@ -46,7 +46,7 @@ def figures(rooms: Sequence[Room], budgets: Sequence[float]) -> list[dict[str, f
     return [{"record": place} | at_budget(room, budget) for place, room in enumerate(rooms) for budget in budgets]
 
 
-def read(connection: Connection, header: Record, records: Sequence[int]) -> list[Room]:
+def read(connection: Connection, header: ResultRow, records: Sequence[int]) -> list[Room]:
     """One part's rooms as they are stored."""
     query = f"SELECT {_COLUMNS} FROM concur_data.result_room WHERE result_id = %s ORDER BY record"
     with driver(connection).cursor(binary=True) as cursor:
@@ -57,7 +57,7 @@ def read(connection: Connection, header: Record, records: Sequence[int]) -> list
     ]
 
 
-def is_intact(connection: Connection, header: Record, rooms: Sequence[Room], budgets: Sequence[float]) -> bool:
+def is_intact(connection: Connection, header: ResultRow, rooms: Sequence[Room], budgets: Sequence[float]) -> bool:
     """Whether the rooms have their hash, and the figures that are stored beside them still follow from them."""
     stored = [row._asdict() for row in rows_of(connection, t.result_headroom, header.id)]
     if sha256(list(rooms)) != header.sha256 or len(stored) != len(rooms) * len(budgets):

@@ -8,6 +8,7 @@ from sqlalchemy import Connection, insert, select
 
 from ..domain.basics.arrays import Ints
 from ..domain.basics.errors import DatabaseError
+from ..domain.basics.names import folded
 from ..domain.data.fleet import Fleet
 from ..domain.data.grid import Grid
 from ..domain.data.outages import outages
@@ -17,11 +18,11 @@ from ..domain.study.case import Case, build_case
 from ..domain.study.scenario import Scenario
 from . import catalogue, content, locks
 from . import tables as t
-from .catalogue import Record
 from .recent import Recent
+from .rows import DataRow, ScenarioRow
 
 SETTINGS = tuple(field.name for field in fields(Scenario) if field.name in t.scenario.c)
-Pinned = Sequence[tuple[str, Record]]
+Pinned = Sequence[tuple[str, DataRow]]
 Data = TypeVar("Data", Grid, Series, Fleet)
 
 
@@ -34,6 +35,14 @@ class Loaded:
     fleet: Fleet | None
     observed: tuple[Series, ...]
     grid: Grid
+
+    @property
+    def hourly_demand(self) -> tuple[str, ...]:
+        """The users whose demand the series gives."""
+        if self.series is None or self.fleet is None:
+            return ()
+        given = set(map(folded, self.series.quantity("demand")))
+        return tuple(user.name for user in self.fleet.users if folded(user.name) in given)
 
     def earlier(self, records: Ints) -> Case:
         """The case of these records, which may lie before the scenario's first day."""
@@ -57,15 +66,15 @@ _scenarios: Recent[Loaded] = Recent(_bytes)
 
 
 def define(pinned: Pinned, settings: dict[str, Any]) -> Scenario:
-    hashes = {role: row.sha256 for role, row in pinned if role != "observed"}
+    hashes: dict[str, Any] = {role: row.sha256 for role, row in pinned if role != "observed"}
     return Scenario(**hashes, observed=tuple(row.sha256 for role, row in pinned if role == "observed"), **settings)
 
 
-def settings_of(row: Record) -> dict[str, Any]:
+def settings_of(row: ScenarioRow) -> dict[str, Any]:
     return {name: getattr(row, name) for name in SETTINGS}
 
 
-def save(connection: Connection, pinned: Pinned, scenario: Scenario, **columns: Any) -> Record:
+def save(connection: Connection, pinned: Pinned, scenario: Scenario, **columns: Any) -> ScenarioRow:
     columns.setdefault("version", catalogue.next_version(connection, t.scenario, columns["name"]))
     columns |= {f"{role}_id": row.id for role, row in pinned if role != "observed"}
     columns |= {name: getattr(scenario, name) for name in SETTINGS}
@@ -77,12 +86,16 @@ def save(connection: Connection, pinned: Pinned, scenario: Scenario, **columns: 
     return row
 
 
-def load(connection: Connection, row: Record) -> Loaded:
+def load(connection: Connection, row: ScenarioRow) -> Loaded:
     pinned = catalogue.scenario_data(connection, row)
     scenario = define(pinned, settings_of(row))
     if scenario.sha256 != row.sha256:
         raise altered(f"The scenario {catalogue.label(row)}")
     return assemble(connection, pinned, scenario)
+
+
+def load_for_job(connection: Connection, job_id: int) -> Loaded:
+    return load(connection, catalogue.scenario_of_job(connection, job_id))
 
 
 def assemble(connection: Connection, pinned: Pinned, scenario: Scenario) -> Loaded:
@@ -97,13 +110,13 @@ def assemble(connection: Connection, pinned: Pinned, scenario: Scenario) -> Load
     return _scenarios.get(scenario.sha256, build)
 
 
-def load_data(connection: Connection, row: Record, expected: type[Data]) -> Data:
+def load_data(connection: Connection, row: DataRow, expected: type[Data]) -> Data:
     data = load_any(connection, row)
     assert isinstance(data, expected)
     return data
 
 
-def load_any(connection: Connection, row: Record) -> content.Data:
+def load_any(connection: Connection, row: DataRow) -> content.Data:
     def read() -> content.Data:
         data = content.load(connection, row.kind, row.dataset_id)
         if data.sha256 != row.sha256:
@@ -136,7 +149,9 @@ def check(connection: Connection, pinned: Pinned, scenario: Scenario) -> Loaded:
     return loaded
 
 
-def create(connection: Connection, name: str, pinned: Pinned, scenario: Scenario, actor: str) -> tuple[Record, bool]:
+def create(
+    connection: Connection, name: str, pinned: Pinned, scenario: Scenario, actor: str
+) -> tuple[ScenarioRow, bool]:
     """The scenario, and whether it is new. It is not if the name's newest version is the same."""
     locks.hold(connection, locks.CATALOGUE)
     query = select(t.scenario).where(t.scenario.c.name == name).order_by(t.scenario.c.version.desc())

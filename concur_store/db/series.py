@@ -9,7 +9,7 @@ from sqlalchemy import Connection, func, select
 from ..domain.basics.arrays import Floats
 from . import tables as t
 from .bulk import driver, pack_arrays, unpack_array
-from .catalogue import Record
+from .rows import SeriesRow
 
 BLOCK_HOURS = 24  # The view series_values has this number too.
 
@@ -30,7 +30,7 @@ def save_values(connection: Connection, values: Floats) -> list[int]:
     return [ids[digest] for digest in digests]
 
 
-def read_values(connection: Connection, header: Record, columns: int) -> Floats:
+def read_values(connection: Connection, header: SeriesRow, columns: int) -> Floats:
     """The values of the series in `header`, (hours, columns). Any that are missing read as NaN."""
     query = """
         SELECT array_send(b.hourly) FROM unnest(%s::bigint[]) WITH ORDINALITY wanted (id, place)

@@ -9,9 +9,9 @@ from ..domain.basics.hashing import sha256
 from ..domain.basics.source import SourceFile
 from . import catalogue
 from . import tables as t
-from .catalogue import Record
 from .content import rows_of
 from .files import save_files
+from .rows import StudyRow
 
 Point = tuple[int, dict[str, Any]]
 """A job's id, and the swept settings that lead to it."""
@@ -27,7 +27,9 @@ def study_hash(connection: Connection, file_sha256: str, note: str, points: Sequ
     return sha256([file_sha256, note, [[uids[job_id], settings] for job_id, settings in points]])
 
 
-def save(connection: Connection, name: str, note: str, file: SourceFile, points: Sequence[Point], actor: str) -> Record:
+def save(
+    connection: Connection, name: str, note: str, file: SourceFile, points: Sequence[Point], actor: str
+) -> StudyRow:
     """Running the same file to the same jobs again adds no version. Call with the catalogue lock held."""
     digest = study_hash(connection, file.sha256, note, points)
     newest = connection.execute(

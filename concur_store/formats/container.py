@@ -10,6 +10,7 @@ from typing import Any
 
 import numpy as np
 
+from ..domain.basics.arguments import Argument
 from ..domain.basics.errors import InputError
 from . import documents
 
@@ -78,7 +79,7 @@ class Reader:
         if size > most_bytes or any(member.file_size > _MOST_MEMBER_BYTES for member in members):
             raise InputError(
                 f"{self._path} unpacks to {size / 1e9:,.3g} GB. The limit is {most_bytes / 1e9:,.3g} GB "
-                f"(see --max-gb), and {_MOST_MEMBER_BYTES / 1e9:g} GB for one member."
+                f"(see {Argument('max_gb')}), and {_MOST_MEMBER_BYTES / 1e9:g} GB for one member."
             )
         content = self._read(_MANIFEST)
         if hashlib.sha256(content).hexdigest().encode() != self._read(_SEAL):

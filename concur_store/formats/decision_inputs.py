@@ -1,5 +1,6 @@
 """Rows of features, from JSON or from a table."""
 
+import math
 from dataclasses import replace
 from itertools import chain, islice
 from typing import Any
@@ -19,12 +20,12 @@ _PACKED = (b"PK\x03\x04", b"PAR1", b"\xd0\xcf")
 _GROUPS = tuple(key(prefix + name) for name in UNITS for prefix in ("", OBSERVED))
 
 
-def read(file: SourceFile, reading: Reading) -> tuple[list[Any], bool]:
-    """The rows, and whether they came as one JSON object rather than a list."""
+def read(file: SourceFile, reading: Reading, may_lack: bool = False) -> tuple[list[Any], bool]:
+    """The rows, and whether they came as one JSON object rather than a list. If they `may_lack`, a blank is NaN."""
     start = "" if file.content.startswith(_PACKED) else open_text(file, reading).read(1000).lstrip()
     if start.startswith(("{", "[")) or file.name.lower().endswith(".json"):
         return from_json(file, reading)
-    return from_table(file, reading), False
+    return from_table(file, reading, may_lack), False
 
 
 def from_json(file: SourceFile, reading: Reading) -> tuple[list[Any], bool]:
@@ -34,18 +35,20 @@ def from_json(file: SourceFile, reading: Reading) -> tuple[list[Any], bool]:
     return (document, False) if isinstance(document, list) else ([document], True)
 
 
-def from_text_table(file: SourceFile, reading: Reading) -> list[dict[str, Any]]:
+def from_text_table(file: SourceFile, reading: Reading, may_lack: bool = False) -> list[dict[str, Any]]:
     """For requests. A small packed file must not become a huge table, and nobody would see a warning."""
     if file.content.startswith(_PACKED):
         raise InputError(f"{file.name} is a workbook or Parquet file, not CSV text.")
-    rows = _rows(table := _table(file, reading))
+    table = _table(file, reading)
+    rows = _rows(table, may_lack)
     if unread := table.unread():
         raise InputError(f"{file.name} has a column that is no feature: {some(unread)}.")
     return rows
 
 
-def from_table(file: SourceFile, reading: Reading) -> list[dict[str, Any]]:
-    rows = _rows(table := _table(file, reading))
+def from_table(file: SourceFile, reading: Reading, may_lack: bool = False) -> list[dict[str, Any]]:
+    table = _table(file, reading)
+    rows = _rows(table, may_lack)
     table.warn_of_unread()
     return rows
 
@@ -60,7 +63,7 @@ def _table(file: SourceFile, reading: Reading) -> Table:
     return whole_table(replace(sheet, rows=chain(top[next(headers, 0) :], sheet.rows)), reading)
 
 
-def _rows(table: Table) -> list[dict[str, Any]]:
+def _rows(table: Table, may_lack: bool) -> list[dict[str, Any]]:
     columns: dict[str, list[Any]] = {}
     table.cells("timezone")  # An exported series has it, and its stamps carry their offsets too.
     for position, name in enumerate(table.header):
@@ -68,7 +71,7 @@ def _rows(table: Table) -> list[dict[str, Any]]:
             columns[name] = table.text(position, False)
         # Numbers under "demand West" are a feature misspelt, which must be refused and not left out.
         elif ":" in name or (key(name).startswith(_GROUPS) and not table.holds_remarks(position)):
-            columns[name] = table.numbers(position).tolist()
+            columns[name] = table.numbers(position, math.nan if may_lack else None).tolist()
     for cells in table.columns:
         table.refuse_totals(cells)
     table.reading.stop_on_problems()

@@ -10,7 +10,7 @@ from typing import Any
 from sqlalchemy import Connection, func, insert, select, text, update
 
 from ..db import tables as t
-from ..db.catalogue import Record
+from ..db.rows import JobRow, PartRow
 from . import queue
 
 MOST_LOSSES = 5
@@ -27,7 +27,7 @@ _CLAIM = text(f"""
 @dataclass(frozen=True)
 class Claim:
     attempt_id: int
-    part: Record
+    part: PartRow
 
 
 @cache
@@ -54,7 +54,7 @@ def claim(connection: Connection, worker_id: int, worker: str, pid: int, only: S
     return Claim(attempt_id, part)
 
 
-def end(connection: Connection, attempt_id: int, status: str, **columns: Any) -> Record | None:
+def end(connection: Connection, attempt_id: int, status: str, **columns: Any) -> PartRow | None:
     """Close a running attempt and move its part on. Returns the part, or None if the claim was already lost.
 
     The caller stores any result in the same transaction, and then calls `end_job_if_done`.
@@ -112,7 +112,7 @@ def end_job_if_done(connection: Connection, job_id: int) -> None:
     queue.end_job(connection, job_id, "failed", error=f"{connection.scalar(first.limit(1))}{kept}")
 
 
-def summary(connection: Connection, job: Record) -> dict[str, Any]:
+def summary(connection: Connection, job: JobRow) -> dict[str, Any]:
     from .kind import kind_named
 
     solves = connection.execute(

@@ -39,9 +39,9 @@ def execute(owner: Connection, reader: Connection, claim: attempts.Claim, most_t
                 f"The job was submitted for version {job.formulation_version} of the {job.kind} model, and this "
                 f"worker has version {kind.version}. Submit it again from the worker's release."
             )
-        task = Task(
-            reader, job, claim.part.records, claim.part.number, most_threads, log, _progress(reader, claim.attempt_id)
-        )
+        options = kind.options.stored(job.parameters)
+        progress = _progress(reader, claim.attempt_id)
+        task = Task(reader, job, options, claim.part.records, claim.part.number, most_threads, log, progress)
         _commit(owner, claim, task, kind, kind.run(task))
     except Exception as error:
         # A broken connection says nothing about the job. These statements raise if that is the cause.
@@ -70,7 +70,7 @@ def _progress(reader: Connection, attempt_id: int) -> Callable[[float, float], N
     return report
 
 
-def _commit(owner: Connection, claim: attempts.Claim, task: Task, kind: Kind[Any], outcome: Outcome) -> None:
+def _commit(owner: Connection, claim: attempts.Claim, task: Task[Any], kind: Kind[Any, Any], outcome: Outcome) -> None:
     verdict = "" if outcome.optimal else f" NOT OPTIMAL: the time limit stopped it at a gap of {outcome.gap:.3%}."
     task.log(f"Solved {len(task.records)} records in {task.run.seconds:.2f} s; the check passed.{verdict}")
     with owner.begin():

@@ -3,86 +3,82 @@
 import importlib
 import pkgutil
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterator, Mapping, Sequence
-from dataclasses import dataclass, field
-from functools import cache
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from functools import cache, cached_property
 from typing import Any, ClassVar, Generic, Protocol, TypeVar
 
 from sqlalchemy import Connection
 
-from ..db import catalogue
-from ..db.catalogue import Record
-from ..db.scenarios import Loaded
-from ..domain.basics import settings
+from ..db import catalogue, scenarios
+from ..db.needs import fold_role
+from ..db.rows import JobRow, PartRow, ScenarioRow
 from ..domain.basics.arrays import Ints
 from ..domain.basics.errors import InputError, suggest
 from ..formats.container import Reader, Writer
-from .task import Parameters, Task
+from .options import Options
+from .task import Options_co, Task
 
 Entry = dict[str, Any]
 """A part of an archive's manifest."""
 
 
 @dataclass(frozen=True)
-class Option:
-    """One declaration gives the flag, its help, the Python keyword and the study key.
+class Request(Generic[Options_co]):
+    """A job as it was asked for.
 
-    `parse` turns what the user typed into a JSON value. A default of `None` leaves the option out of the job's key.
+    Attributes:
+        after: The day-ahead job that it starts from, if the user named one.
+        policy: The training of the policy that it tries, if the user named one.
     """
-
-    help: str
-    parse: Callable[[Any], Any]
-    default: Any = None
-    metavar: str | None = None
-    number: type[float] | None = None
-    choices: tuple[str, ...] = ()
-    is_flag: bool = False
-    hidden: bool = False
-
-    @classmethod
-    def choice(cls, what: str, choices: Sequence[str], help: str) -> "Option":
-        """One of some words, by default the first."""
-        return cls(help, lambda value: settings.choice(value, what, choices), choices[0], choices=tuple(choices))
-
-    @classmethod
-    def flag(cls, what: str, help: str) -> "Option":
-        return cls(help, lambda value: settings.flag(value, what), False, is_flag=True)
-
-
-@dataclass(frozen=True)
-class Asked:
-    """A job as the user asked for it. `inputs` are the jobs that they named, by role: `policy` and `after`."""
-
-    scenario: Record
-    options: Mapping[str, Any]
-    inputs: Mapping[str, Record]
-
-
-@dataclass(frozen=True)
-class Request:
-    """A job being planned, with its scenario loaded and its options parsed."""
 
     connection: Connection
-    loaded: Loaded
-    parameters: Parameters
-    inputs: Mapping[str, Record]
+    scenario: ScenarioRow
+    options: Options_co
+    after: JobRow | None = None
+    policy: JobRow | None = None
+
+    @cached_property
+    def loaded(self) -> scenarios.Loaded:
+        return scenarios.load(self.connection, self.scenario)
+
+    @property
+    def named_jobs(self) -> dict[str, JobRow]:
+        roles = {"after": self.after, "policy": self.policy}
+        return {role: job for role, job in roles.items() if job is not None}
 
 
 @dataclass(frozen=True)
-class Plan:
-    """The records of each part, and the parameters of the jobs to submit first, by role.
+class Need:
+    """A job to submit first. If it is not `required`, the job that needs it runs even if it fails."""
 
-    A role is the name of a kind, with a number after it where there are several.
+    kind: str
+    options: Options
+    fold: int | None = None
+    required: bool = True
 
-    If `chained`, each part waits for the one before it. The job runs even if its `baselines` fail.
-    `cautions` say what may surprise the user in the results.
+    @property
+    def role(self) -> str:
+        return self.kind if self.fold is None else fold_role(self.fold)
+
+
+@dataclass(frozen=True)
+class Plan(Generic[Options_co]):
+    """How a job will run.
+
+    Attributes:
+        options: With defaults filled in and without what makes no difference, so that equal jobs look equal.
+        parts: The records of each part.
+        needs: The jobs to submit first.
+        chained: Whether each part waits for the one before it.
+        cautions: What may surprise the user in the results.
     """
 
+    options: Options_co
     parts: Sequence[Ints]
-    needs: Mapping[str, Parameters] = field(default_factory=dict)
+    needs: Sequence[Need] = ()
     chained: bool = False
-    baselines: tuple[str, ...] = ()
-    cautions: tuple[str, ...] = ()
+    cautions: Sequence[str] = ()
 
 
 class Outcome(Protocol):
@@ -95,16 +91,18 @@ class Outcome(Protocol):
     def gap(self) -> float | None: ...
 
 
+KindOptions = TypeVar("KindOptions", bound=Options)
 Result = TypeVar("Result", bound=Outcome)
 
 
-class Kind(ABC, Generic[Result]):
+class Kind(ABC, Generic[KindOptions, Result]):
     """A kind of job owns its options, its results, and how those are saved, verified and archived.
 
     Its docstring is the help of its command.
 
     Attributes:
         version: Raise it whenever a change alters results, so that older ones are not reused.
+        options: The class that declares its options.
         subject: What the job is submitted on. With any but a scenario, one can be named beside it.
         inputs: The roles in which it takes other jobs.
         names_policy: Whether it trains a policy, which then needs a name.
@@ -115,7 +113,7 @@ class Kind(ABC, Generic[Result]):
 
     name: ClassVar[str]
     version: ClassVar[int] = 1
-    options: ClassVar[Mapping[str, Option]]
+    options: type[KindOptions]
     subject: ClassVar[str] = "scenario"
     inputs: ClassVar[tuple[str, ...]] = ()
     names_policy: ClassVar[bool] = False
@@ -123,69 +121,57 @@ class Kind(ABC, Generic[Result]):
     has_folds: ClassVar[bool] = False
     needs_costs: ClassVar[bool] = True
 
-    def parse(self, given: Mapping[str, Any]) -> Parameters:
-        stated = {name: value for name, value in given.items() if value is not None}
-        for name in sorted(stated.keys() - self.options.keys()):
-            raise InputError(f'{self.name} takes no option "{name}".{suggest(name, self.options)}')
-        values = {name: stated.get(name, option.default) for name, option in self.options.items()}
-        return {name: self.options[name].parse(value) for name, value in values.items() if value is not None}
-
-    def resolve(
-        self,
-        connection: Connection,
-        subject: str,
-        scenario: str | None,
-        options: Mapping[str, Any],
-        inputs: Mapping[str, Record],
-    ) -> Asked:
-        """Find what the user's names stand for."""
-        return Asked(catalogue.scenario(connection, subject), options, inputs)
+    def request(
+        self, connection: Connection, subject: str, scenario: str | None, given: Mapping[str, Any], after: JobRow | None
+    ) -> Request[KindOptions]:
+        """Find what the user's names stand for, and check the options that they gave."""
+        return Request(connection, catalogue.scenario(connection, subject), self.options.parse(given, self.name), after)
 
     @abstractmethod
-    def plan(self, request: Request) -> Plan:
-        """Refuse what cannot work, and settle `request.parameters` so that equal jobs look equal."""
+    def plan(self, request: Request[KindOptions]) -> Plan[KindOptions]:
+        """Refuse what cannot work, and split the rest into parts."""
 
     @abstractmethod
-    def run(self, task: Task) -> Result:
+    def run(self, task: Task[KindOptions]) -> Result:
         """Solve and check one part. Import models here, so that submitting stays quick."""
 
     @abstractmethod
-    def save(self, connection: Connection, part: Record, result: Result) -> None:
+    def save(self, connection: Connection, part: PartRow, result: Result) -> None:
         """Store a part's result, in the transaction that ends its attempt."""
 
     @abstractmethod
-    def summarise(self, connection: Connection, job: Record) -> dict[str, Any]:
+    def summarise(self, connection: Connection, job: JobRow) -> dict[str, Any]:
         """The job's summary columns, from its stored results. `records` and `optimal` are needed."""
 
-    def details(self, connection: Connection, job: Record) -> dict[str, Any]:
+    def details(self, connection: Connection, job: JobRow) -> dict[str, Any]:
         """What else the summary of a job that has succeeded shows."""
         return {}
 
     @abstractmethod
-    def verify(self, connection: Connection, job: Record, parts: Sequence[Record]) -> Iterator[str]:
+    def verify(self, connection: Connection, job: JobRow, parts: Sequence[PartRow]) -> Iterator[str]:
         """Say what no longer matches its hash among the results of these parts."""
 
     @abstractmethod
     def export(
-        self, connection: Connection, job: Record, parts: Sequence[Record], writer: Writer, entry: Entry
+        self, connection: Connection, job: JobRow, parts: Sequence[PartRow], writer: Writer, entry: Entry
     ) -> None:
         """Write the results to an archive, and list them in the job's `entry` and its `parts`."""
 
     @abstractmethod
     def restore(
-        self, connection: Connection, job: Record, parts: Sequence[Record], reader: Reader, entry: Entry
+        self, connection: Connection, job: JobRow, parts: Sequence[PartRow], reader: Reader, entry: Entry
     ) -> None:
         """Store the results that `export` wrote."""
 
 
 @cache
-def kinds() -> dict[str, Kind[Any]]:
+def kinds() -> dict[str, Kind[Any, Any]]:
     package = importlib.import_module(".kinds", __package__)
     modules = (importlib.import_module(f".{m.name}", package.__name__) for m in pkgutil.iter_modules(package.__path__))
     return {module.KIND.name: module.KIND for module in modules}
 
 
-def kind_named(name: str) -> Kind[Any]:
+def kind_named(name: str) -> Kind[Any, Any]:
     if name not in kinds():
         raise InputError(f'Unknown kind of job "{name}".{suggest(name, kinds())}')
     return kinds()[name]

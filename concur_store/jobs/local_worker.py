@@ -31,13 +31,13 @@ def environment(database: "Database", broker_url: str | None) -> dict[str, str]:
 class TemporaryWorker:
     """Serves only the given jobs, and ends when its input closes, as it does if this process dies.
 
-    It uses the database as its broker, so that it takes no message from other workers' broker and needs none.
+    It looks for their parts in the database, so that it takes no message from other workers' broker and needs none.
     """
 
-    def __init__(self, database: "Database", job_ids: Sequence[int], concurrency: int) -> None:
+    def __init__(self, database: "Database") -> None:
         self._log = tempfile.TemporaryFile()  # noqa: SIM115
         self._process = subprocess.Popen(
-            command("--concurrency", str(concurrency), "--temporary"),
+            command("--concurrency", "1", "--temporary"),
             env=environment(database, None),
             stdin=subprocess.PIPE,
             stdout=self._log,
@@ -46,8 +46,17 @@ class TemporaryWorker:
         )
         assert self._process.stdin is not None
         self._input = self._process.stdin
-        self._input.write(" ".join(map(str, job_ids)).encode() + b"\n")
-        self._input.flush()
+
+    def serve(self, job_ids: Sequence[int], concurrency: int) -> None:
+        """Set it to work. Until now it has only been starting up."""
+        with suppress(BrokenPipeError):  # `require_alive` says why.
+            self._input.write(" ".join(map(str, (concurrency, *job_ids))).encode() + b"\n")
+            self._input.flush()
+
+    def discard(self) -> None:
+        """End a worker that was never set to work."""
+        self._process.kill()
+        self.stop()
 
     def require_alive(self) -> None:
         if self._process.poll() is not None:

@@ -1,127 +1,91 @@
-"""Options and planning that several kinds of job share."""
+"""How a kind of job declares its options. One field gives the flag, its help, the Python keyword and the study key."""
 
-import numpy as np
-from sqlalchemy import func, select
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field, fields
+from typing import Any, Self, TypeVar
 
-from ..db import catalogue, scenarios
-from ..db import tables as t
 from ..domain.basics import settings
-from ..domain.basics.arrays import Ints
-from ..domain.basics.errors import InputError
-from ..domain.study.case import Case
-from .kind import Option, Request
-from .task import Parameters
+from ..domain.basics.errors import InputError, suggest
+from ..formats import documents
+from ..models.solvers.run import Run
 
-SOLVERS = ("piqp", "clarabel", "highs", "scip", "gurobi")
-_VALUES_PER_PART, _FEWEST_RECORDS, _MOST_RECORDS = 500_000, 8, 512
+Other = TypeVar("Other", bound="Options")
+Parameters = dict[str, Any]
+"""A job's options as JSON, which is how they are stored and how they enter its key."""
 
-SOLVING = {
-    "solver": Option(
-        "piqp, clarabel, highs, scip or gurobi. Default: open solvers.",
-        lambda value: settings.choice(value, "solver", SOLVERS),
-        metavar="NAME",
-    ),
-    "time_limit": Option(
+
+@dataclass(frozen=True)
+class Option:
+    """What the interfaces know of an option. `parse` checks what the user typed, and gives the field's value."""
+
+    help: str
+    parse: Callable[[Any], Any]
+    default: Any = None
+    metavar: str | None = None
+    number: type[float] | None = None
+    choices: tuple[str, ...] = ()
+    is_flag: bool = False
+    repeatable: bool = False
+    hidden: bool = False
+
+
+def option(help: str, parse: Callable[[Any], Any], default: Any = None, **details: Any) -> Any:
+    """Declare a field of some `Options`. While it is None it stays out of the job's key."""
+    return field(default=default, metadata={"option": Option(help, parse, default, **details)})
+
+
+def choice(help: str, what: str, choices: Sequence[str], default: str | None) -> Any:
+    """Declare an option that is one of some words."""
+    return option(help, lambda value: settings.choice(value, what, choices), default, choices=tuple(choices))
+
+
+def flag(help: str, what: str, default: bool | None = False) -> Any:
+    """Declare an option that is on or off."""
+    return option(help, lambda value: settings.flag(value, what), default, is_flag=True)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Options:
+    """The options of a job. A field that is not declared as an option is worked out when the job is planned."""
+
+    time_limit: float | None = option(
         "For each part of the job.",
         lambda value: settings.positive(value, "The time limit"),
         metavar="SECONDS",
         number=float,
-    ),
-    "threads": Option(
-        "For each part, up to its share of the worker's cores. Default: 1.",
-        lambda value: settings.whole(value, "The number of threads", 1, 1024),
-        number=int,
-    ),
-}
-REDISPATCH = {
-    "redispatch_limit": Option(
-        "How far a unit may move, as a share of its capacity. Default: 1.",
-        lambda value: min(settings.share(value, "A re-dispatch limit"), 1.0),
-        1.0,
-        "SHARE",
     )
-}
-GAP = {
-    "gap": Option(
-        "Stop the search this close to the bound. Default: 1e-4; 1e-6 for one-hour kkt.",
-        lambda value: min(settings.share(value, "A gap"), 1.0),
-        metavar="SHARE",
-    )
-}
-FORMULATION = GAP | {
-    "formulation": Option.choice(
-        "formulation", ("convex", "kkt"), "kkt is the paper's own, and far slower. It is there to cross-check."
-    )
-}
 
+    @classmethod
+    def declared(cls) -> dict[str, Option]:
+        """The options that a user may give, the kind's own first."""
+        found = {each.name: each.metadata["option"] for each in fields(cls) if each.metadata}
+        in_order = [name for owner in cls.__mro__ for name in getattr(owner, "__annotations__", ())]
+        return {name: found[name] for name in in_order if name in found}
 
-def settle_solver(parameters: Parameters, integer: bool = False, selecting: bool = False) -> None:
-    """Refuse a solver that cannot take the problem. A gap applies only to a search, or to selecting features."""
-    able: tuple[str, ...]
-    gap: float | None
-    if parameters.get("formulation") == "kkt":
-        able, problem, gap = ("scip", "gurobi"), "the SOS1 sets of --formulation kkt", 1e-4 if integer else 1e-6
-    elif integer:
-        able, problem, gap = ("highs", "scip", "gurobi"), "unit commitment", 1e-4
-    else:
-        able, problem = ("piqp", "clarabel", "highs", "gurobi"), "this job, which needs duals"
-        gap = 1e-4 if selecting else None
-    if parameters.get("solver", able[0]) not in able:
-        raise InputError(
-            f"{parameters['solver']} cannot solve {problem}. Use {' or '.join(able)}, or leave out --solver."
-        )
-    if gap:
-        parameters.setdefault("gap", gap)
-    else:
-        parameters.pop("gap", None)
+    @classmethod
+    def parse(cls, given: Mapping[str, Any], kind: str) -> Self:
+        """Check what a user gave for a `kind` of job. None counts as not given."""
+        declared = cls.declared()
+        stated = {name: value for name, value in given.items() if value is not None}
+        for name in sorted(stated.keys() - declared.keys()):
+            raise InputError(f'{kind} takes no option "{name}".{suggest(name, declared)}')
+        return cls(**{name: declared[name].parse(value) for name, value in stated.items()})
 
+    @classmethod
+    def stored(cls, parameters: Parameters) -> Self:
+        """The inverse of `parameters`."""
+        present = [each for each in fields(cls) if each.name in parameters]
+        return cls(**{each.name: documents.decode(each.type, parameters[each.name]) for each in present})
 
-def blocks(case: Case) -> list[Ints]:
-    """Parts of about equal work, each well under a second, and long enough for warm starts to pay."""
-    size = len(case.grid.buses) + len(case.grid.lines) + len(case.grid.units)
-    size += case.fleet.distances.size if case.fleet else 0
-    records = min(max(_VALUES_PER_PART // size, _FEWEST_RECORDS), _MOST_RECORDS)
-    return np.array_split(case.records, -(-len(case) // records))
+    def parameters(self) -> Parameters:
+        values = {each.name: getattr(self, each.name) for each in fields(self)}
+        return {name: documents.encode(value) for name, value in values.items() if value is not None}
 
+    def as_options(self, other: type[Other]) -> Other:
+        """The options of another kind, with the values of those that both kinds have."""
+        shared = [each.name for each in fields(other) if hasattr(self, each.name)]
+        return other(**{name: getattr(self, name) for name in shared})
 
-def real_time_case(request: Request) -> Case:
-    """The records of a one-hour job, once any day-ahead job that it starts from is known to cover them."""
-    case = request.loaded.case.studied()
-    if after := request.inputs.get("after"):
-        if "commitment" not in after.parameters:
-            raise InputError(f"--after takes a uc or day-ahead job, and job {after.id} is a {after.kind} job.")
-        if after.parameters.get("relax"):
-            raise InputError(f"Job {after.id} ran with --relax, so it has no commitments to fix.")
-        earlier = catalogue.scenario_by_id(request.connection, after.scenario_id)
-        pinned = dict(catalogue.scenario_data(request.connection, earlier))
-        for role, own in (("grid", case.scenario.grid), ("series", case.scenario.series)):
-            if (pinned[role].sha256 if role in pinned else None) != own:
-                raise InputError(f"Job {after.id} ran on another {role}, so this job cannot start from it.")
-        if scenarios.load(request.connection, earlier).case.batteries != case.batteries:
-            raise InputError(f"Job {after.id} ran with other batteries, so this job cannot follow its schedule.")
-        planned = select(func.unnest(t.part.c.records)).where(t.part.c.job_id == after.id)
-        covered = np.isin(case.records, request.connection.scalars(planned).all())
-        if not covered.all():
-            raise InputError(
-                f"Job {after.id} has no schedule for {case.when(int(covered.argmin()))}. "
-                "Use a scenario within its dates."
-            )
-    return case
-
-
-def hourly_cautions(request: Request) -> tuple[str, ...]:
-    """What may surprise the user in the results of a one-hour job."""
-    cautions = []
-    if request.parameters["redispatch_limit"] == 0:
-        cautions.append("With no re-dispatch no unit sets the price, so this job's prices and bills mean nothing.")
-    if request.loaded.case.batteries:
-        after = request.inputs.get("after")
-        idle = "Batteries are idle in one-hour jobs. To follow the schedule of a uc job, give --after."
-        cautions.append(f"Batteries follow the schedule of job {after.id}." if after else idle)
-    return tuple(cautions)
-
-
-def inherited(parameters: Parameters) -> Parameters:
-    """What a job passes on to the dispatch and ideal jobs that it needs."""
-    names = ("solver", "redispatch_limit") if parameters.get("formulation") != "kkt" else ("redispatch_limit",)
-    return {name: parameters[name] for name in names if name in parameters}
+    def run(self) -> Run:
+        """The solvers' settings."""
+        return Run(time_limit=self.time_limit)

@@ -10,7 +10,7 @@ from typing import Any
 from sqlalchemy import Connection, func, select, text, update
 
 from ..db import tables as t
-from ..db.catalogue import Record
+from ..db.rows import JobRow
 
 ENDED = {"succeeded": "succeeded", "failed": "failed", "cancelled": "was cancelled"}
 UNFINISHED = ("queued", "running")
@@ -59,7 +59,7 @@ def promote(connection: Connection, job_id: int, priority: int) -> None:
     )
 
 
-def lock_job(connection: Connection, job_id: int) -> Record:
+def lock_job(connection: Connection, job_id: int) -> JobRow:
     return connection.execute(select(t.job).where(t.job.c.id == job_id).with_for_update(key_share=True)).one()
 
 

@@ -1,29 +1,32 @@
-"""The kinds of job that judge decisions against no coordination and the ideal: evaluate, backtest and settle."""
+"""The kinds of job that measure the saving of decisions, against no coordination and the ideal."""
 
+from collections.abc import Mapping
 from contextlib import suppress
-from typing import Any
+from dataclasses import dataclass, replace
+from typing import Any, TypeVar
 
 from sqlalchemy import Connection, text
 
-from ..db import catalogue, scenarios
-from ..db.catalogue import Record
+from ..db import catalogue
+from ..db.needs import needs_of
+from ..db.rows import JobRow
+from ..domain.basics.arguments import Argument
 from ..domain.basics.errors import InputError
 from ..domain.policy.shapes import GUARDS, WORSE_BY, captured_share
-from .kind import Asked, Option, Request
-from .options import real_time_case
+from .hourly import HourlyOptions, case_to_plan
+from .kind import KindOptions, Request
+from .options import choice
 from .solved import SolvedKind
 
-GUARD = {
-    "guard": Option.choice(
-        "guard", GUARDS, "How a raw shift becomes a decision. fleet knows no grid, like an exported policy."
-    )
-}
+Hourly = TypeVar("Hourly", bound=HourlyOptions)
+_HARM = ("fallbacks", "saving_usd", "worse_share", "caused_shed_mwh", "overflow_hours", "overflow_mwh")
 _AGAINST = text("""
     SELECT n.role, avg(theirs.cost) AS their_cost, avg(own.cost) AS own_cost,
            count(*) FILTER (WHERE own.outcome = 'refused') AS fallbacks,
            sum(theirs.cost - own.cost ORDER BY own.record) AS saving_usd,
            avg((own.cost - theirs.cost > 0.01 + :noise * abs(theirs.cost))::int)::float8 AS worse_share,
-           sum(greatest(own.shed_mw - theirs.shed_mw, 0) ORDER BY own.record) AS caused_shed_mwh
+           sum(greatest(own.shed_mw - theirs.shed_mw, 0) ORDER BY own.record) AS caused_shed_mwh,
+           sum((own.overflow_mw > 0)::int) AS overflow_hours, sum(own.overflow_mw ORDER BY own.record) AS overflow_mwh
     FROM concur_data.job_need n
     JOIN concur_data.result r ON r.job_id = n.job_id
     JOIN concur_data.result_hour own ON own.result_id = r.id
@@ -38,37 +41,53 @@ _WORST = text("""
 """)
 
 
-class SavingsKind(SolvedKind):
-    def summarise(self, connection: Connection, job: Record) -> dict[str, Any]:
+@dataclass(frozen=True, kw_only=True)
+class GuardOptions(HourlyOptions):
+    guard: str = choice(
+        "How a raw shift becomes a decision. With a lag, or with fleet, the grid is not checked.",
+        "guard",
+        GUARDS,
+        "project",
+    )
+
+
+class SavingsKind(SolvedKind[KindOptions]):
+    def summarise(self, connection: Connection, job: JobRow) -> dict[str, Any]:
         against = {row.role: row for row in connection.execute(_AGAINST, {"job": job.id, "noise": WORSE_BY})}
         before = against["dispatch"]
         share = captured_share(before.their_cost, against["ideal"].their_cost, before.own_cost)
-        harm = {name: getattr(before, name) for name in ("fallbacks", "saving_usd", "worse_share", "caused_shed_mwh")}
+        harm = {name: getattr(before, name) for name in _HARM}
         return super().summarise(connection, job) | harm | {"captured_share": share}
 
-    def details(self, connection: Connection, job: Record) -> dict[str, Any]:
+    def details(self, connection: Connection, job: JobRow) -> dict[str, Any]:
         worst = connection.execute(_WORST, {"job": job.id}) if job.worse_share else ()
         return {"worst_hours": [row._asdict() for row in worst]}
 
 
-def as_trained(connection: Connection, training: Record, asked: Asked) -> Asked:
-    """The job with the training's re-dispatch limit and commitments, unless it has its own."""
-    options, inputs = asked.options, asked.inputs
-    if options.get("redispatch_limit") is None:
-        options = {**options, "redispatch_limit": training.parameters["redispatch_limit"]}
-    if "after" not in inputs and (after := catalogue.needs(connection, training.id).get("after")):
-        inherited = {"after": catalogue.job(connection, after)}
+def with_training_limit(given: Mapping[str, Any], training: JobRow) -> dict[str, Any]:
+    """The options that the user gave, with the training's re-dispatch limit unless they gave one."""
+    if given.get("redispatch_limit") is not None:
+        return dict(given)
+    return {**given, "redispatch_limit": training.parameters["redispatch_limit"]}
+
+
+def with_training_commitments(request: Request[Hourly], training: JobRow) -> Request[Hourly]:
+    """The request, starting from the same day-ahead job as the training unless the user named one."""
+    after = needs_of(request.connection, training.id).after
+    if request.after is None and after is not None:
+        inherited = replace(request, after=catalogue.job(request.connection, after))
         with suppress(InputError):  # Another scenario may lie outside that day-ahead job.
-            real_time_case(Request(connection, scenarios.load(connection, asked.scenario), {}, inherited))
-            inputs = inherited
-    return Asked(asked.scenario, options, inputs)
+            case_to_plan(inherited)
+            return inherited
+    return request
 
 
-def lost_commitments(request: Request, training: Record) -> list[str]:
-    """A caution, if the policy was trained after a day-ahead job and is now judged with none."""
-    if "after" in request.inputs or not (after := catalogue.needs(request.connection, training.id).get("after")):
+def lost_commitments(request: Request[HourlyOptions], training: JobRow) -> list[str]:
+    """A caution, if the policy was trained after a day-ahead job and is now tried with none."""
+    after = needs_of(request.connection, training.id).after
+    if request.after or after is None:
         return []
     return [
         f"The policy was trained after job {after}, which does not cover this scenario. "
-        "It is evaluated with no commitments; give --after to fix some."
+        f"It is evaluated with no commitments; give {Argument('after')} to fix some."
     ]

@@ -1,21 +1,23 @@
 """The kinds of job whose result is a `Solution`: how it is saved, summed up, verified, archived and compared."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any, ClassVar
 
 import numpy as np
 from sqlalchemy import Connection, text
 
-from ..db import catalogue, results, scenarios
+from ..db import results, scenarios
 from ..db import tables as t
-from ..db.catalogue import Record
 from ..db.content import rows_of
+from ..db.needs import Needs
+from ..db.rows import JobRow, PartRow, ResultRow
+from ..domain.basics.errors import counted
 from ..domain.policy.shapes import TrainedPolicy
 from ..domain.study.case import Case
 from ..domain.study.solution import Solution
 from ..formats.container import Reader, Writer
-from .kind import Entry, Kind
+from .kind import Entry, Kind, KindOptions
 
 _ARCHIVED = ("optimal", "lower_bound_usd")
 _TOTALS = text("""
@@ -45,7 +47,7 @@ class Solved:
         return None if self.bound is None else (cost - self.bound) / max(abs(cost), 1)
 
 
-class SolvedKind(Kind[Solved]):
+class SolvedKind(Kind[KindOptions, Solved]):
     """A kind whose parts each dispatch some records.
 
     Attributes:
@@ -56,26 +58,29 @@ class SolvedKind(Kind[Solved]):
     method: ClassVar[str | None]
     by_day: ClassVar[bool] = False
 
-    def describe_sample(self, job: Record, needs: Mapping[str, int], records: int) -> str:
+    def describe_sample(self, job: JobRow, needs: Needs, records: int) -> str:
         """The records and settings within which its results can be compared with others."""
-        words = [f"{records:,} {'held-out ' * ('policy' in needs)}hour{'s' * (records != 1)}"]
+        words = [counted(records, "held-out hour" if needs.policy else "hour")]
         limit = job.parameters.get("redispatch_limit", 1)
-        words += [f"re-dispatch limit {limit * 100:g}%"] * (limit < 1)
-        return ", ".join(words + ([f"after job {needs['after']}"] if "after" in needs else []))
+        if limit < 1:
+            words.append(f"re-dispatch limit {limit * 100:g}%")
+        if needs.after:
+            words.append(f"after job {needs.after}")
+        return ", ".join(words)
 
-    def save(self, connection: Connection, part: Record, result: Solved) -> None:
+    def save(self, connection: Connection, part: PartRow, result: Solved) -> None:
         columns = {"optimal": result.optimal, "lower_bound_usd": result.bound}
         results.save(connection, part.job_id, part.id, result.case, result.solution, **columns)
 
-    def summarise(self, connection: Connection, job: Record) -> dict[str, Any]:
+    def summarise(self, connection: Connection, job: JobRow) -> dict[str, Any]:
         totals = connection.execute(_TOTALS, {"job": job.id}).one()
         count = totals.parts if self.by_day else totals.records
         means = {"cost_usd": totals.cost / count, "shed_mwh": totals.shed / count}
         return means | {"records": totals.records, "optimal": totals.optimal}
 
-    def verify(self, connection: Connection, job: Record, parts: Sequence[Record]) -> Iterator[str]:
+    def verify(self, connection: Connection, job: JobRow, parts: Sequence[PartRow]) -> Iterator[str]:
         headers = {header.part_id: header for header in results.headers(connection, job.id)}
-        case = _case_of(connection, job) if headers else None
+        case = scenarios.load_for_job(connection, job.id).case if headers else None
         for part in parts:
             if case is None or part.id not in headers:
                 yield f"the result of part {part.number} was removed"
@@ -83,9 +88,9 @@ class SolvedKind(Kind[Solved]):
                 yield f"the result of part {part.number} was changed"
 
     def export(
-        self, connection: Connection, job: Record, parts: Sequence[Record], writer: Writer, entry: Entry
+        self, connection: Connection, job: JobRow, parts: Sequence[PartRow], writer: Writer, entry: Entry
     ) -> None:
-        case = _case_of(connection, job)
+        case = scenarios.load_for_job(connection, job.id).case
         for header, listed in zip(results.headers(connection, job.id), entry["parts"], strict=True):
             solution = results.read(connection, header, case)
             if solution.sha256 != header.sha256:
@@ -94,22 +99,20 @@ class SolvedKind(Kind[Solved]):
             listed["result"]["object"] = writer.put_object(solution)
 
     def restore(
-        self, connection: Connection, job: Record, parts: Sequence[Record], reader: Reader, entry: Entry
+        self, connection: Connection, job: JobRow, parts: Sequence[PartRow], reader: Reader, entry: Entry
     ) -> None:
-        case = _case_of(connection, job)
+        case = scenarios.load_for_job(connection, job.id).case
         for part, listed in zip(parts, entry["parts"], strict=True):
             solution = reader.get_object(Solution, listed["result"], f"the {job.kind} job {job.uid}")
             results.save(connection, job.id, part.id, case, solution, **{n: listed["result"][n] for n in _ARCHIVED})
 
 
-def _case_of(connection: Connection, job: Record) -> Case:
-    return scenarios.load(connection, catalogue.scenario_by_id(connection, job.scenario_id)).case
-
-
-def _is_intact(connection: Connection, header: Record, case: Case) -> bool:
+def _is_intact(connection: Connection, header: ResultRow, case: Case) -> bool:
     """Whether the solution has its hash, and the times and sums that are stored beside it still follow from it."""
-    solution, hours = results.read(connection, header, case), rows_of(connection, t.result_hour, header.id)
-    stored, true = ([time and time.timestamp() for time in side] for side in ((h.starts_at for h in hours), case.times))
+    solution = results.read(connection, header, case)
+    hours = rows_of(connection, t.result_hour, header.id)
+    stored = [hour.starts_at and hour.starts_at.timestamp() for hour in hours]
+    true = [time and time.timestamp() for time in case.times]
     return (
         solution.sha256 == header.sha256
         and stored == true

@@ -9,8 +9,9 @@ from sqlalchemy import Connection, select
 
 from ..db import catalogue, datasets, policies, scenarios
 from ..db import tables as t
-from ..db.catalogue import Record, label
+from ..db.catalogue import label
 from ..db.files import read_file
+from ..db.rows import DataRow, JobRow, PolicyRow, Row, ScenarioRow
 from ..formats import writing
 from ..formats.container import Writer
 from ..jobs.kind import kind_named
@@ -18,12 +19,12 @@ from . import archive_fields as fields
 from . import lineage
 
 
-def jobs_of_policy(connection: Connection, policy: Record) -> list[int]:
+def jobs_of_policy(connection: Connection, policy: PolicyRow) -> list[int]:
     """Its training and its evaluations, without which it could not be deployed unforced."""
     return [policy.job_id, *policies.evidence(connection, policy.job_id)]
 
 
-def jobs_of_scenario(connection: Connection, scenario: Record) -> list[int]:
+def jobs_of_scenario(connection: Connection, scenario: ScenarioRow) -> list[int]:
     query = select(t.job.c.id).join(t.scenario).where(t.scenario.c.sha256 == scenario.sha256)
     return list(connection.scalars(query.where(t.job.c.status == "succeeded")))
 
@@ -45,11 +46,11 @@ def write(connection: Connection, path: Path, job_ids: Sequence[int], scenario_i
     return {name: len(entries) for name, entries in manifest.items()}
 
 
-def _pick(row: Record, names: Sequence[str]) -> dict[str, Any]:
+def _pick(row: Row, names: Sequence[str]) -> dict[str, Any]:
     return {name: getattr(row, name) for name in names}
 
 
-def _data(connection: Connection, writer: Writer, row: Record) -> dict[str, Any]:
+def _data(connection: Connection, writer: Writer, row: DataRow) -> dict[str, Any]:
     files = datasets.files_of(connection, row.id)
     for file in files:
         if writer.put(read_file(connection, file.sha256)) != file.sha256:
@@ -59,12 +60,12 @@ def _data(connection: Connection, writer: Writer, row: Record) -> dict[str, Any]
     return _pick(row, ("kind", *fields.DATA, "sha256", "sources_sha256")) | {"object": stored, "files": listed}
 
 
-def _scenario(connection: Connection, row: Record) -> dict[str, Any]:
+def _scenario(connection: Connection, row: ScenarioRow) -> dict[str, Any]:
     pinned = [[role, data.kind, label(data)] for role, data in catalogue.scenario_data(connection, row)]
     return _pick(row, (*fields.NAME, "sha256")) | {"settings": scenarios.settings_of(row), "data": pinned}
 
 
-def _job(connection: Connection, writer: Writer, job: Record, included: dict[int, str]) -> dict[str, Any]:
+def _job(connection: Connection, writer: Writer, job: JobRow, included: dict[int, str]) -> dict[str, Any]:
     scenario = catalogue.scenario_by_id(connection, job.scenario_id)
     needs = connection.execute(select(t.job_need).where(t.job_need.c.job_id == job.id).order_by("role"))
     entry: dict[str, Any] = _pick(job, (*fields.JOB, *fields.LATER_JOB, "reusable")) | {

@@ -11,5 +11,5 @@ ATTEMPT = (
     "worker", "pid", "packages", "status", "solver", "solver_status", "gap", "solve_seconds", "error", "started_at",
     "finished_at",
 )  # fmt: skip
-LATER_JOB = ("saving_usd", "worse_share", "caused_shed_mwh")
+LATER_JOB = ("saving_usd", "worse_share", "caused_shed_mwh", "overflow_hours", "overflow_mwh")
 """Columns that an older archive lacks."""

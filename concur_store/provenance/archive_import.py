@@ -8,13 +8,14 @@ from pathlib import Path
 from typing import Any
 from uuid import UUID
 
-from sqlalchemy import ColumnElement, Connection, Select, Table, insert, select
+from sqlalchemy import ColumnElement, Connection, Row, Select, Table, insert, select
 
 from ..db import catalogue, datasets, locks, policies, scenarios
 from ..db import tables as t
 from ..db.bulk import copy_rows
-from ..db.catalogue import Record, label
+from ..db.catalogue import label
 from ..db.files import save_files
+from ..db.rows import JobRow, NamedRow, PartRow
 from ..domain.basics.errors import InputError
 from ..domain.basics.names import checked_name
 from ..domain.basics.source import SourceFile
@@ -57,10 +58,10 @@ def _label(entry: Entry) -> str:
 class _Import:
     def __init__(self, connection: Connection, reader: Reader) -> None:
         self._connection, self._reader = connection, reader
-        self._rows: dict[tuple[str, str], Record] = {}
+        self._rows: dict[tuple[str, str], Any] = {}
         self.report: list[tuple[str, str, str, bool]] = []
 
-    def _found(self, what: str, entry: Entry, row: Record, new: bool) -> None:
+    def _found(self, what: str, entry: Entry, row: NamedRow, new: bool) -> None:
         self._rows[what, _label(entry)] = row
         self.report.append((what, _label(entry), label(row), new))
 
@@ -72,7 +73,7 @@ class _Import:
             columns["version"] = catalogue.next_version(self._connection, table, entry["name"], *conditions)
         return columns
 
-    def _twin(self, query: Select[Any], table: Table, entry: Entry) -> list[Record]:
+    def _twin(self, query: Select[Any], table: Table, entry: Entry) -> list[Row[Any]]:
         """Rows of the same name, the one of the same version first."""
         ordered = query.where(table.c.name == entry["name"]).order_by(table.c.version != entry["version"], table.c.id)
         return list(self._connection.execute(ordered))
@@ -118,10 +119,10 @@ class _Import:
             )
             self._found("policy", name, row, not twins)
 
-    def _insert(self, table: Table, **columns: Any) -> Record:
+    def _insert(self, table: Table, **columns: Any) -> Row[Any]:
         return self._connection.execute(insert(table).values(**columns).returning(table)).one()
 
-    def _add_job(self, entry: Entry) -> Record:
+    def _add_job(self, entry: Entry) -> JobRow:
         connection, scenario = self._connection, self._rows["scenario", entry["scenario"]]
         rival = connection.scalar(select(t.job.c.id).where(t.job.c.key == entry["key"], t.job.c.reusable))
         columns = _pick(entry, fields.JOB) | {"uid": UUID(entry["uid"]), "reusable": entry["reusable"] and not rival}
@@ -135,7 +136,7 @@ class _Import:
             raise self._reader.altered(f"the {job.kind} job {job.uid}")
         return job
 
-    def _add_part(self, job: Record, entry: Entry) -> Record:
+    def _add_part(self, job: JobRow, entry: Entry) -> PartRow:
         part = self._insert(
             t.part, job_id=job.id, priority=0, status="succeeded", losses=0, **_pick(entry, fields.PART)
         )

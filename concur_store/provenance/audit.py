@@ -7,8 +7,11 @@ from sqlalchemy import Connection, func, select
 
 from ..db import catalogue, datasets, policies, scenarios
 from ..db import tables as t
-from ..db.catalogue import Record, label
+from ..db.catalogue import label
 from ..db.content import rows_of
+from ..db.needs import needs_of
+from ..db.rows import DataRow, DeploymentRow, JobRow, PolicyRow, ScenarioRow
+from ..domain.basics.arguments import Argument
 from ..domain.basics.display import html_card
 from ..domain.basics.errors import InputError, NotFoundError, suggest
 from ..domain.basics.names import split_version
@@ -38,7 +41,7 @@ class Displayed(dict[str, Any]):
         return html_card(f"Audit of {policy['name']}", facts | {"replay": self.get("replay")})
 
 
-def resolve(connection: Connection, subject: str, at: datetime | None) -> tuple[Record, Record | None]:
+def resolve(connection: Connection, subject: str, at: datetime | None) -> tuple[PolicyRow, DeploymentRow | None]:
     """The policy, and the deployment if `subject` is a target. `name@version` always means a policy."""
     name, _ = split_version(subject)
     known = deployments.targets(connection)
@@ -50,11 +53,11 @@ def resolve(connection: Connection, subject: str, at: datetime | None) -> tuple[
     if name not in names:
         raise NotFoundError(f'There is no target or policy "{subject}".{suggest(name, [*known, *names])}')
     if at:
-        raise InputError(f'--at needs a target, and "{subject}" is a policy.')
+        raise InputError(f'{Argument("at")} needs a target, and "{subject}" is a policy.')
     return catalogue.trained_policy(connection, subject), None
 
 
-def doubts(connection: Connection, subject: str, at: datetime | None, named: Record) -> list[str]:
+def doubts(connection: Connection, subject: str, at: datetime | None, named: PolicyRow) -> list[str]:
     """Superseded data, and signs that the user may have meant something else than what `resolve` found."""
     found = impact.superseded(connection, named)
     if at and at > connection.execute(select(func.now())).scalar_one() + timedelta(minutes=1):
@@ -65,7 +68,7 @@ def doubts(connection: Connection, subject: str, at: datetime | None, named: Rec
     return found
 
 
-def trail(connection: Connection, named: Record, deployment: Record | None) -> Trail:
+def trail(connection: Connection, named: PolicyRow, deployment: DeploymentRow | None) -> Trail:
     policy = policies.load(connection, named.job_id)
     found = lineage.ancestry(connection, [named.job_id])
     scenario_of = {row.id: row for row in found.scenarios}
@@ -95,18 +98,18 @@ def trail(connection: Connection, named: Record, deployment: Record | None) -> T
     }
 
 
-def _history(connection: Connection, named: Record, deployment: Record | None) -> list[Record]:
+def _history(connection: Connection, named: PolicyRow, deployment: DeploymentRow | None) -> list[DeploymentRow]:
     if deployment:
         return deployments.history(connection, deployment.target)
     query = deployments.ROWS.where(t.policy_name.c.job_id == named.job_id).order_by(t.deployment.c.id)
     return list(connection.execute(query))
 
 
-def _job(connection: Connection, job: Record, scenario: Record) -> Trail:
+def _job(connection: Connection, job: JobRow, scenario: ScenarioRow) -> Trail:
     attempts = connection.execute(
         select(t.attempt).join(t.part).where(t.part.c.job_id == job.id, t.attempt.c.status == "succeeded")
     ).all()
-    needs = catalogue.needs(connection, job.id)
+    needs = needs_of(connection, job.id).by_role
     return {
         "id": job.id,
         "uid": str(job.uid),
@@ -126,7 +129,7 @@ def _job(connection: Connection, job: Record, scenario: Record) -> Trail:
     }
 
 
-def _scenario(connection: Connection, row: Record) -> Trail:
+def _scenario(connection: Connection, row: ScenarioRow) -> Trail:
     pinned = catalogue.scenario_data(connection, row)
     return {
         "name": label(row),
@@ -136,7 +139,7 @@ def _scenario(connection: Connection, row: Record) -> Trail:
     }
 
 
-def _data(connection: Connection, row: Record) -> Trail:
+def _data(connection: Connection, row: DataRow) -> Trail:
     return {
         "kind": row.kind,
         "name": label(row),

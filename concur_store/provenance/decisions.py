@@ -10,7 +10,8 @@ import numpy as np
 from sqlalchemy import Connection, func, select, text
 
 from ..db import tables as t
-from ..db.catalogue import Record, label
+from ..db.catalogue import label
+from ..db.rows import DecisionRow, DeploymentRow
 from ..domain.basics.hashing import sha256
 from ..domain.data.fleet import Fleet
 from ..domain.policy.decision import Decision, Precedent, describe_placement
@@ -40,7 +41,7 @@ def request_key(target: str, key: str, row: int) -> str:
 
 def log(
     connection: Connection,
-    deployment: Record,
+    deployment: DeploymentRow,
     fleet: Fleet,
     decisions: Sequence[Decision],
     actor: str,
@@ -49,28 +50,30 @@ def log(
 ) -> list[Decision] | None:
     """The decisions with their ids, or None if a request with the same idempotency `key` was logged meanwhile."""
     sites, users = {s.name: i for i, s in enumerate(fleet.sites)}, {u.name: i for i, u in enumerate(fleet.users)}
-    entries = [
-        {
-            "deployment_id": deployment.id,
-            "at": at,
-            "actor": actor,
-            **{name: getattr(decision, name) for name in ("guard", "outcome", "latency_loss", "label")},
-            "reason": decision.reason or "",
-            "checks": list(decision.checks),
-            "warnings": list(decision.warnings),
-            "input_names": list(decision.inputs),
-            "input_values": list(decision.inputs.values()),
-            "shifts": [shift.computing for shift in decision.shifts],
-            "site_loads": [load.computing for load in decision.site_loads],
-            "starts_at": decision.starts_at,
-            "assigned_pairs": [sites[each.site] * len(users) + users[each.user] for each in decision.allocation],
-            "assigned": [each.computing for each in decision.allocation],
-            "precedents": [each.starts_at for each in decision.relied_on] or None,
-            "precedent_weights": [each.weight for each in decision.relied_on] or None,
-            "request_key": key and request_key(deployment.target, key, row),
-        }
-        for row, decision in enumerate(decisions)
-    ]
+    entries = []
+    for row, decision in enumerate(decisions):
+        assigned = [each for each in decision.allocation if each.computing > 0]
+        entries.append(
+            {
+                "deployment_id": deployment.id,
+                "at": at,
+                "actor": actor,
+                **{name: getattr(decision, name) for name in ("guard", "outcome", "latency_loss", "label")},
+                "reason": decision.reason or "",
+                "checks": list(decision.checks),
+                "warnings": list(decision.warnings),
+                "input_names": list(decision.inputs),
+                "input_values": list(decision.inputs.values()),
+                "shifts": [shift.computing for shift in decision.shifts],
+                "site_loads": [load.computing for load in decision.site_loads],
+                "starts_at": decision.starts_at,
+                "assigned_pairs": [sites[each.site] * len(users) + users[each.user] for each in assigned],
+                "assigned": [each.computing for each in assigned],
+                "precedents": [each.starts_at for each in decision.relied_on] or None,
+                "precedent_weights": [each.weight for each in decision.relied_on] or None,
+                "request_key": key and request_key(deployment.target, key, row),
+            }
+        )
     hashed = [entry | {"sha256": entry_hash(entry, deployment.sha256)} for entry in entries]
     ids = sorted(connection.scalars(_INSERT, {"entries": json.dumps(hashed, default=datetime.isoformat)}))
     if len(ids) < len(decisions):
@@ -78,14 +81,14 @@ def log(
     return [replace(d, id=number, target=deployment.target) for d, number in zip(decisions, ids, strict=True)]
 
 
-def logged_under(connection: Connection, target: str, key: str, rows: int) -> Sequence[Record]:
+def logged_under(connection: Connection, target: str, key: str, rows: int) -> Sequence[DecisionRow]:
     """The decisions of an earlier request with this idempotency key: as many as `rows`, and one more if it had more."""
     keys = [request_key(target, key, row) for row in range(rows + 1)]
     query = select(t.decision).where(t.decision.c.request_key == func.any(keys)).order_by(t.decision.c.id)
     return connection.execute(query).all()
 
 
-def as_decision(row: Record, deployment: Record, fleet: Fleet, synthetic: bool) -> Decision:
+def as_decision(row: DecisionRow, deployment: DeploymentRow, fleet: Fleet, synthetic: bool) -> Decision:
     allocation = np.zeros(fleet.distances.shape)
     allocation.flat[row.assigned_pairs or []] = row.assigned or 0
     precedents = zip(row.precedents or (), row.precedent_weights or (), strict=True)

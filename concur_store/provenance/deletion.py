@@ -2,12 +2,14 @@
 
 from collections.abc import Sequence
 from datetime import timedelta
+from typing import Any
 
-from sqlalchemy import Connection, ForeignKey, Table, delete, exists, func, select, text
+from sqlalchemy import Connection, ForeignKey, Row, Table, delete, exists, func, select, text
 
 from ..db import locks, policies
 from ..db import tables as t
-from ..db.catalogue import Record, label
+from ..db.catalogue import label
+from ..db.rows import DataRow, JobRow, PolicyRow, ScenarioRow, StudyRow
 from ..domain.basics.errors import RefusedError
 from . import impact
 from .impact import Dependant
@@ -46,7 +48,7 @@ def _refuse(subject: str, dependants: Sequence[Dependant]) -> None:
         )
 
 
-def data(connection: Connection, versions: Sequence[Record]) -> None:
+def data(connection: Connection, versions: Sequence[DataRow]) -> None:
     _refuse(f"The data set {label(versions[0])}", impact.of_data(connection, versions))
     ids = [row.id for row in versions]
     later = connection.execute(select(t.dataset_version).where(t.dataset_version.c.appended_to.in_(ids)))
@@ -58,7 +60,7 @@ def data(connection: Connection, versions: Sequence[Record]) -> None:
     _unused_files(connection)
 
 
-def study(connection: Connection, row: Record) -> None:
+def study(connection: Connection, row: StudyRow) -> None:
     connection.execute(delete(t.study).where(t.study.c.id == row.id))
     _unused_files(connection)
 
@@ -72,12 +74,12 @@ def _references(target: Table) -> list[ForeignKey]:
     return [key for table in t.metadata.sorted_tables for key in table.foreign_keys if key.references(target)]
 
 
-def scenario(connection: Connection, row: Record) -> None:
+def scenario(connection: Connection, row: ScenarioRow) -> None:
     _refuse(f"The scenario {label(row)}", impact.of_jobs(connection, scenario_ids=[row.id]))
     connection.execute(delete(t.scenario).where(t.scenario.c.id == row.id))
 
 
-def policy(connection: Connection, row: Record) -> None:
+def policy(connection: Connection, row: PolicyRow) -> None:
     """Removes the name. Its training job is then unused, unless it has another."""
     _refuse(f"The policy {label(row)}", impact.of_policies(connection, [row]))
     names = connection.scalar(select(func.count()).where(t.policy_name.c.job_id == row.job_id))
@@ -87,14 +89,14 @@ def policy(connection: Connection, row: Record) -> None:
     connection.execute(delete(t.policy_name).where(t.policy_name.c.id == row.id))
 
 
-def job(connection: Connection, row: Record) -> None:
+def job(connection: Connection, row: JobRow) -> None:
     if row.finished_at is None:
         raise RefusedError(f"Job {row.id} has not ended. Cancel it first.")
     _refuse(f"Job {row.id}", [*impact.of_jobs(connection, [row.id]), *_justified_by(connection, row)])
     jobs(connection, [row.id])
 
 
-def _justified_by(connection: Connection, job: Record) -> list[Dependant]:
+def _justified_by(connection: Connection, job: JobRow) -> list[Dependant]:
     """An evaluation is the evidence on which its policy was deployed, or that --force overrode."""
     deployed = select(t.policy_name).where(t.policy_name.c.id.in_(select(t.deployment.c.policy_name_id)))
     names = [row for row in connection.execute(deployed).all() if job.id in policies.evidence(connection, row.job_id)]
@@ -103,7 +105,7 @@ def _justified_by(connection: Connection, job: Record) -> list[Dependant]:
 
 def unused_jobs(
     connection: Connection, older_than: timedelta, scenario_sha256: str | None, only: Sequence[int] | None
-) -> Sequence[Record]:
+) -> Sequence[Row[Any]]:
     """Finished jobs that no policy, evaluation of one, study, live target or unfinished job stands on."""
     return connection.execute(
         _UNUSED, {"age": older_than, "scenario": scenario_sha256, "only": None if only is None else list(only)}

@@ -9,14 +9,19 @@ from sqlalchemy import Connection, bindparam, func, insert, select, text
 
 from ..db import catalogue, locks, policies
 from ..db import tables as t
-from ..db.catalogue import Record, label
+from ..db.catalogue import label
+from ..db.rows import DeploymentRow, PolicyRow
 from ..db.scenarios import altered
+from ..domain.basics.arguments import Argument
 from ..domain.basics.errors import NotFoundError, NothingLiveError, RefusedError, some, suggest
 from ..domain.basics.hashing import sha256
 from ..domain.basics.names import checked_name
+from ..domain.policy.shapes import TrainedPolicy
 from . import lineage
 
 GENESIS = "0" * 64
+_GUARD_KNOWS_LAGS_FROM = {"evaluate": 3, "backtest": 2}
+"""The first version of each kind in which the guard sees no more than the policy."""
 _CHAINED = (
     "id", "target", "action", "policy_sha256", "sources_sha256", "at", "actor", "reason", "forced_past",
     "previous_sha256",
@@ -46,15 +51,15 @@ def entry_hash(entry: Mapping[str, Any], policy: str | None) -> str:
     return sha256({name: entry[name] for name in _CHAINED} | {"policy": policy})
 
 
-def is_intact(row: Record) -> bool:
+def is_intact(row: DeploymentRow) -> bool:
     return bool(entry_hash(row._asdict(), label(row) if row.name else None) == row.sha256)
 
 
-def chain(connection: Connection) -> Sequence[Record]:
+def chain(connection: Connection) -> Sequence[DeploymentRow]:
     return connection.execute(ROWS.order_by(t.deployment.c.id)).all()
 
 
-def breaks(connection: Connection, rows: Sequence[Record]) -> Iterator[str]:
+def breaks(connection: Connection, rows: Sequence[DeploymentRow]) -> Iterator[str]:
     """Where the chain's rows do not follow each other, or do not end at its recorded head."""
     head = connection.execute(select(t.chain_head)).first()
     hashes = {0: GENESIS} | {row.id: row.sha256 for row in rows}
@@ -79,17 +84,17 @@ def targets(connection: Connection) -> list[str]:
     return list(connection.scalars(select(t.deployment.c.target).distinct().order_by(t.deployment.c.target)))
 
 
-def history(connection: Connection, target: str) -> list[Record]:
+def history(connection: Connection, target: str) -> list[DeploymentRow]:
     return list(connection.execute(ROWS.where(t.deployment.c.target == target).order_by(t.deployment.c.id)))
 
 
-def known_history(connection: Connection, target: str) -> list[Record]:
+def known_history(connection: Connection, target: str) -> list[DeploymentRow]:
     if not (rows := history(connection, checked_name(target, "target"))):
         raise _absent(connection, target)
     return rows
 
 
-def live(connection: Connection, target: str, at: datetime | None = None) -> Record:
+def live(connection: Connection, target: str, at: datetime | None = None) -> DeploymentRow:
     """The deployment that is deciding for a target, or was at a past moment."""
     query = _LATEST.where(t.deployment.c.at <= at) if at else _LATEST
     row = connection.execute(query, {"target": checked_name(target, "target")}).first()
@@ -122,8 +127,8 @@ def _absent(connection: Connection, target: str, at: datetime | None = None) -> 
 
 
 def deploy(
-    connection: Connection, policy: Record, target: str, actor: str, reason: str, force: bool
-) -> tuple[Record, bool]:
+    connection: Connection, policy: PolicyRow, target: str, actor: str, reason: str, force: bool
+) -> tuple[DeploymentRow, bool]:
     """The deployment, and whether it is new. Deploying the policy that is already live adds nothing."""
     checked_name(target, "target")
     locks.hold(connection, locks.DEPLOYMENT)
@@ -132,14 +137,14 @@ def deploy(
         return rows[-1], False
     objection = _objection(connection, policy)
     if objection and not force:
-        raise RefusedError(f"{objection} To deploy it regardless, add --force, which is recorded.")
+        raise RefusedError(f"{objection} To deploy it regardless, add {Argument('force', True)}, which is recorded.")
     return _append(connection, target, "deploy", policy, actor, reason, objection), True
 
 
-def rollback(connection: Connection, target: str, actor: str, reason: str) -> Record:
+def rollback(connection: Connection, target: str, actor: str, reason: str) -> DeploymentRow:
     """Undo the latest deploy or retire that has not been undone."""
     locks.hold(connection, locks.DEPLOYMENT)
-    stack: list[Record] = []
+    stack: list[DeploymentRow] = []
     for row in known_history(connection, target):
         stack = _undone(stack) if row.action == "rollback" else [*stack, row]
     if not (stack := _undone(stack)):
@@ -148,18 +153,18 @@ def rollback(connection: Connection, target: str, actor: str, reason: str) -> Re
     return _append(connection, target, "rollback", policy, actor, reason, stack[-1].forced_past)
 
 
-def _undone(stack: list[Record]) -> list[Record]:
+def _undone(stack: list[DeploymentRow]) -> list[DeploymentRow]:
     earlier = stack[:-1]
     return earlier[:-1] if earlier and earlier[-1].action == "retire" else earlier
 
 
-def retire(connection: Connection, target: str, actor: str, reason: str) -> Record:
+def retire(connection: Connection, target: str, actor: str, reason: str) -> DeploymentRow:
     locks.hold(connection, locks.DEPLOYMENT)
     live(connection, target)
     return _append(connection, target, "retire", None, actor, reason, None)
 
 
-def _objection(connection: Connection, policy: Record) -> str | None:
+def _objection(connection: Connection, policy: PolicyRow) -> str | None:
     evaluations = connection.execute(_EVALUATIONS, {"jobs": policies.evidence(connection, policy.job_id)}).all()
     if not evaluations:
         return f"{label(policy)} has no held-out evaluation (`concur submit evaluate` or `backtest` makes one)."
@@ -176,11 +181,11 @@ def _append(
     connection: Connection,
     target: str,
     action: str,
-    policy: Record | None,
+    policy: PolicyRow | None,
     actor: str,
     reason: str,
     forced_past: str | None,
-) -> Record:
+) -> DeploymentRow:
     head = connection.execute(select(t.chain_head)).one()
     now = connection.execute(select(func.clock_timestamp())).scalar_one()
     newest = connection.scalar(select(t.deployment.c.at).where(t.deployment.c.id == head.length))
@@ -204,7 +209,7 @@ def _append(
     return connection.execute(ROWS.where(t.deployment.c.id == entry["id"])).one()
 
 
-def describe(row: Record) -> dict[str, Any]:
+def describe(row: DeploymentRow) -> dict[str, Any]:
     return {
         "id": row.id,
         "target": row.target,
@@ -217,3 +222,27 @@ def describe(row: Record) -> dict[str, Any]:
         "forced_past": row.forced_past,
         "sha256": row.sha256,
     }
+
+
+def doubtful_evidence(connection: Connection, training_id: int, policy: TrainedPolicy) -> list[str]:
+    """A warning for each evaluation or backtest whose guard saw a grid that the policy will not see when it is live."""
+    jobs = [catalogue.job(connection, job_id) for job_id in policies.evidence(connection, training_id)]
+    unseen = [
+        job.id
+        for job in jobs
+        if policy.knowledge.is_lagged
+        and job.parameters["guard"] != "fleet"
+        and job.formulation_version < _GUARD_KNOWS_LAGS_FROM[job.kind]
+    ]
+    if unseen:
+        return [
+            f"Job {some(unseen)} ran on an earlier release, whose guard saw each hour's true grid. With its lag the "
+            "policy cannot, so that saving may not be made. Submit the job again."
+        ]
+    sighted = [job.id for job in jobs if policy.knowledge.guard_sees_grid(job.parameters["guard"])]
+    if sighted and len(sighted) == len(jobs) and not policy.inputs:
+        return [
+            f"In job {some(sighted)} the guard saw each hour's true grid. Live, it sees that only if it is given the "
+            f"hour's loads. To see what the policy does without, evaluate it with {Argument('guard', 'fleet')}."
+        ]
+    return []

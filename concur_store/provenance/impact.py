@@ -10,7 +10,8 @@ from sqlalchemy import Connection, func, or_, select, text, tuple_
 
 from ..db import catalogue
 from ..db import tables as t
-from ..db.catalogue import Record, label
+from ..db.catalogue import label
+from ..db.rows import DataRow, PolicyRow
 from ..domain.basics.errors import NotFoundError
 from ..domain.basics.names import split_version
 from ..formats.reading.files import open_file
@@ -42,7 +43,7 @@ _DEPLOYMENTS = text("""
 _LIVE_POLICIES = text("SELECT policy || '@' || version FROM concur.deployments WHERE live")
 
 
-def data_sets_for(connection: Connection, subject: str, kind: str | None) -> list[Record]:
+def data_sets_for(connection: Connection, subject: str, kind: str | None) -> list[DataRow]:
     """The data sets of a name, or those read from a file: every version, unless `subject` names one.
 
     A file is found by its content on disk, its hash, or the name that it was imported under. So a file that has been
@@ -73,8 +74,9 @@ def data_sets_for(connection: Connection, subject: str, kind: str | None) -> lis
     return list(connection.execute(catalogue.DATA.where(named).order_by(versions.id)))
 
 
-def _with_appended(connection: Connection, found: list[Record]) -> list[Record]:
+def _with_appended(connection: Connection, versions: Sequence[DataRow]) -> list[DataRow]:
     """These versions, and those that were made by appending to them."""
+    found = list(versions)
     ids = {row.id for row in found}
     query = catalogue.DATA.where(t.dataset_version.c.appended_to.is_not(None)).order_by(t.dataset_version.c.id)
     for row in connection.execute(query):
@@ -84,7 +86,7 @@ def _with_appended(connection: Connection, found: list[Record]) -> list[Record]:
     return found
 
 
-def superseded(connection: Connection, policy: Record | None = None, name: str | None = None) -> list[str]:
+def superseded(connection: Connection, policy: PolicyRow | None = None, name: str | None = None) -> list[str]:
     """A sentence for each superseded data set below a policy or, given its `name`, below each live policy."""
     query = text("""
         SELECT DISTINCT p.policy, p.version, p.data_set, p.data_version, p.superseded_by, d.target
@@ -103,14 +105,14 @@ def superseded(connection: Connection, policy: Record | None = None, name: str |
     ]
 
 
-def of_content(connection: Connection, data_sets: Sequence[Record]) -> list[Dependant]:
+def of_content(connection: Connection, data_sets: Sequence[DataRow]) -> list[Dependant]:
     """The same content under another name is affected too."""
     same = t.dataset_version.c.dataset_id.in_([row.dataset_id for row in data_sets])
     versions = connection.execute(catalogue.DATA.where(same).order_by(t.dataset_version.c.id)).all()
     return [Dependant(row.kind, label(row), row.sha256) for row in versions] + of_data(connection, versions)
 
 
-def of_data(connection: Connection, versions: Sequence[Record]) -> list[Dependant]:
+def of_data(connection: Connection, versions: Sequence[DataRow]) -> list[Dependant]:
     ids, columns = [row.id for row in versions], t.scenario.c
     observing = select(t.scenario_observed.c.scenario_id).where(t.scenario_observed.c.series_id.in_(ids))
     pins = or_(
@@ -137,7 +139,7 @@ def of_jobs(connection: Connection, job_ids: Sequence[int] = (), scenario_ids: S
     ]
 
 
-def of_policies(connection: Connection, names: Sequence[Record]) -> list[Dependant]:
+def of_policies(connection: Connection, names: Sequence[PolicyRow]) -> list[Dependant]:
     return [
         Dependant(
             "deployment",

@@ -7,7 +7,7 @@ from sqlalchemy import Connection, select
 
 from ..db import catalogue
 from ..db import tables as t
-from ..db.catalogue import Record
+from ..db.rows import DataRow, JobRow, ScenarioRow
 from ..domain.basics.hashing import sha256
 from ..jobs import queue
 
@@ -16,9 +16,9 @@ from ..jobs import queue
 class Ancestry:
     """Each list is oldest first, so that nothing comes before what it needs."""
 
-    jobs: Sequence[Record]
-    scenarios: Sequence[Record]
-    data: Sequence[Record]
+    jobs: Sequence[JobRow]
+    scenarios: Sequence[ScenarioRow]
+    data: Sequence[DataRow]
 
 
 def ancestry(connection: Connection, job_ids: Sequence[int], scenario_ids: Sequence[int] = ()) -> Ancestry:

@@ -12,7 +12,7 @@ from ..domain.basics.hashing import sha256
 from ..domain.policy.decision import Decision
 from ..domain.policy.features import unit_of
 from ..domain.policy.inputs import LABELS
-from ..domain.policy.shapes import AffinePolicy, TrainedPolicy, shape_of
+from ..domain.policy.shapes import TrainedPolicy, shape_of
 from ..formats import documents, writing
 from ..formats.reading.context import Reading
 from ..formats.reading.files import open_file
@@ -25,13 +25,11 @@ _FORMAT = "concur-store policy"
 def document(policy: TrainedPolicy, trail: Mapping[str, Any]) -> dict[str, Any]:
     """The rows of `policy.coefficients` follow `links`, and its columns `policy.features`.
 
-    A policy that the first release could run is written in its format, 1.
+    It is written in the oldest format that can hold it, so that an older release can run it if it uses nothing new.
     """
     content = {
         "format": _FORMAT,
-        "format_version": 1
-        if isinstance(policy, AffinePolicy) and not (policy.lag or policy.timezone or policy.fleet.batteries)
-        else 2,
+        "format_version": policy.format_version,
         "name": trail["policy"]["name"],
         "sha256": policy.sha256,
         "synthetic": trail["synthetic"],
@@ -61,7 +59,7 @@ class Policy:
     def __init__(self, content: Mapping[str, Any]) -> None:
         if not isinstance(content, Mapping) or content.get("format") != _FORMAT:
             raise InputError("This is not an exported policy. `concur policy export` makes one.")
-        if content.get("format_version") not in (1, 2):
+        if content.get("format_version") not in (1, 2, 3):
             raise InputError(
                 f"The policy is in format {content.get('format_version')}. Upgrade concur-store to read it."
             )
@@ -132,11 +130,26 @@ class Policy:
 
     @property
     def lag(self) -> int:
-        """How many hours before the decided one its features must be from."""
+        """How many hours before the decided one its features must be from, unless `lags` says otherwise."""
         return self._policy.lag
 
+    @property
+    def lags(self) -> dict[str, int]:
+        """The lag of each of its `inputs`."""
+        return {name: self._policy.knowledge.lags.of(name) for name in self.inputs}
+
+    @property
+    def margin(self) -> float:
+        """It decides for so much more than the demand that it is given, as a share."""
+        return self._policy.margin
+
     def decide(
-        self, features: Mapping[str, Any], *, guard: str = "project", refuse_outside: float | None = None
+        self,
+        features: Mapping[str, Any],
+        *,
+        guard: str = "project",
+        refuse_outside: float | None = None,
+        fallback: bool = False,
     ) -> Decision:
         """Return a shift that the fleet can serve. The grid is not checked.
 
@@ -144,14 +157,15 @@ class Policy:
             features: A value for each of `inputs`. A `starts_at` gives those of the time.
             guard: "project" and "fleet" move a shift into the fleet's limits. "paper" refuses one beyond them.
             refuse_outside: Shift nothing if a feature is outside its training range by more than this share of it.
+            fallback: If inputs are missing, give the nominal allocation instead of an error.
 
         Returns:
             The shift, each site's load, and the allocation of users to sites.
         """
-        return self._decider.decide([features], guard, refuse_outside=refuse_outside)[0]
+        return self._decider.decide([features], guard, refuse_outside=refuse_outside, fallback=fallback)[0]
 
     def decide_many(
-        self, features: Any, *, guard: str = "project", refuse_outside: float | None = None
+        self, features: Any, *, guard: str = "project", refuse_outside: float | None = None, fallback: bool = False
     ) -> list[Decision]:
         """Decide for many hours at once.
 
@@ -159,8 +173,9 @@ class Policy:
             features: A DataFrame with a row for each hour, or a list of mappings.
             guard: As for `decide`.
             refuse_outside: As for `decide`.
+            fallback: As for `decide`.
 
         Returns:
             A decision for each row.
         """
-        return self._decider.decide(as_rows(features), guard, refuse_outside=refuse_outside)
+        return self._decider.decide(as_rows(features), guard, refuse_outside=refuse_outside, fallback=fallback)

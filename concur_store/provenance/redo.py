@@ -6,11 +6,13 @@ from sqlalchemy import Connection, select, text
 
 from ..db import catalogue, locks, policies, scenarios
 from ..db import tables as t
-from ..db.catalogue import Record, label
+from ..db.catalogue import label
+from ..db.needs import Needs, needs_of
+from ..db.rows import DataRow, JobRow, PolicyRow, ScenarioRow
 from ..domain.basics.errors import InputError
 from ..domain.basics.names import split_version
 from ..jobs import submission
-from ..jobs.kind import Asked, kind_named
+from ..jobs.kind import Request, kind_named
 
 # A policy matters while it is the newest of its name, or live.
 _CURRENT_POLICIES = text("""
@@ -40,41 +42,43 @@ class Redo:
             locks.hold(connection, lock)
         self._newest = {row.kind: row for row in catalogue.data_of_any_kind(connection, split_version(name)[0])}
         self._names = connection.execute(_CURRENT_POLICIES).all()
-        self._scenarios: dict[str, Record] = {}
-        self._jobs: dict[int, Record] = {}
-        self._backtests: list[tuple[Record, list[int]]] = []  # Each old job that has folds of its own, and those.
+        self._scenarios: dict[str, ScenarioRow] = {}
+        self._jobs: dict[int, JobRow] = {}
+        self._backtests: list[tuple[JobRow, list[int]]] = []  # Each old job that has folds of its own, and those.
         self.pairs: list[Pair] = []
 
     def run(self) -> list[Pair]:
-        every = self._connection.execute(select(t.scenario).order_by(t.scenario.c.id)).all()
-        wanted = {row.id for row in {row.name: row for row in every}.values()} | {
-            row.scenario_id for row in self._names
-        }
-        for row in (row for row in every if row.id in wanted):
-            self._scenario(row)
-        by_id, current = {row.id: row for row in every}, {row.job_id for row in self._names}
-        for job in self._connection.execute(
-            select(t.job).where(t.job.c.status == "succeeded").order_by(t.job.c.id)
-        ).all():
-            needs = catalogue.needs(self._connection, job.id)
-            inputs = {role: needs[role] for role in submission.NAMED_INPUTS if role in needs}
-            touched = by_id[job.scenario_id].sha256 in self._scenarios or not self._jobs.keys().isdisjoint(
-                inputs.values()
-            )
-            policy = job.id if kind_named(job.kind).names_policy else inputs.get("policy")
-            if touched and (policy in current if policy else job.reusable):
-                self._job(job, by_id[job.scenario_id], inputs)
+        connection = self._connection
+        every = connection.execute(select(t.scenario).order_by(t.scenario.c.id)).all()
+        newest_of_name = {row.name: row.id for row in every}
+        wanted = {*newest_of_name.values(), *(name.scenario_id for name in self._names)}
+        for row in every:
+            if row.id in wanted:
+                self._scenario(row)
+
+        by_id = {row.id: row for row in every}
+        current_policies = {name.job_id for name in self._names}
+        for job in connection.execute(select(t.job).where(t.job.c.status == "succeeded").order_by(t.job.c.id)).all():
+            needs = needs_of(connection, job.id)
+            scenario = by_id[job.scenario_id]
+            touched = scenario.sha256 in self._scenarios or not self._jobs.keys().isdisjoint(needs.named.values())
+            policy = job.id if kind_named(job.kind).names_policy else needs.policy
+            matters = policy in current_policies if policy else job.reusable
+            if touched and matters:
+                self._job(job, scenario, needs)
+
         for name in self._names:  # In the order of their versions, so that the newest stays the newest.
             self._name(name)
         return self.pairs
 
-    def _scenario(self, row: Record) -> None:
-        def renewed(data: Record) -> Record:
+    def _scenario(self, row: ScenarioRow) -> None:
+        def renewed(data: DataRow) -> DataRow:
             newest = self._newest.get(data.kind)
             return newest if newest and newest.name == data.name else data
 
         pinned = [(role, renewed(data)) for role, data in catalogue.scenario_data(self._connection, row)]
-        if (scenario := scenarios.define(pinned, scenarios.settings_of(row))).sha256 == row.sha256:
+        scenario = scenarios.define(pinned, scenarios.settings_of(row))
+        if scenario.sha256 == row.sha256:
             return
         try:
             scenarios.check(self._connection, pinned, scenario)
@@ -87,24 +91,23 @@ class Redo:
         self._scenarios.setdefault(row.sha256, new)
         self.pairs.append(Pair("scenario", label(row), label(new)))
 
-    def _job(self, job: Record, scenario: Record, inputs: dict[str, int]) -> None:
-        connection, kind = self._connection, kind_named(job.kind)
-        options = {name: value for name, value in job.parameters.items() if name in kind.options}
-        given = {role: self._jobs.get(i) or catalogue.job(connection, i) for role, i in inputs.items()}
+    def _job(self, job: JobRow, scenario: ScenarioRow, needs: Needs) -> None:
+        connection = self._connection
+        options = kind_named(job.kind).options.stored(job.parameters)
+        named = {role: self._jobs.get(old) or catalogue.job(connection, old) for role, old in needs.named.items()}
+        request = Request(connection, self._scenarios.get(scenario.sha256, scenario), options, **named)
         try:
-            planned = submission.plan(
-                connection, job.kind, Asked(self._scenarios.get(scenario.sha256, scenario), options, given)
-            )
+            planned = submission.plan(job.kind, request)
         except InputError as error:
             self.pairs.append(Pair(job.kind, f"job {job.id}", f"not redone: {error}", job.id))
             return
         new_id, _ = submission.record(connection, planned, self._actor)
         self._jobs[job.id] = catalogue.job(connection, new_id)
         self.pairs.append(Pair(job.kind, f"job {job.id}", f"job {new_id}", job.id, new_id))
-        if folds := submission.folds(connection, job.id):
-            self._backtests.append((job, folds))
+        if needs.folds:
+            self._backtests.append((job, list(needs.folds.values())))
 
-    def _backtest_behind(self, policy: Record) -> Record | None:
+    def _backtest_behind(self, policy: PolicyRow) -> JobRow | None:
         """The new backtest, if an old one gave the policy its name. A training of the user's may equal a fold."""
         named = set(self._connection.scalars(select(t.policy_name.c.job_id).filter_by(name=policy.name)))
         for job, folds in reversed(self._backtests):
@@ -113,7 +116,7 @@ class Redo:
                 return self._jobs[job.id]
         return None
 
-    def _name(self, old: Record) -> None:
+    def _name(self, old: PolicyRow) -> None:
         connection, job = self._connection, self._jobs.get(old.job_id)
         if backtest := self._backtest_behind(old):
             new = submission.name_folds(connection, backtest.id, old.name, self._actor)

@@ -29,6 +29,10 @@ def status(connection: Connection, target: str, max_silence_hours: float | None 
         problems.append(f"It rests on superseded data: {', '.join(row.superseded_data)}. See `concur redo`.")
     if row.recent_fallbacks > MOST_FALLBACKS * row.recent_decisions:
         problems.append(f"The guard refused {row.recent_fallbacks} of its last {row.recent_decisions} decisions.")
+    if row.recent_without_inputs > MOST_FALLBACKS * row.recent_decisions:
+        problems.append(
+            f"{row.recent_without_inputs} of its last {row.recent_decisions} decisions fell back for lack of inputs."
+        )
     if row.drifted_features:
         problems.append(
             f"{row.drifted_features} of its features were outside their training range over a quarter of the time."
@@ -37,16 +41,14 @@ def status(connection: Connection, target: str, max_silence_hours: float | None 
         problems.append(
             f"Its decisions cost ${-row.settled_saving_usd:,.0f} more than no coordination, in job {row.settle_job_id}."
         )
-    if max_silence_hours is not None and (hours := row.silence.total_seconds() / 3600) > max_silence_hours:
-        problems.append(f"It has decided nothing for {hours:,.1f} hours.")
-    shown = {name: value for name, value in row._asdict().items() if name not in ("version", "silence")}
-    return (
-        {"ok": not problems}
-        | shown
-        | {
-            "policy": f"{row.policy}@{row.version}",
-            "problems": problems,
-            "recent": [each._asdict() for each in connection.execute(_RECENT, {"deployment": deployment.id})],
-            "drift": [each._asdict() for each in connection.execute(_DRIFT, {"target": target})],
-        }
-    )
+    silent_hours = row.silence.total_seconds() / 3600
+    if max_silence_hours is not None and silent_hours > max_silence_hours:
+        problems.append(f"It has decided nothing for {silent_hours:,.1f} hours.")
+    return {
+        "ok": not problems,
+        **{name: value for name, value in row._asdict().items() if name not in ("version", "silence")},
+        "policy": f"{row.policy}@{row.version}",
+        "problems": problems,
+        "recent": [each._asdict() for each in connection.execute(_RECENT, {"deployment": deployment.id})],
+        "drift": [each._asdict() for each in connection.execute(_DRIFT, {"target": target})],
+    }

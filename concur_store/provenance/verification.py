@@ -4,24 +4,26 @@ import math
 from collections import Counter
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
-from sqlalchemy import Connection, Table, and_, exc, exists, select
+from sqlalchemy import Connection, Row, Table, and_, exc, exists, select
 
 from ..db import catalogue, content, datasets, policies, scenarios, series, studies
 from ..db import tables as t
-from ..db.catalogue import Record, label
+from ..db.catalogue import label
 from ..db.content import rows_of
 from ..db.files import HASHED, is_intact
+from ..db.needs import needs_of
+from ..db.rows import DataRow, DeploymentRow, JobRow, ScenarioRow, StudyRow
 from ..domain.basics.errors import ConcurError, some
 from ..domain.basics.hashing import sha256
 from ..domain.data.series import local_hours
-from ..domain.policy.shapes import AffinePolicy
 from ..jobs import attempts, submission
 from ..jobs.kind import kind_named
 from . import archive_fields, decisions, deployments, lineage
 
-Check = Callable[[Connection, Record], Iterable[str]]
+Check = Callable[[Connection, Any], Iterable[str]]
 
 
 @dataclass
@@ -30,7 +32,7 @@ class Findings:
     problems: list[str] = field(default_factory=list)
     checked: Counter[str] = field(default_factory=Counter)
 
-    def each(self, plural: str, rows: Iterable[Record], name: Callable[[Record], str], check: Check) -> None:
+    def each(self, plural: str, rows: Iterable[Any], name: Callable[[Any], str], check: Check) -> None:
         self.checked[plural] += 0
         for row in rows:
             self.checked[plural] += 1
@@ -46,20 +48,20 @@ class Findings:
 def verify(connection: Connection, earlier_head: str | None) -> dict[str, object]:
     found = Findings(connection)
 
-    def every(table: Table) -> Sequence[Record]:
+    def every(table: Table) -> Sequence[Row[Any]]:
         return connection.execute(select(table).order_by(*table.primary_key)).all()
 
-    def data_name(row: Record) -> str:
+    def data_name(row: Row[Any]) -> str:
         names = connection.execute(catalogue.DATA.where(t.dataset.c.id == row.id).order_by(t.dataset_version.c.id))
         return f"{row.kind} {some(map(label, names)) or row.sha256[:12]}"
 
-    def file_name(row: Record) -> str:
+    def file_name(row: Row[Any]) -> str:
         paths = connection.scalars(
             select(t.dataset_file.c.path).where(t.dataset_file.c.file_sha256 == row.sha256).distinct()
         )
         return f"file {some(paths) or row.sha256[:12]}"
 
-    def policy_name(row: Record) -> str:
+    def policy_name(row: Row[Any]) -> str:
         names = connection.execute(select(t.policy_name).where(t.policy_name.c.job_id == row.job_id))
         return f"policy {some(map(label, names)) or f'of job {row.job_id}'}"
 
@@ -91,12 +93,12 @@ def verify(connection: Connection, earlier_head: str | None) -> dict[str, object
     return {"ok": not found.problems, "head": hashes[-1], "checked": dict(found.checked), "problems": found.problems}
 
 
-def _file(connection: Connection, row: Record) -> Iterator[str]:
+def _file(connection: Connection, row: Row[Any]) -> Iterator[str]:
     if not is_intact(connection, row):
         yield "its bytes were changed"
 
 
-def _content(connection: Connection, row: Record) -> Iterator[str]:
+def _content(connection: Connection, row: Row[Any]) -> Iterator[str]:
     faults = list(_series_columns(connection, row.id)) if row.kind == "series" else []
     yield from faults
     if not faults and content.load(connection, row.kind, row.id).sha256 != row.sha256:
@@ -107,52 +109,53 @@ def _series_columns(connection: Connection, dataset_id: int) -> Iterator[str]:
     (header,), columns = rows_of(connection, t.series, dataset_id), rows_of(connection, t.series_column, dataset_id)
     matrix = series.read_values(connection, header, len(columns)).T
     for column, values in zip(columns, matrix, strict=True):
-        if len(missing := np.flatnonzero(np.isnan(values))):
+        missing = np.flatnonzero(np.isnan(values))
+        if len(missing):
             time = local_hours(header.starts_at, header.hours, header.timezone)[missing[0]]
             yield f"{column.quantity} at {column.location} for {time:%Y-%m-%d %H:%M %Z} was removed"
         elif sha256(values) != column.sha256:
             yield f"a value of {column.quantity} at {column.location} was changed"
 
 
-def _sources(connection: Connection, row: Record) -> Iterator[str]:
+def _sources(connection: Connection, row: DataRow) -> Iterator[str]:
     files = [(file.path, file.sha256) for file in datasets.files_of(connection, row.id)]
     if datasets.sources_hash(row.sha256, files, row.format, row.note, row.synthetic) != row.sources_sha256:
         yield "the record of where it came from was changed"
 
 
-def _scenario(connection: Connection, row: Record) -> Iterator[str]:
+def _scenario(connection: Connection, row: ScenarioRow) -> Iterator[str]:
     if scenarios.define(catalogue.scenario_data(connection, row), scenarios.settings_of(row)).sha256 != row.sha256:
         yield "its settings or the data that it pins were changed"
 
 
-def check_job(connection: Connection, job: Record) -> Iterator[str]:
-    scenario, needs = catalogue.scenario_by_id(connection, job.scenario_id), catalogue.needs(connection, job.id)
-    inputs = {
-        role: str(catalogue.job(connection, needs[role]).uid) for role in submission.NAMED_INPUTS if role in needs
-    }
+def check_job(connection: Connection, job: JobRow) -> Iterator[str]:
+    scenario = catalogue.scenario_by_id(connection, job.scenario_id)
+    named = needs_of(connection, job.id).named
+    inputs = {role: str(catalogue.job(connection, job_id).uid) for role, job_id in named.items()}
     if submission.job_key(job.kind, job.formulation_version, scenario.sha256, job.parameters, inputs) != job.key:
         yield "its options or inputs were changed"
     done = select(t.part).where(t.part.c.job_id == job.id, t.part.c.status == "succeeded").order_by(t.part.c.number)
     yield from kind_named(job.kind).verify(connection, job, connection.execute(done).all())
-    if job.status == "succeeded":
-        for name, value in attempts.summary(connection, job).items():
-            stored = getattr(job, name)
-            if (
-                stored is None
-                and name in archive_fields.LATER_JOB
-                and job.formulation_version == 1
-                and job.kind == "evaluate"
-            ):
-                continue  # The first release did not work these out.
-            if stored != value and (
-                None in (stored, value) or not math.isclose(stored, value, rel_tol=1e-7, abs_tol=1e-9)
-            ):
-                yield f"its summary's {name} does not match its results"
+    if job.status != "succeeded":
+        return
+    first_release = job.kind == "evaluate" and job.formulation_version == 1
+    for name, value in attempts.summary(connection, job).items():
+        stored = getattr(job, name)
+        if stored is None and first_release and name in archive_fields.LATER_JOB:
+            continue  # The first release did not work these out.
+        if not _agree(stored, value):
+            yield f"its summary's {name} does not match its results"
 
 
-def _policy(connection: Connection, row: Record) -> Iterator[str]:
+def _agree(stored: float | None, value: float | None) -> bool:
+    if stored is None or value is None:
+        return stored is value
+    return math.isclose(stored, value, rel_tol=1e-7, abs_tol=1e-9)
+
+
+def _policy(connection: Connection, row: Row[Any]) -> Iterator[str]:
     policy, expected = policies.read(connection, row.job_id)
-    if isinstance(policy, AffinePolicy) and np.isnan([policy.intercept, *policy.coefficients.T]).any():
+    if any(np.isnan(array).any() for array in policy.arrays.values()):
         yield "a coefficient was removed"
     elif policy.sha256 != expected:
         yield "a coefficient, a feature or a training record was changed"
@@ -161,12 +164,12 @@ def _policy(connection: Connection, row: Record) -> Iterator[str]:
         yield "its training records are not those of its job"
 
 
-def _study(connection: Connection, row: Record) -> Iterator[str]:
+def _study(connection: Connection, row: StudyRow) -> Iterator[str]:
     if studies.study_hash(connection, row.file_sha256, row.note, studies.points_of(connection, row.id)) != row.sha256:
         yield "its file or its points were changed"
 
 
-def _deployment(connection: Connection, row: Record) -> Iterator[str]:
+def _deployment(connection: Connection, row: DeploymentRow) -> Iterator[str]:
     if not deployments.is_intact(row):
         yield "it was changed"
     elif row.action != "retire":
@@ -176,7 +179,7 @@ def _deployment(connection: Connection, row: Record) -> Iterator[str]:
             yield f"the files, jobs or results behind {label(row)} are not those that were deployed"
 
 
-def _decision(connection: Connection, row: Record) -> Iterator[str]:
+def _decision(connection: Connection, row: Row[Any]) -> Iterator[str]:
     if row.deployment_sha256 and decisions.entry_hash(row._asdict(), row.deployment_sha256) != row.sha256:
         yield "it was changed"
 

@@ -31,14 +31,14 @@ _FEATURES = {
 }
 
 
-async def _features(request: Request) -> tuple[list[Any], bool]:
+async def _features(request: Request, may_lack: bool) -> tuple[list[Any], bool]:
     """The rows, and whether they came as one JSON object rather than a list."""
     media_type = request.headers.get("content-type", "").partition(";")[0].strip().lower()
     if media_type not in ("application/json", "text/csv"):
         raise HTTPException(415, "Send the features with Content-Type: application/json or text/csv.")
     body = SourceFile("The request", await body_of(request))
     if media_type == "text/csv":
-        return await run_in_threadpool(decision_inputs.from_text_table, body, Reading()), False
+        return await run_in_threadpool(decision_inputs.from_text_table, body, Reading(), may_lack), False
     if len(body.content) <= _SHORT_BODY_BYTES:
         return decision_inputs.from_json(body, Reading())
     return await run_in_threadpool(decision_inputs.from_json, body, Reading())
@@ -72,11 +72,12 @@ def create_app(store: Store, token: str | None) -> FastAPI:
         grid_check: bool | None = None,
         ac_check: bool = False,
         refuse_outside: float | None = None,
+        fallback: bool = False,
         idempotency_key: Annotated[str | None, Header()] = None,
     ) -> Decision | list[Decision]:
         """Decide for one JSON object, or for each row of a JSON list or CSV table. Every decision is logged."""
-        known_parameters(request, "guard", "grid_check", "ac_check", "refuse_outside")
-        rows, single = await _features(request)
+        known_parameters(request, "guard", "grid_check", "ac_check", "refuse_outside", "fallback")
+        rows, single = await _features(request, fallback)
         ask = partial(
             store.policies.decide_many,
             target,
@@ -84,10 +85,12 @@ def create_app(store: Store, token: str | None) -> FastAPI:
             grid_check=grid_check,
             ac_check=ac_check,
             refuse_outside=refuse_outside,
+            fallback=fallback,
             idempotency_key=idempotency_key,
         )
         if len(rows) == 1 and idempotency_key is None:
-            decided = [await grouping.decide((target, guard, grid_check, ac_check, refuse_outside), ask, rows[0])]
+            lane = target, guard, grid_check, ac_check, refuse_outside, fallback
+            decided = [await grouping.decide(lane, ask, rows[0])]
         else:
             decided = list(await run_in_threadpool(ask, rows))
         return decided[0] if single else decided

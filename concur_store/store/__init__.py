@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Any, Literal, Self, cast, overload
 from ..db import catalogue
 from ..db.database import Database
 from ..domain.basics import settings
+from ..domain.basics.arguments import Argument
 from ..domain.basics.errors import InputError
 from .arguments import public_methods, warn
 from .context import Context, data_frame
@@ -161,7 +162,8 @@ class Store:
             co2: Emission factors in t/MWh, by fuel or unit, to use instead of the stored ones.
 
         Returns:
-            A row for each method, of means over the hours that they share.
+            A row for each method, of means over the hours that they share. So `saving_usd` is a mean here, where in a
+            job's summary it is a total.
         """
         from ..analysis import comparison
         from ..analysis.ledger import co2_factors
@@ -175,7 +177,10 @@ class Store:
                 if not own:
                     warn(f"{catalogue.label(scenario)} has nothing to compare yet. Try `concur submit ideal`.")
                 elif factors and scenario.carbon_price:
-                    warn("The carbon price is charged on the stored emission factors, and not on those of --co2.")
+                    warn(
+                        "The carbon price is charged on the stored emission factors, and not on those of "
+                        f"{Argument('co2')}."
+                    )
         if len({row["sample"] for row in rows}) > 1 or len({row["hours"] for row in rows}) > 1:
             warn("These means are over different records or settings. Compare rows only within one sample.")
         return self._context.records(comparison.COLUMNS, rows)
@@ -231,16 +236,24 @@ class Store:
         budgets = None if curtailment is None else settings.budgets(curtailment)
         each_way, battery = settings.share(efficiency, "An efficiency"), (battery_mw, battery_mwh) != (None, None)
         if not 0 < each_way <= 1 or (battery and None in (battery_mw, battery_mwh)):
-            raise InputError("A battery needs both --battery-mw and --battery-mwh, and an efficiency in (0, 100%].")
+            raise InputError(
+                f"A battery needs both {Argument('battery_mw')} and {Argument('battery_mwh')}, and an efficiency in "
+                "(0, 100%]."
+            )
         if battery + (load is not None) + (budgets not in (None, [0.0])) > 1:
-            raise InputError("Ask one question at a time: --curtailment, --load, or a battery.")
+            raise InputError(
+                f"Ask one question at a time: {Argument('curtailment')}, {Argument('load')}, or a battery."
+            )
         with self._database.snapshot() as connection:
             screening = Screening.of(connection, catalogue.job(connection, job_id))
         if battery:
-            size = settings.number(battery_mw, "--battery-mw"), settings.number(battery_mwh, "--battery-mwh")
+            size = (
+                settings.number(battery_mw, Argument("battery_mw")),
+                settings.number(battery_mwh, Argument("battery_mwh")),
+            )
             rows = screening.with_battery(*size, each_way)
         elif load is not None:
-            rows = screening.for_project(settings.positive(load, "--load"), each_way)
+            rows = screening.for_project(settings.positive(load, Argument("load")), each_way)
         else:
             rows = screening.by_budget(budgets or screening.job.parameters["curtailment"])
         for caution in screening.cautions():
@@ -342,7 +355,7 @@ class Store:
 
         if replay and prov:
             raise InputError("PROV-JSON has no place for a replay. Ask for one or the other.")
-        moment = None if at is None else settings.moment(at, "--at")
+        moment = None if at is None else settings.moment(at, Argument("at"))
         with self._database.snapshot() as connection:
             named, deployment = audit.resolve(connection, subject, moment)
             trail = audit.trail(connection, named, deployment)
@@ -423,7 +436,7 @@ class Store:
         """
         from ..provenance import deletion
 
-        age = timedelta(days=settings.number(older_than_days, "--older-than", highest=100_000))
+        age = timedelta(days=settings.number(older_than_days, Argument("older_than_days"), highest=100_000))
         with self._database.begin() as connection:
             if not dry_run:
                 deletion.begin(connection)

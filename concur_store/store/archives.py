@@ -4,6 +4,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from ..domain.basics import settings
+from ..domain.basics.arguments import Argument
 from ..provenance import archive_export, archive_import
 from ..provenance.subjects import find_subject
 from .context import Section
@@ -44,7 +45,7 @@ class Archives(Section):
         Returns:
             A row for each thing in it, and what became of it.
         """
-        most_bytes = settings.positive(max_gb, "--max-gb") * 1e9
+        most_bytes = settings.positive(max_gb, Argument("max_gb")) * 1e9
         with self._database.begin() as connection:
             report = archive_import.read(connection, Path(path), most_bytes)
         return self._context.table(archive_import.COLUMNS, report)

@@ -1,46 +1,18 @@
-"""Making errors and warnings speak of Python's arguments, where the layers below name the command line's flags."""
+"""What Python callers get from every public method: its own names in messages, and help with a wrong call."""
 
 import functools
 import inspect
-import re
 import warnings
 from collections.abc import Callable, Iterator
-from contextvars import ContextVar
 from numbers import Real
 from pathlib import Path
 from types import NoneType, UnionType
 from typing import Any, get_args, get_origin, get_type_hints
 
-from ..domain.basics.errors import AmbiguousInputError, ConcurError, ConcurWarning, suggest
+from ..domain.basics.arguments import as_keyword, spelled
+from ..domain.basics.errors import AmbiguousInputError, ConcurWarning, suggest
 
-_in_python: ContextVar[bool] = ContextVar("in_python", default=False)
 _PACKAGE = str(Path(__file__).parents[1])
-_RENAMED = {"from": "first_day", "to": "last_day", "older-than": "older_than_days", "ignore-column": "ignore_columns"}
-_SWITCHES = "force|fill-gaps|overwrite|relax|carry-state|ac-check|append|units-may-idle|forecast-as-load|yes|dry-run"
-_CHOICES = "all|dmy|mdy|comma|point|kkt|fleet|series|constant|first|last|factor|mw|peak|start|end|load"
-_VALUE = rf'"[^"]*"|\w+(?:[/,]\w+)+|\d[\d-]*|(?:{_CHOICES})\b'
-_FLAG = re.compile(
-    rf'`[^`]*`|"[^"]*"|(?<![^\s(])--(?:(?P<switch>{_SWITCHES})\b|(?P<flag>[a-z][a-z-]*)(?: (?P<value>{_VALUE}))?)'
-)
-
-
-def as_keywords(message: str) -> str:
-    """Rewrite `--date-order dmy` as `date_order="dmy"`. Quoted text and whole commands stay as they are."""
-
-    def keyword(found: re.Match[str]) -> str:
-        flag, value = found["switch"] or found["flag"], found["value"]
-        if not flag:
-            return found[0]
-        if flag == "no-grid-check":
-            return "grid_check=False"
-        name = _RENAMED.get(flag, flag.replace("-", "_"))
-        if found["switch"]:
-            return f"{name}=True"
-        if value is None or flag == "observed":
-            return f"`{name}`" + (f" {value}" if value else "")
-        return f"{name}={value}" if value.isdigit() or value[0] == '"' else f'{name}="{value}"'
-
-    return _FLAG.sub(keyword, message)
 
 
 def warn(message: str) -> None:
@@ -48,7 +20,7 @@ def warn(message: str) -> None:
     level, frame = 1, inspect.currentframe()
     while frame and frame.f_code.co_filename.startswith(_PACKAGE):
         level, frame = level + 1, frame.f_back
-    warnings.warn(as_keywords(message) if _in_python.get() else message, ConcurWarning, stacklevel=level)
+    warnings.warn(message, ConcurWarning, stacklevel=level)
 
 
 def _keywords(method: Callable[..., Any]) -> Iterator[str]:
@@ -66,24 +38,22 @@ def _public(method: Callable[..., Any]) -> Callable[..., Any]:
     def call(self: Any, /, *arguments: Any, **keywords: Any) -> Any:
         if self._context.names_flags:
             return method(self, *arguments, **keywords)
-        for name in keywords.keys() - known() if method.__name__ != "submit" else ():  # Each kind checks its own.
-            raise TypeError(f'{method.__name__}() has no argument "{name}".{suggest(name, sorted(known()))}')
-        token = _in_python.set(True)
+        if method.__name__ != "submit":  # Each kind of job checks its own options.
+            for name in keywords.keys() - known():
+                raise TypeError(f'{method.__name__}() has no argument "{name}".{suggest(name, sorted(known()))}')
         try:
-            return method(self, *arguments, **keywords)
-        except ConcurError as error:
-            message = as_keywords(str(error))
-            if isinstance(error, AmbiguousInputError) and error.answers:
-                message += "\nFor example:" + "".join(f"\n  {_call_with(answer)}" for answer in error.answers)
+            with spelled(as_keyword):
+                return method(self, *arguments, **keywords)
+        except AmbiguousInputError as error:
+            if error.answers:
+                examples = "".join(f"\n  {answer.name}={answer.value!r}" for answer in error.answers)
+                error.args = (f"{error}\nFor example:{examples}",)
                 error.answers = ()
-            error.args = (message,)
             raise
         except (TypeError, AttributeError) as error:
             if complaint := _of_wrong_type(method, self, *arguments, **keywords):
                 raise TypeError(f"{method.__name__}(): {complaint}.") from error
             raise
-        finally:
-            _in_python.reset(token)
 
     return call
 
@@ -109,18 +79,9 @@ def _of_wrong_type(method: Callable[..., Any], /, *arguments: Any, **keywords: A
         for item in value if parameter.kind is parameter.VAR_POSITIONAL else [value]:
             if not isinstance(item, kinds) and not (isinstance(item, Real) and (float in kinds or int in kinds)):
                 wanted = " or ".join(each.__name__ for each in kinds if each is not NoneType)
-                return f"`{name}` takes {wanted}, not {type(item).__name__}" + ". Give its `id`" * hasattr(item, "id")
+                hint = ". Give its `id`" if hasattr(item, "id") else ""
+                return f"`{name}` takes {wanted}, not {type(item).__name__}{hint}"
     return None
-
-
-def _call_with(flags: list[str]) -> str:
-    given: dict[str, list[str]] = {}
-    for word in flags:
-        if word.startswith("--"):
-            values = given.setdefault(_RENAMED.get(word[2:], word[2:].replace("-", "_")), [])
-        else:
-            values.append(word)
-    return ", ".join(f"{name}={(each[0] if len(each) == 1 else each or True)!r}" for name, each in given.items())
 
 
 def public_methods(cls: type) -> None:

@@ -14,6 +14,7 @@ if TYPE_CHECKING:
     from pandas import DataFrame
 
     from ..jobs.broker import Broker
+    from ..jobs.local_worker import TemporaryWorker
 
 TableMaker = Callable[[Sequence[str], Sequence[Sequence[Any]]], "DataFrame"]
 
@@ -30,6 +31,7 @@ class Context:
     broker_url: str | None
     table: TableMaker
     names_flags: bool = False
+    standby_worker: "TemporaryWorker | None" = None
 
     @cached_property
     def broker(self) -> "Broker":
@@ -37,7 +39,13 @@ class Context:
 
         return Broker(self.database, self.broker_url)
 
+    def discard_standby_worker(self) -> None:
+        if self.standby_worker:
+            self.standby_worker.discard()
+            self.standby_worker = None
+
     def close(self) -> None:
+        self.discard_standby_worker()
         if "broker" in vars(self):
             self.broker.close()
         self.database.engine.dispose()

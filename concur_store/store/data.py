@@ -8,6 +8,7 @@ from ..db import catalogue, datasets, scenarios
 from ..db.catalogue import DATA_KINDS, label
 from ..db.files import read_file
 from ..domain.basics import settings
+from ..domain.basics.arguments import Argument
 from ..domain.basics.errors import InputError, some
 from ..domain.data.descriptions import size_of
 from .importing import Importing, PathLike
@@ -91,7 +92,9 @@ class Data(Importing):
             else:
                 files = files_for([scenarios.load_any(connection, row) for row in rows], Path(to))
         if not overwrite and (taken := [path for path in files if path.exists()]):
-            raise InputError(f"This would replace {some(taken, 3)}. Choose another place, or add --overwrite.")
+            raise InputError(
+                f"This would replace {some(taken, 3)}. Choose another place, or add {Argument('overwrite', True)}."
+            )
         return [writing.write(path, data) for path, data in files.items()]
 
     def delete(self, name: str, *, kind: str | None = None) -> Sequence[str]:

@@ -7,8 +7,9 @@ from sqlalchemy import Connection
 
 from ..db import catalogue, policies, scenarios
 from ..db import tables as t
-from ..db.catalogue import Record, label
+from ..db.catalogue import label
 from ..db.database import Database
+from ..db.rows import DeploymentRow
 from ..domain.basics.errors import InputError, RefusedError
 from ..domain.policy.decision import Decision
 from ..models.policies.deciding import Decider
@@ -22,7 +23,7 @@ class LiveDecisions:
 
     def __init__(self, database: Database) -> None:
         self._database = database
-        self._ready: dict[str, tuple[Record, Decider]] = {}
+        self._ready: dict[str, tuple[DeploymentRow, Decider]] = {}
 
     def decide(
         self, target: str, rows: Sequence[Any], key: str | None = None, looked_up: bool = False, **options: Any
@@ -47,7 +48,7 @@ class LiveDecisions:
             )
             return logged or self._repeated(connection, target, rows, key or "", looked_up, guard)
 
-    def _prepare(self, connection: Connection, deployment: Record) -> tuple[Record, Decider]:
+    def _prepare(self, connection: Connection, deployment: DeploymentRow) -> tuple[DeploymentRow, Decider]:
         ready = self._ready.get(deployment.sha256) or (deployment, _decider(connection, deployment))
         self._ready = dict([*self._ready.items(), (deployment.sha256, ready)][-_MOST_KEPT:])
         return ready
@@ -60,7 +61,7 @@ class LiveDecisions:
         query = deployments.ROWS.where(t.deployment.c.id == logged[0].deployment_id)
         deployment, decider = self._prepare(connection, connection.execute(query).one())
         earlier = [decisions.as_decision(row, deployment, decider.fleet, decider.synthetic) for row in logged]
-        asked = [(looked_up or each.values, each.label, guard) for each in decider.read(rows)]
+        asked = [(looked_up or each.values, each.label, guard) for each in decider.read(rows, fallback=True)]
         if asked != [(looked_up or each.inputs, each.label, each.guard) for each in earlier]:
             raise RefusedError(
                 f"The idempotency key was used for other inputs or another guard, in decision {earlier[0].id}."
@@ -68,7 +69,7 @@ class LiveDecisions:
         return earlier
 
 
-def _decider(connection: Connection, deployment: Record) -> Decider:
+def _decider(connection: Connection, deployment: DeploymentRow) -> Decider:
     if not deployments.is_intact(deployment):
         raise scenarios.altered(f'The deployment to "{deployment.target}"')
     policy = policies.load(connection, deployment.job_id)

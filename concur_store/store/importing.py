@@ -9,8 +9,10 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Literal, TypeAlias, TypedDict, Unpack
 
 from ..db import catalogue, datasets, locks, scenarios
-from ..db.catalogue import Record, label
+from ..db.catalogue import label
+from ..db.rows import DataRow
 from ..domain.basics import settings
+from ..domain.basics.arguments import Argument
 from ..domain.basics.errors import InputError
 from ..domain.basics.names import checked_name
 from ..domain.data.descriptions import oddities, size_of
@@ -85,7 +87,7 @@ def _filters(where: Mapping[str, object] | str | Sequence[str] | None) -> dict[s
         return {str(column): str(value) for column, value in where.items()}
     pairs = [text.partition("=") for text in ([where] if isinstance(where, str) else where or ())]
     if not all(equals for _, equals, _ in pairs) or len({column for column, _, _ in pairs}) < len(pairs):
-        raise InputError("--where takes COLUMN=VALUE, once for each column.")
+        raise InputError(f"{Argument('where')} takes COLUMN=VALUE, once for each column.")
     return {column.strip(): value.strip() for column, _, value in pairs}
 
 
@@ -172,7 +174,7 @@ class Importing(Section):
         checked_name(name, "data set")
         (first, last), reading = _days(first_day, last_day), Reading(**options)
         if first is None or last is None:
-            raise InputError("A download needs both --from and --to.")
+            raise InputError(f"A download needs both {Argument('first_day')} and {Argument('last_day')}.")
         files = fetch(reports, first, last, site, Path(cache) if cache else None)
         return self._save(name, read(files, reading, first, last, forecast_as_load))
 
@@ -203,7 +205,7 @@ class Importing(Section):
         """
         from ..formats import matpower
 
-        table, day = _optional(loads), None if start is None else settings.day(start, "--start")
+        table, day = _optional(loads), None if start is None else settings.day(start, Argument("start"))
         return self._save(
             name, matpower.read(Path(path), dc_model, Reading(encoding), table, day, _optional(contingencies))
         )
@@ -363,10 +365,13 @@ class Importing(Section):
             quantity, time_column, stamps, location_column, columns, _filters(where), *_days(first_day, last_day)
         )
         if profile != "mw" and not scale_grid:
-            raise InputError("--profile says how to scale a grid's loads, so it needs --scale-grid.")
+            raise InputError(
+                f"{Argument('profile')} says how to scale a grid's loads, so it needs {Argument('scale_grid')}."
+            )
         if scale_grid and append:
             raise InputError(
-                "--scale-grid cannot go with --append. Import the whole profile again: equal days are stored once."
+                f"{Argument('scale_grid')} cannot go with {Argument('append', True)}. Import the whole profile again: "
+                "equal days are stored once."
             )
         while True:
             row, stored = self._stored_series(name) if append else (None, None)
@@ -394,7 +399,7 @@ class Importing(Section):
         note = f"{data.note} The load, as {profile}, scales those of the grid {label(row)} ({row.sha256})."
         return replace(imported, data_sets=[replace(data, content=series, note=note)])
 
-    def _stored_series(self, name: str) -> tuple[Record | None, Series | None]:
+    def _stored_series(self, name: str) -> tuple[DataRow | None, Series | None]:
         with self._database.snapshot() as connection:
             row = datasets.newest(connection, "series", name)
             if row is None:
@@ -469,8 +474,8 @@ class Importing(Section):
 
 
 def _days(first_day: date | str | None, last_day: date | str | None) -> tuple[date | None, date | None]:
-    first = None if first_day is None else settings.day(first_day, "--from")
-    last = None if last_day is None else settings.day(last_day, "--to")
+    first = None if first_day is None else settings.day(first_day, Argument("first_day"))
+    last = None if last_day is None else settings.day(last_day, Argument("last_day"))
     if first and last and first > last:
         raise InputError(f"The date range is empty: {first} is after {last}.")
     return first, last

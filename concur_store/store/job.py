@@ -21,6 +21,8 @@ _SUMMARY = (
     "worse_share",
     "caused_shed_mwh",
     "fallbacks",
+    "overflow_hours",
+    "overflow_mwh",
     "optimal",
     "gap",
     "solve_seconds",
@@ -55,7 +57,7 @@ class Job:
         submitted_by: By whom.
         finished_at: When it ended.
         summary: Its headline results; None until it ends. `cost_usd` and `shed_mwh` are means per hour, or per day for
-            a commitment. `saving_usd` is the total.
+            a commitment. `saving_usd` is the total over all its hours.
         error: Why it failed or was cancelled.
         reused: From `submit`: whether an identical job was already there.
         search: While a commitment is solved: its `part`, `best_cost_usd`, `lower_bound_usd` and `gap`.
@@ -81,7 +83,9 @@ class Job:
 
     def _repr_html_(self) -> str:
         facts = {"policy": self.policy, "options": self.parameters, "parts done": f"{self.parts_done} of {self.parts}"}
-        title = f"Job {self.id}: {self.kind} on {self.scenario}, {self.status}{' (synthetic data)' * self.synthetic}"
+        title = f"Job {self.id}: {self.kind} on {self.scenario}, {self.status}"
+        if self.synthetic:
+            title += " (synthetic data)"
         return html_card(title, facts | (self.search or {}) | (self.summary or {}))
 
     def raise_for_status(self) -> None:

@@ -10,6 +10,7 @@ from sqlalchemy import text
 
 from ..db import catalogue, locks
 from ..domain.basics import settings
+from ..domain.basics.arguments import Argument
 from ..domain.basics.errors import InputError, RefusedError
 from ..domain.basics.names import checked_name
 from ..jobs import queue
@@ -84,18 +85,18 @@ class Jobs(Section):
         self._context.broker.check()
         actor = self._database.actor
         with self._database.begin() as connection:
-            inputs = {} if after is None else {"after": catalogue.job(connection, after)}
-            asked = definition.resolve(connection, subject, scenario, options, inputs)
-            planned = submission.plan(connection, kind, asked)
+            day_ahead = None if after is None else catalogue.job(connection, after)
+            request = definition.request(connection, subject, scenario, options, day_ahead)
+            planned = submission.plan(kind, request)
             named = catalogue.policy(connection, subject) if definition.subject == "policy" else None
             if name is None and definition.has_folds:
-                name = f"{asked.scenario.name}-{planned.parameters['method']}"
+                name = f"{request.scenario.name}-{planned.parameters['method']}"
             if name is not None:
                 checked_name(name, "policy")
                 locks.hold(connection, locks.CATALOGUE)
             job_id, reused = submission.record(connection, planned, actor, force, priority)
             if name is not None and definition.has_folds:
-                named = submission.name_folds(connection, job_id, name, actor)
+                named = submission.name_backtest(connection, job_id, name, actor)
             elif name is not None:
                 named = policies.name(connection, job_id, name=name, created_by=actor)
         for caution in planned.plan.cautions:
@@ -184,7 +185,7 @@ class Jobs(Section):
         """
         from .waiting import wait
 
-        return wait(self._database, job_ids, timeout, on_progress)
+        return wait(self._context, job_ids, timeout, on_progress)
 
     def log(self, job_id: int, *, after: int = 0) -> "DataFrame":
         """Read what a job's solver wrote.
@@ -241,7 +242,7 @@ class Jobs(Section):
             if job.status not in ("failed", "cancelled"):
                 raise RefusedError(
                     f"Only a failed or cancelled job can be retried, and job {job_id} is not: its status is "
-                    f"{job.status}. To solve it afresh, submit it with --force."
+                    f"{job.status}. To solve it afresh, submit it with {Argument('force', True)}."
                 )
             for needed in queue.with_needs(connection, [job_id]):
                 queue.requeue(connection, needed)

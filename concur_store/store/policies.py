@@ -9,9 +9,9 @@ from typing import TYPE_CHECKING, Any, cast
 from sqlalchemy import text
 
 from ..db import catalogue, policies, scenarios
+from ..domain.basics.arguments import Argument
 from ..domain.basics.errors import InputError
 from ..domain.policy.features import from_dispatch, unavailable
-from ..domain.policy.shapes import AffinePolicy
 from ..provenance import audit, deletion, deployments
 from .arguments import warn
 from .context import Section
@@ -84,17 +84,17 @@ class Policies(Section):
             "scenario": f"{listed.scenario}@{listed.scenario_version}",
             "job_id": row.job_id,
             "epsilon": policy.epsilon,
-            "l1_norm": float(abs(policy.intercept).sum() + abs(policy.coefficients).sum())
-            if isinstance(policy, AffinePolicy)
-            else None,
+            "l1_norm": policy.l1_norm,
             "lag": policy.lag,
+            "lags": dict(policy.knowledge.lags.exceptions) if policy.hourly_demand else dict(policy.lags),
+            "margin": policy.margin,
             "training_records": listed.training_records,
             "training_cost_usd": listed.training_cost_usd,
             "features": len(policy.features),
             "features_used": policy.used_names,
             "inputs": policy.inputs,
             "synthetic": listed.synthetic,
-            "sha256": row.sha256,
+            "sha256": policy.sha256,
             "evaluations": [evaluation._asdict() for evaluation in evaluations],
         }
 
@@ -134,10 +134,12 @@ class Policies(Section):
             policy = policies.load(connection, row.job_id)
             deployment, new = deployments.deploy(connection, row, to, actor, reason, force)
             loaded = scenarios.load(connection, catalogue.scenario_by_id(connection, row.scenario_id))
-        modelled = from_dispatch(loaded.case, loaded.observed, policy.used_names)
-        for message in unavailable(policy.used_names, modelled, policy.lag) if new else ():
-            warn(message)
-        if not new:
+            doubts = deployments.doubtful_evidence(connection, row.job_id, policy)
+        if new:
+            modelled = from_dispatch(loaded.case, loaded.observed, policy.used_names)
+            for message in (*unavailable(policy.used_names, modelled, policy.knowledge), *doubts):
+                warn(message)
+        else:
             warn(f'{catalogue.label(row)} was already live on "{to}", so nothing was changed.')
         return cast(Deployment, deployments.describe(deployment))
 
@@ -233,6 +235,7 @@ class Policies(Section):
         ac_check: bool = False,
         refuse_outside: float | None = None,
         idempotency_key: str | None = None,
+        fallback: bool = False,
     ) -> "Decision":
         """Ask the target's policy for a safe shift, and log it.
 
@@ -248,12 +251,15 @@ class Policies(Section):
             ac_check: Also refuse a shift that worsens an AC voltage or rating violation.
             refuse_outside: Shift nothing if a feature is outside its training range by more than this share of it.
             idempotency_key: Asking again with the same key returns the same decision, and logs nothing.
+            fallback: If inputs are missing or stale, give and log the nominal allocation instead of an error.
 
         Returns:
             The shift, each site's load, and the allocation of users to sites.
         """
         if (features is None) == (at is None) or (series and at is None):
-            raise InputError("Give either the features, or the hour --at which to look them up in stored series.")
+            raise InputError(
+                f"Give either the features, or the hour {Argument('at')} which to look them up in stored series."
+            )
         if at is not None:
             from .stored_inputs import inputs_for
 
@@ -262,7 +268,12 @@ class Policies(Section):
                 features = inputs_for(
                     connection, deployments.live(connection, target), at, names, bool(grid_check or ac_check)
                 )
-        checks = {"grid_check": grid_check, "ac_check": ac_check, "refuse_outside": refuse_outside}
+        checks = {
+            "grid_check": grid_check,
+            "ac_check": ac_check,
+            "refuse_outside": refuse_outside,
+            "fallback": fallback,
+        }
         return self._live.decide(target, [features], idempotency_key, at is not None, guard=guard, **checks)[0]
 
     def decide_many(
@@ -275,6 +286,7 @@ class Policies(Section):
         ac_check: bool = False,
         refuse_outside: float | None = None,
         idempotency_key: str | None = None,
+        fallback: bool = False,
     ) -> "Sequence[Decision]":
         """Decide for many hours at once, and log them. One bad row refuses all.
 
@@ -286,13 +298,19 @@ class Policies(Section):
             ac_check: As for `decide`.
             refuse_outside: As for `decide`.
             idempotency_key: As for `decide`.
+            fallback: As for `decide`.
 
         Returns:
             A decision for each row.
         """
         from ..provenance.portable import as_rows
 
-        checks = {"grid_check": grid_check, "ac_check": ac_check, "refuse_outside": refuse_outside}
+        checks = {
+            "grid_check": grid_check,
+            "ac_check": ac_check,
+            "refuse_outside": refuse_outside,
+            "fallback": fallback,
+        }
         return self._live.decide(target, as_rows(features), idempotency_key, False, guard=guard, **checks)
 
     def load(self, name: str) -> "Policy":

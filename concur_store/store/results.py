@@ -34,7 +34,10 @@ class ScenarioDetails(TypedDict):
 
 
 class PolicyDetails(TypedDict):
-    """How a policy was trained. `inputs` are the names that a decision needs."""
+    """How a policy was trained. `inputs` are the names that a decision needs.
+
+    `lags` has the lag of each group or feature that differs from `lag`.
+    """
 
     name: str
     version: int
@@ -44,6 +47,8 @@ class PolicyDetails(TypedDict):
     epsilon: float | None
     l1_norm: float | None
     lag: int
+    lags: dict[str, int]
+    margin: float
     training_records: int
     training_cost_usd: float | None
     features: int
@@ -89,6 +94,9 @@ class TargetStatus(TypedDict):
     settled_saving_usd: float | None
     settled_captured_share: float | None
     superseded_data: list[str] | None
+    recent_without_inputs: int
+    settled_what_if: bool | None
+    settled_overflow_mwh: float | None
 
 
 class AuditTrail(TypedDict):

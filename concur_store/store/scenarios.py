@@ -8,7 +8,9 @@ from sqlalchemy import Connection, select
 
 from ..db import catalogue, datasets, locks, scenarios
 from ..db import tables as t
-from ..db.catalogue import Record, label
+from ..db.catalogue import label
+from ..db.rows import ScenarioRow
+from ..domain.basics.arguments import Argument
 from ..domain.basics.errors import InputError, some
 from ..domain.basics.names import checked_name, folded
 from ..domain.data.descriptions import sum_of_loads
@@ -182,19 +184,24 @@ class Scenarios(Section):
 
 def _copper_plate(connection: Connection, series: str | None, actor: str) -> str:
     if series is None:
-        raise InputError("A scenario needs a --grid, or a --series with loads to make one from.")
+        raise InputError(
+            f"A scenario needs a {Argument('grid')}, or a {Argument('series')} with loads to make one from."
+        )
     row = catalogue.data(connection, "series", series)
     loads = scenarios.load_data(connection, row, Series)
     made = DataSet(copper_plate(loads), (), f"A copper plate for {label(row)}.")
     locks.hold(connection, locks.CATALOGUE)
     ((grid, _),) = datasets.add_import(connection, f"{row.name}-copper-plate", Imported("made", [made]), actor)
-    warn("With no --grid, the loads are on a copper plate with unlimited supply. That suits `submit headroom --cap`.")
+    warn(
+        f"With no {Argument('grid')}, the loads are on a copper plate with unlimited supply. "
+        "That suits `submit headroom --cap`."
+    )
     for remark in sum_of_loads(loads):
         warn(remark)
     return label(grid)
 
 
-def _describe(connection: Connection, row: Record) -> ScenarioDetails:
+def _describe(connection: Connection, row: ScenarioRow) -> ScenarioDetails:
     pinned = catalogue.scenario_data(connection, row)
     case = scenarios.load(connection, row).case
     covered = outages(case.grid, row.contingencies)

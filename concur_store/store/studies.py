@@ -9,6 +9,7 @@ from ..analysis.studies import PRIORITY, Expansion
 from ..db import catalogue
 from ..db.files import read_file
 from ..domain.basics import settings
+from ..domain.basics.arguments import Argument
 from ..domain.basics.errors import RefusedError
 from ..provenance import deletion
 from .arguments import warn
@@ -54,8 +55,8 @@ class Studies(Section):
         study = study_file.read(Path(path))
         if study.size > _ASK_ABOVE and not dry_run and not (confirm(study.size) if callable(confirm) else confirm):
             raise RefusedError(
-                f"{path} sweeps {study.size:,} points. More than {_ASK_ABOVE} need confirming: add "
-                + ("--yes." if self._context.names_flags else "confirm=True.")
+                f"{path} sweeps {study.size:,} points. More than {_ASK_ABOVE} need confirming: "
+                f"add {Argument('confirm', True)}."
             )
         self._context.broker.check()
         actor, priority = self._database.actor, settings.whole(priority, "The priority", -1000, 1000)

@@ -3,27 +3,34 @@
 import time
 from collections.abc import Callable, Sequence
 
-from sqlalchemy import func, select
+from sqlalchemy import func, select, text
 
 from ..db import catalogue
 from ..db import tables as t
-from ..db.database import Database
 from ..domain.basics.errors import DatabaseError, JobError, some
 from ..jobs import queue, recovery
 from ..jobs.local_worker import TemporaryWorker, cores
 from .arguments import warn
+from .context import Context
 from .job import Job, snapshots
 
 _OUTAGE_SECONDS = 60
+_NO_WORKER = text("SELECT NOT EXISTS (SELECT FROM concur.workers)")
 _MAY_WORK = select(func.has_table_privilege("concur_data.attempt", "INSERT"))
 
 
+def start_worker_early(context: Context) -> None:
+    """Start the temporary worker that a wait will need, so that it loads while the job is planned."""
+    with context.database.begin() as connection:
+        needed = connection.scalar(_NO_WORKER) and connection.scalar(_MAY_WORK)
+    if needed and context.standby_worker is None:
+        context.standby_worker = TemporaryWorker(context.database)
+
+
 def wait(
-    database: Database,
-    job_ids: Sequence[int],
-    timeout: float | None,
-    on_progress: Callable[[Sequence[Job]], None] | None,
+    context: Context, job_ids: Sequence[int], timeout: float | None, on_progress: Callable[[Sequence[Job]], None] | None
 ) -> list[Job]:
+    database = context.database
     with database.begin() as connection:
         everything = queue.with_needs(connection, [catalogue.job(connection, job_id).id for job_id in job_ids])
     started = reached = time.monotonic()
@@ -45,7 +52,9 @@ def wait(
                     elif unserved:
                         parts = select(func.count()).where(t.part.c.job_id == func.any(unfinished))
                         slots = min(cores(), connection.execute(parts).scalar_one())
-                        worker = TemporaryWorker(database, unfinished, slots)
+                        worker = context.standby_worker or TemporaryWorker(database)
+                        context.standby_worker = None
+                        worker.serve(unfinished, slots)
                 reached = time.monotonic()
             except DatabaseError:
                 # The server may be restarting.
@@ -60,7 +69,8 @@ def wait(
                 raise JobError(f"Job {some(waited_for)} had not ended after {timeout:g} s. It is still in the queue.")
             if worker:
                 worker.require_alive()
-            time.sleep(min(0.5, 0.05 + elapsed / 100))
+            time.sleep(min(0.5, 0.03 + elapsed / 100))
     finally:
+        context.discard_standby_worker()
         if worker:
             worker.stop()

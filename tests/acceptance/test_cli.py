@@ -138,3 +138,8 @@ def test_audit_reaches_the_exact_records_and_the_files_own_bytes(studied, concur
     assert len(files) == 13
     for file in files:
         assert hashlib.sha256((tmp_path / file["path"]).read_bytes()).hexdigest() == file["sha256"]
+
+
+@pytest.mark.parametrize("group", ["", "import", "submit", "policy", "job", "db", "study", "scenario", "data"])
+def test_help_cuts_no_line_off(concur, group):
+    assert not [line for line in concur("", *group.split(), "--help").out.splitlines()[1:] if line.endswith("...")]

@@ -9,8 +9,10 @@ import psutil
 import pytest
 
 import concur_store
+from concur_store import DatabaseError, connect
 
 from ..support.processes import until
+from ..support.shared import missing
 from ..support.stores import value
 
 pytestmark = pytest.mark.slow
@@ -72,3 +74,19 @@ def test_a_server_that_is_killed_while_it_is_being_stopped_starts_again(home):
                     process.kill()
         assert stopping.result()
         assert store.data.list().empty
+
+
+def test_a_setting_names_the_systems_own_programs(tmp_path, monkeypatch):
+    monkeypatch.setenv("CONCUR_POSTGRES_BIN", str(tmp_path))
+    with connect(home=tmp_path / "home") as store, pytest.raises(DatabaseError, match="which has no postgres, initdb"):
+        store.data.list()
+    installed = sorted(Path("/usr/lib/postgresql").glob("*/bin/initdb"))
+    if not installed:
+        missing("needs a system PostgreSQL")
+    monkeypatch.setenv("CONCUR_POSTGRES_BIN", str(installed[-1].parent))
+    with connect(home=tmp_path / "home") as store:
+        try:
+            assert store.data.list().empty
+            assert store.db.status()["server_version"].startswith(installed[-1].parts[-3] + ".")
+        finally:
+            store.db.stop()

@@ -4,7 +4,7 @@ from pytest import approx
 from concur_store import InputError, JobError, RefusedError
 from concur_store.domain.data.grid import Bus, Grid
 from concur_store.domain.data.unit import Unit
-from concur_store.jobs import options
+from concur_store.jobs import hourly
 
 from ..support.cases import random_data, series_of, two_towns
 from ..support.stores import put, value
@@ -75,7 +75,7 @@ def test_a_policy_can_be_evaluated_on_another_scenario(live):
 
 def test_splitting_a_job_into_parts_does_not_change_its_result(live, monkeypatch):
     whole = live.jobs.submit("ideal", put(live, "parts", *random_data(2, hours=30)), wait=True)
-    monkeypatch.setattr(options, "_VALUES_PER_PART", 1)
+    monkeypatch.setattr(hourly, "_VALUES_PER_PART", 1)
     split = live.jobs.submit("ideal", "parts", force=True, wait=True)
     assert (whole.parts, split.parts, split.summary["records"]) == (1, 4, 30)
     assert split.summary["cost_usd"] == approx(whole.summary["cost_usd"], rel=1e-9)

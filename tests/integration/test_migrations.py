@@ -1,13 +1,16 @@
 import subprocess
 import sys
+from typing import get_type_hints
 
 import pytest
 from alembic.autogenerate import compare_metadata
 from alembic.migration import MigrationContext
 from alembic.script import ScriptDirectory
+from sqlalchemy import select
 
 from concur_store import DatabaseError, connect
-from concur_store.db import schema, tables
+from concur_store.db import catalogue, rows, schema, tables
+from concur_store.provenance import deployments
 
 from ..support.processes import environment
 from ..support.shared import ROOT
@@ -56,3 +59,20 @@ def test_a_store_newer_than_the_code_is_refused(store):
         for action in (older.data.list, older.db.upgrade):
             with pytest.raises(DatabaseError, match="newer than this release"):
                 action()
+
+
+def test_each_typed_row_names_only_columns_that_its_query_gives():
+    queries = {
+        rows.DataRow: catalogue.DATA,
+        rows.SeriesRow: select(tables.series),
+        rows.ScenarioRow: select(tables.scenario),
+        rows.JobRow: select(tables.job),
+        rows.PartRow: select(tables.part),
+        rows.ResultRow: select(tables.result),
+        rows.PolicyRow: catalogue.POLICIES,
+        rows.DeploymentRow: deployments.ROWS,
+        rows.DecisionRow: select(tables.decision),
+        rows.StudyRow: select(tables.study),
+    }
+    for typed, query in queries.items():
+        assert set(get_type_hints(typed)) - set(query.selected_columns.keys()) == set(), typed

@@ -158,7 +158,7 @@ def test_a_settlement_on_other_terms_is_flagged_and_neither_displaces_nor_outlas
     scenario(store, "strict", hours()[:72], latency_loss=0.01)
     with pytest.warns(ConcurWarning, match="latency loss of 100%. This scenario has .* and 1%"):
         strict = store.jobs.submit("settle", "ops", scenario="strict", wait=True)
-    assert strict.summary["hours_altered_to_fit"] == 24
+    assert (strict.summary["hours_altered_to_fit"], strict.summary["hours_over_latency_bound"]) == (0, 24)
     assert strict.id in store.prune(dry_run=False).id.tolist()
     status = store.policies.status("ops")
     assert (status["settle_job_id"], status["settled_scenario"]) == (real.id, "real@1")

@@ -9,8 +9,8 @@ import pytest
 from matplotlib.figure import Figure
 
 import concur_store
-from concur_store import ConcurWarning, InputError, RefusedError
-from concur_store.store.arguments import as_keywords
+from concur_store import ConcurWarning, InputError, NotFoundError, RefusedError
+from concur_store.domain.basics.arguments import Argument, as_keyword, spelled
 
 from ..support.references import methods
 
@@ -53,9 +53,28 @@ def test_errors_name_pythons_arguments_and_the_command_line_its_flags(studied, c
     with pytest.raises(RefusedError, match="force=True"):
         studied.jobs.retry(1)
     assert "--force" in concur(studied, "job", "retry", 1).err
-    assert as_keywords('Add --date-order dmy, --lag 1 or --to. See `concur x --all` on "a --b".') == (
-        'Add date_order="dmy", lag=1 or `last_day`. See `concur x --all` on "a --b".'
-    )
+
+
+@pytest.mark.parametrize(
+    ("argument", "flag", "keyword"),
+    [
+        (Argument("timezone", "Etc/GMT-1"), "--timezone Etc/GMT-1", 'timezone="Etc/GMT-1"'),
+        (Argument("where", "Zone=New York"), '--where "Zone=New York"', 'where="Zone=New York"'),
+        (Argument("lag", 1), "--lag 1", "lag=1"),
+        (Argument("last_day"), "--to", "`last_day`"),
+        (Argument("grid_check", False), "--no-grid-check", "grid_check=False"),
+    ],
+)
+def test_each_interface_spells_an_argument_whole(argument, flag, keyword):
+    assert str(argument) == flag
+    with spelled(as_keyword):
+        assert str(argument) == keyword
+
+
+def test_users_text_that_looks_like_a_flag_is_left_alone(studied):
+    studied.data.import_synthetic("a --lag 1")
+    with pytest.raises(NotFoundError, match="Its newest is a --lag 1@1"):
+        studied.data.show("a --lag 1@9")
 
 
 def test_warnings_point_at_the_callers_line(studied):

@@ -1,6 +1,7 @@
 """What earlier releases stored must open whole, with its hashes still valid, and what they offered must stay."""
 
 import json
+from importlib.metadata import version
 
 import pytest
 from pytest import approx
@@ -24,8 +25,10 @@ def decides_as_it_did(decision, folder):
     assert [load.load_mw for load in decision.site_loads] == approx(expected(folder)["site_loads_mw"], abs=1e-4)
 
 
-def test_the_present_revision_has_been_saved():
-    assert (RELEASED / schema.HEAD / "store.dump").exists(), "Run python -m tests.support.release"
+def test_the_revision_of_this_release_has_been_saved():
+    """Between releases the package's version ends in .devN."""
+    saved = (RELEASED / schema.HEAD / "store.dump").exists()
+    assert saved != (".dev" in version("concur-store")), "For a release, run python -m tests.support.release"
 
 
 @each_release

@@ -11,12 +11,11 @@ from concur_store.analysis.comparison import _interval
 from concur_store.domain.basics.errors import InfeasibleError
 from concur_store.domain.data.grid import Bus, Grid
 from concur_store.domain.data.unit import Unit
-from concur_store.models.policies.evaluation import evaluate
 from concur_store.models.problems import day_ahead
 from concur_store.models.problems.dispatch import uncoordinated
 from concur_store.models.solvers.run import Run
 
-from ..support.cases import case_of, hard_commitment, series_of, two_towns
+from ..support.cases import case_of, evaluate, hard_commitment, series_of, two_towns
 from ..support.processes import until
 from ..support.shared import ROOT
 from ..support.stores import put

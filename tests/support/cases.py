@@ -8,8 +8,12 @@ from concur_store.domain.data.fleet import Fleet, LinkLimit, Site, User
 from concur_store.domain.data.grid import Bus, Grid, Line
 from concur_store.domain.data.series import Series
 from concur_store.domain.data.unit import Unit
+from concur_store.domain.policy.features import Features, gather
+from concur_store.domain.policy.shapes import AffinePolicy, Feature
 from concur_store.domain.study.case import build_case
 from concur_store.domain.study.scenario import Scenario
+from concur_store.models.policies.controller import Controller
+from concur_store.models.policies.evaluation import Trial
 
 START = datetime(2024, 1, 1, tzinfo=UTC)
 
@@ -87,3 +91,25 @@ def hard_commitment(hours=24):
         for i, mw in enumerate(sizes)
     )
     return Grid((Bus("A"),), (), units), series_of(load={"A": rng.uniform(1000, 3000, hours)})
+
+
+def evaluate(case, shift, uncoordinated, guard, run):
+    """Try given raw shifts, by a policy that asks for its features."""
+    links = len(case.fleet.links)
+    policy = AffinePolicy(
+        method="concur",
+        scenario="",
+        fleet=case.fleet,
+        latency_loss=case.scenario.latency_loss,
+        features=tuple(Feature(f"flow:{link}", 0, 0) for link in range(links)),
+        training_times=(),
+        intercept=np.zeros(links),
+        coefficients=np.eye(links),
+    )
+    trial = Trial(Controller(policy, run), case, uncoordinated, run)
+    return trial.decide(np.arange(len(case)), np.asarray(shift, dtype=float), case.demand, guard)
+
+
+def features_of(case, names, dispatch=None):
+    columns = gather(case, dispatch or {}, [])
+    return Features(tuple(names), np.column_stack([columns[name] for name in names]))

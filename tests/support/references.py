@@ -19,7 +19,7 @@ RESULTS = ("costs", "dispatch", "prices", "flows", "site_loads", "shifts", "allo
 SHARED_COLUMNS = 8
 JOB_OPTIONS = '''"""The options of every kind of job. `python -m tests.support.references` writes this file."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from datetime import date
 from typing import Literal, TypedDict
 
@@ -108,7 +108,7 @@ def python(store):
 def job_options():
     by_name = {}
     for kind in kinds().values():
-        for name, option in kind.options.items():
+        for name, option in kind.options.declared().items():
             if not option.hidden:
                 by_name.setdefault(name, (option, []))[1].append(kind.name)
     about, typed = [], []
@@ -131,6 +131,7 @@ def job_options():
                 "SHARES": "Sequence[float | str] | float | str",
                 "DATE": "date | str",
                 "NAME": "str",
+                "[NAME=]HOURS": "int | str | Sequence[int | str] | Mapping[str, int]",
             }
             accepts = words.get(option.metavar, "Sequence[str] | str")
         typed.append(f"    {name}: {accepts} | None")

@@ -8,11 +8,11 @@ import numpy as np
 
 from concur_store.models.check import check_hours
 from concur_store.models.policies.cost_aware import train
-from concur_store.models.policies.evaluation import evaluate
 from concur_store.models.problems.dispatch import uncoordinated
 from concur_store.models.problems.ideal import apply_shifts, ideal
 from concur_store.models.solvers.run import Run
 
+from .cases import evaluate
 from .public import nyiso_data, pglib_data, rts_data, with_sites
 
 PGLIB = ("case24_ieee_rts", "case30_ieee", "case73_ieee_rts", "case118_ieee", "case118_ieee__api", "case300_ieee")

@@ -9,7 +9,7 @@ from pytest import approx
 from concur_store.domain.data.fleet import Fleet, LinkLimit, Site, User
 from concur_store.domain.data.grid import Bus, Grid
 from concur_store.domain.data.unit import Unit
-from concur_store.domain.policy.features import gather
+from concur_store.domain.policy.knowledge import Knowledge, Lags
 from concur_store.domain.policy.shapes import ForestPolicy
 from concur_store.formats import documents
 from concur_store.models.policies.deciding import Decider
@@ -17,7 +17,7 @@ from concur_store.models.policies.forest import Settings, grow
 from concur_store.models.policies.method import Training
 from concur_store.models.solvers.run import Run
 
-from ..support.cases import case_of, series_of
+from ..support.cases import case_of, features_of, series_of
 
 # Two islands. The best shift fills the cheap unit at A to its 100 MW, and no further.
 UNITS = (("cheap", "A", 100, 10), ("peaker", "A", 500, 90), ("middling", "B", 500, 50))
@@ -29,8 +29,8 @@ def forest(names, **fleet_changes):
     rng = np.random.default_rng(0)
     series = series_of(load={"A": rng.choice([80, 90, 100], 60)}, renewable={"A": rng.choice([0, 10, 20], 60)})
     case = case_of(GRID, series, fleet, latency_loss=1)
-    features = gather(case, {}, [], names, case.times)
-    common = Training(case, features, fleet, (), None).common("forest")
+    features = features_of(case, names)
+    common = Training(case, features, case.demand, Knowledge(Lags()), fleet, None, None).common("forest")
     return grow(case, features, partial(ForestPolicy, **common), Run(), Settings(trees=10))
 
 

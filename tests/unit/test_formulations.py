@@ -13,7 +13,6 @@ from concur_store.domain.basics.errors import SolveError
 from concur_store.models.check import check_day, check_hours
 from concur_store.models.policies import kkt_training
 from concur_store.models.policies.cost_aware import train as cost_aware
-from concur_store.models.policies.evaluation import evaluate
 from concur_store.models.policies.least_squares import least_squares
 from concur_store.models.problems import bilevel
 from concur_store.models.problems.day_ahead import solve_day
@@ -22,7 +21,7 @@ from concur_store.models.problems.ideal import apply_shifts, ideal
 from concur_store.models.solvers import gurobi
 from concur_store.models.solvers.run import Run
 
-from ..support.cases import case_of, hard_commitment, random_case, random_data
+from ..support.cases import case_of, evaluate, hard_commitment, random_case, random_data
 
 each_solver = pytest.mark.parametrize("solver", ["scip", "gurobi"])
 each_seed = pytest.mark.parametrize("seed", range(5))

@@ -11,14 +11,13 @@ from concur_store.models.check import check_hours
 from concur_store.models.grid import flow_limits
 from concur_store.models.policies import extensive, selection
 from concur_store.models.policies.cost_aware import train as cost_aware
-from concur_store.models.policies.evaluation import evaluate
 from concur_store.models.policies.least_squares import least_squares
 from concur_store.models.problems.dispatch import uncoordinated
 from concur_store.models.problems.ideal import apply_shifts, ideal
 from concur_store.models.solvers import piqp
 from concur_store.models.solvers.run import Run
 
-from ..support.cases import case_of, random_case, random_data, series_of, two_towns
+from ..support.cases import case_of, evaluate, random_case, random_data, series_of, two_towns
 
 
 def test_least_squares_recovers_a_line_through_its_cheapest_feature():

@@ -9,11 +9,12 @@ from sqlalchemy import Connection, func, select, text
 
 from ...db import catalogue, policies, studies
 from ...db import tables as t
-from ...db.catalogue import Record, label
+from ...db.catalogue import label
 from ...db.content import rows_of
 from ...db.files import read_file
+from ...db.needs import needs_of
+from ...db.rows import JobRow, PolicyRow, ScenarioRow
 from ...domain.basics.source import SourceFile
-from ...domain.policy.shapes import AffinePolicy
 from ...formats.reading.context import Reading
 from ...formats.reading.text import open_text
 from ...jobs.kind import kind_named
@@ -36,12 +37,13 @@ _OUTCOMES = text("SELECT * FROM concur.outcomes WHERE job_id = ANY(:ids) ORDER B
 _SETTLED = text("SELECT settle_job_id FROM concur.target_status WHERE target = :target AND settle_job_id IS NOT NULL")
 _JOB_SETTINGS = ("method", "guard", "lag_hours", "epsilon", "train_size", "seed", "commitment", "relax")
 _MOST_DAY_PANELS, _MOST_LEDGERS, _MOST_METHODS = 12, 6, 9
-Shown = tuple[Point, Record, Sample]
+Shown = tuple[Point, ScenarioRow, Sample]
 
 
 def build(
-    connection: Connection, kind: str, subject: Record, co2: Mapping[str, float] | None, target: str | None = None
+    connection: Connection, kind: str, subject: Any, co2: Mapping[str, float] | None, target: str | None = None
 ) -> Page:
+    """The report on a `subject`, which is the row of a study, a scenario, a policy or a headroom job."""
     if kind == "job":
         return headroom_page(connection, subject)
     points, screenings = _points(connection, kind, subject), _headroom_jobs(connection, kind, subject)
@@ -98,7 +100,7 @@ def build(
     return page
 
 
-def _points(connection: Connection, kind: str, subject: Record) -> list[Point]:
+def _points(connection: Connection, kind: str, subject: Any) -> list[Point]:
     if kind == "study":
         swept = studies.points_of(connection, subject.id)
         rows = {row.job_id: row._asdict() for row in connection.execute(_OUTCOMES, {"ids": [i for i, _ in swept]})}
@@ -113,17 +115,14 @@ def _points(connection: Connection, kind: str, subject: Record) -> list[Point]:
     return _outcomes(connection, job_ids)
 
 
-def _headroom_jobs(connection: Connection, kind: str, subject: Record) -> list[Record]:
+def _headroom_jobs(connection: Connection, kind: str, subject: Any) -> list[JobRow]:
     query = select(t.job).where(t.job.c.kind == "headroom", t.job.c.status == "succeeded").order_by(t.job.c.id)
     if kind == "study":
-        return list(
-            connection.execute(query.where(t.job.c.id.in_([i for i, _ in studies.points_of(connection, subject.id)])))
-        )
-    return (
-        list(connection.execute(query.join(t.scenario).where(t.scenario.c.sha256 == subject.sha256)))
-        if kind == "scenario"
-        else []
-    )
+        swept = [job_id for job_id, _ in studies.points_of(connection, subject.id)]
+        return list(connection.execute(query.where(t.job.c.id.in_(swept))))
+    if kind == "scenario":
+        return list(connection.execute(query.join(t.scenario).where(t.scenario.c.sha256 == subject.sha256)))
+    return []
 
 
 def _sample_name(connection: Connection, point: Point) -> str:
@@ -131,13 +130,14 @@ def _sample_name(connection: Connection, point: Point) -> str:
     job, kind = catalogue.job(connection, point["job_id"]), kind_named(point["kind"])
     records = sorted(connection.scalars(select(func.unnest(t.part.c.records)).where(t.part.c.job_id == job.id)))
     assert isinstance(kind, SolvedKind)
-    hours = kind.describe_sample(job, catalogue.needs(connection, job.id), len(records))
-    drawn = (
-        f", after training on {point['train_size']:,}" + f" with seed {point['seed']}" * (point["seed"] is not None)
-        if point["kind"] == "evaluate"
-        else ""
-    )
-    return hours[0].upper() + hours[1:] + f", {len(records):,} hours" * kind.by_day + drawn
+    name = kind.describe_sample(job, needs_of(connection, job.id), len(records))
+    if kind.by_day:
+        name += f", {len(records):,} hours"
+    if point["kind"] == "evaluate":
+        name += f", after training on {point['train_size']:,}"
+        if point["seed"] is not None:
+            name += f" with seed {point['seed']}"
+    return name[0].upper() + name[1:]
 
 
 def _accumulated(shown: Sequence[Shown], factors: Mapping[str, float]) -> list[Chart]:
@@ -228,7 +228,7 @@ def _interest(shown: Shown) -> tuple[bool, float]:
     return not sample.by_day, point["saving_usd"] or 0
 
 
-def _network(scenario: Record, sample: Sample) -> list[Chart | str]:
+def _network(scenario: ScenarioRow, sample: Sample) -> list[Chart | str]:
     before = sample.solved("uncoordinated")
     if before is None or not sample.case.grid.lines:
         return []
@@ -239,17 +239,11 @@ def _network(scenario: Record, sample: Sample) -> list[Chart | str]:
     ]
 
 
-def _policy(connection: Connection, named: Record) -> list[Table | str]:
+def _policy(connection: Connection, named: PolicyRow) -> list[Table | str]:
     policy = policies.load(connection, named.job_id)
-    terms = []
-    if isinstance(policy, AffinePolicy):
-        terms = [
-            ("intercept", policy.intercept),
-            *((policy.features[i].name, policy.coefficients[:, i]) for i in policy.used),
-        ]
     rows = [
         [name, f"{source} → {sink}", f"{value:.6g}"]
-        for name, values in terms
+        for name, values in policy.terms.items()
         for (source, sink), value in zip(policy.fleet.links, values, strict=True)
         if value
     ]
@@ -257,16 +251,17 @@ def _policy(connection: Connection, named: Record) -> list[Table | str]:
         [row.starts_at.astimezone(UTC).isoformat() if row.starts_at else "the grid's own loads"]
         for row in rows_of(connection, t.training_record, named.job_id)
     ]
-    return [
+    items: list[Table | str] = [
         f"Trained by {policy.method} in job {named.job_id} on {len(hours):,} records. It uses {len(policy.used)} of "
-        f"{len(policy.features)} features. Its SHA-256 is {policy.sha256}.",
-        *[Table(f"Coefficients that are not zero ({len(rows):,})", ("Feature", "Link", "Coefficient"), rows, 2, True)]
-        * bool(terms),
-        Table(f"Training records ({len(hours):,})", ("Start of the hour",), hours, folded=True),
+        f"{len(policy.features)} features. Its SHA-256 is {policy.sha256}."
     ]
+    if policy.terms:
+        title = f"Coefficients that are not zero ({len(rows):,})"
+        items.append(Table(title, ("Feature", "Link", "Coefficient"), rows, 2, True))
+    return [*items, Table(f"Training records ({len(hours):,})", ("Start of the hour",), hours, folded=True)]
 
 
-def _file(connection: Connection, kind: str, subject: Record) -> list[Listing]:
+def _file(connection: Connection, kind: str, subject: Any) -> list[Listing]:
     if kind != "study":
         return []
     file = SourceFile("The study's file", read_file(connection, subject.file_sha256))

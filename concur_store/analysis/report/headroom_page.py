@@ -9,9 +9,10 @@ import matplotlib
 from sqlalchemy import Connection
 
 from ...db import catalogue
-from ...db.catalogue import Record, label
+from ...db.catalogue import label
+from ...db.rows import JobRow
 from ...domain.data.outages import outages
-from ...domain.study.headroom import caveats, headroom_mw
+from ...domain.study.headroom import SCREENING, caveats, headroom_mw
 from ..headroom import Screening
 from .headroom_charts import calendar_chart, curtailment_chart, map_chart
 from .page import Chart, Page, Section, Table
@@ -21,7 +22,7 @@ from .tables import provenance_tables
 _BEST, _LISTED = 4, 12
 
 
-def headroom_page(connection: Connection, job: Record) -> Page:
+def headroom_page(connection: Connection, job: JobRow) -> Page:
     screening = Screening.of(connection, job)
     budgets = sorted({0.0, *job.parameters["curtailment"]})
     rows, budget = screening.by_budget(budgets), budgets[-1]
@@ -32,7 +33,7 @@ def headroom_page(connection: Connection, job: Record) -> Page:
         if 0 < headroom_mw(by_name[row["location"]].mw, budget) < math.inf
     ][:_BEST]
     synthetic = any(data.synthetic for _, data in catalogue.scenario_data(connection, screening.scenario))
-    cautions = [caveats(len(screening.case))[-1], *screening.cautions()]
+    cautions = [SCREENING, *screening.cautions()]
     page = Page(
         "headroom of", label(screening.scenario), _findings(screening, rows[: len(budgets)]), "", cautions, synthetic
     )
@@ -56,7 +57,7 @@ def headroom_page(connection: Connection, job: Record) -> Page:
     return page
 
 
-def headroom_sections(connection: Connection, jobs: Sequence[Record]) -> list[Section]:
+def headroom_sections(connection: Connection, jobs: Sequence[JobRow]) -> list[Section]:
     """The best locations of each job, for a report on a scenario or a study."""
     items: list[Table | str] = []
     for job in jobs:
@@ -67,6 +68,7 @@ def headroom_sections(connection: Connection, jobs: Sequence[Record]) -> list[Se
                 [
                     f"Job {job.id}, on {label(screening.scenario)}{f', {settings}' * bool(settings)}.",
                     *caveats(len(screening.case)),
+                    SCREENING,
                     "Its own report has its maps.",
                 ]
             )

@@ -3,12 +3,13 @@
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-from ...db.catalogue import Record, label
+from ...db.catalogue import label
+from ...db.rows import DeploymentRow
 from .page import Page, Section, Table
 from .style import figure_text
 
 
-def with_operation(page: Page, found: Mapping[str, Any], events: Sequence[Record]) -> Page:
+def with_operation(page: Page, found: Mapping[str, Any], events: Sequence[DeploymentRow]) -> Page:
     """The report of the live policy, as that of its target, given its status and its history."""
     deployment = events[-1]
     history = [
@@ -25,7 +26,11 @@ def with_operation(page: Page, found: Mapping[str, Any], events: Sequence[Record
     ]
     recent = f"The guard refused {found['recent_fallbacks']:,} of its {found['recent_decisions']:,} recent decisions."
     if found["settle_job_id"]:
-        recent += f" Its settled saving is that of job {found['settle_job_id']}, on {found['settled_scenario']}."
+        recent += (
+            f" The {found['settled_hours']:,} settled hours that it decided itself saved "
+            f"${found['settled_saving_usd']:,.0f} in total: "
+            f"see job {found['settle_job_id']}, on {found['settled_scenario']}."
+        )
     header = "Feature", "Least in training", "Greatest", "Recent mean", "Outside that range"
     items: list[Table | str] = [recent, Table("Deployments.", ("When", "What", "Policy", "Who", "Why"), history, 5)]
     items += [Table(f"The drift of {len(drift):,} features", header, drift, folded=len(drift) > 12)] if drift else []

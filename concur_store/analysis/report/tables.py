@@ -8,7 +8,8 @@ from sqlalchemy import Connection, select
 
 from ...db import catalogue, datasets
 from ...db import tables as t
-from ...db.catalogue import Record, label
+from ...db.catalogue import label
+from ...db.rows import DataRow
 from ...db.scenarios import settings_of
 from ...domain.study.ledger_lines import LEDGER_LINES
 from ...jobs import queue
@@ -83,7 +84,7 @@ def provenance_tables(connection: Connection, job_ids: Sequence[int], scenario_i
     everything = queue.with_needs(connection, job_ids)
     used = {*scenario_ids, *connection.scalars(select(t.job.c.scenario_id).where(t.job.c.id.in_(everything)))}
     scenarios = [catalogue.scenario_by_id(connection, scenario_id) for scenario_id in sorted(used)]
-    data: dict[int, Record] = {row.id: row for s in scenarios for _, row in catalogue.scenario_data(connection, s)}
+    data: dict[int, DataRow] = {row.id: row for s in scenarios for _, row in catalogue.scenario_data(connection, s)}
     files = dict.fromkeys((f.path, f.sha256) for row in data.values() for f in datasets.files_of(connection, row.id))
     solved = select(t.attempt.c.packages, t.attempt.c.solver).join(t.part).where(t.part.c.job_id.in_(everything))
     software = connection.execute(solved.where(t.attempt.c.status == "succeeded").distinct()).all()

@@ -46,6 +46,8 @@ job = Table(
     count("records", optional=True),
     count("fallbacks", optional=True),
     *numbers("saving_usd", "worse_share", "caused_shed_mwh", optional=True),
+    count("overflow_hours", optional=True),
+    *numbers("overflow_mwh", optional=True),
     Column("optimal", Boolean),
     rule("ends_in_time", "(finished_at IS NULL) = (status IN ('queued', 'running'))"),
     rule(

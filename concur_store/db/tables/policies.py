@@ -1,6 +1,7 @@
 """Policies, their deployments and their decisions. A policy is keyed by the job that trained it."""
 
 from sqlalchemy import ARRAY, Column, DateTime, Double, ForeignKey, Index, Integer, Table, Text, UniqueConstraint, text
+from sqlalchemy.dialects.postgresql import JSONB
 
 from .base import (
     arrays,
@@ -29,6 +30,8 @@ policy = Table(
     count("lag"),
     words("timezone", optional=True),
     *numbers("epsilon", optional=True),
+    Column("lags", JSONB, nullable=False),
+    *numbers("margin"),
     now("stored_at"),
 )
 
@@ -116,7 +119,7 @@ decision = Table(
     moment("at"),
     words("actor"),
     *one_of("guard", "project", "paper", "fleet"),
-    *one_of("outcome", "applied", "projected", "refused"),
+    *one_of("outcome", "applied", "projected", "refused", "fallback"),
     words("reason"),
     *numbers("latency_loss", optional=True),
     words("label", optional=True),
@@ -132,5 +135,6 @@ decision = Table(
     *digest("request_key", optional=True),
     Index("decision_request_key", "request_key", unique=True, postgresql_where=text("request_key IS NOT NULL")),
     Index("decision_recent_index", "deployment_id", "id"),
+    Index("decision_hour_index", "deployment_id", "starts_at"),
     rule("inputs_pair_up", "cardinality(input_names) = cardinality(input_values)"),
 )

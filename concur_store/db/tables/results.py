@@ -46,7 +46,8 @@ result_hour = _by_record(
     *numbers(
         "cost", "startup_cost", "no_load_cost", "shed_cost", "shed_mw", "fleet_bill", "latency", "nominal_latency"
     ),
-    *one_of("outcome", "applied", "projected", "refused", optional=True),
+    *one_of("outcome", "applied", "projected", "refused", "fallback", optional=True),
+    *numbers("overflow_mw", optional=True),
     words("reason", optional=True),
 )
 result_unit = _by_record("result_unit", *arrays("output"), *arrays("committed", "reserve", optional=True))

@@ -4,6 +4,8 @@ import difflib
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 
+from .arguments import Argument
+
 _MOST_LISTED = 12
 
 
@@ -16,9 +18,9 @@ class InputError(ConcurError):
 
 
 class AmbiguousInputError(InputError):
-    """A file leaves something open. Each of the `answers` is a list of arguments that would settle it."""
+    """A file can be read in several ways. Each of the `answers` is an argument that would choose one."""
 
-    def __init__(self, message: str, *answers: list[str]) -> None:
+    def __init__(self, message: str, *answers: Argument) -> None:
         super().__init__(message)
         self.answers = answers
 

@@ -5,10 +5,11 @@ import re
 from collections.abc import Collection
 from datetime import UTC, date, datetime
 
+from .arguments import Argument
 from .errors import InputError, suggest
 
 
-def number(value: object, what: str, lowest: float = 0.0, highest: float = math.inf) -> float:
+def number(value: object, what: str | Argument, lowest: float = 0.0, highest: float = math.inf) -> float:
     """A finite number within bounds."""
     try:
         result = math.nan if isinstance(value, bool) else float(value)  # type: ignore[arg-type]
@@ -22,14 +23,14 @@ def number(value: object, what: str, lowest: float = 0.0, highest: float = math.
     return result
 
 
-def positive(value: object, what: str) -> float:
+def positive(value: object, what: str | Argument) -> float:
     result = number(value, what, -math.inf)
     if result <= 0:
         raise InputError(f"{what} must be above zero, not {value}.")
     return result
 
 
-def whole(value: object, what: str, lowest: int = 0, highest: int = 2**31 - 1) -> int:
+def whole(value: object, what: str | Argument, lowest: int = 0, highest: int = 2**31 - 1) -> int:
     """A whole number within bounds."""
     result = number(value, what, lowest, highest)
     if not result.is_integer():
@@ -42,7 +43,7 @@ def from_percent(percent: float) -> float:
     return float(f"{percent:.12f}e-2")
 
 
-def share(value: object, what: str, highest: float = 1.0) -> float:
+def share(value: object, what: str | Argument, highest: float = 1.0) -> float:
     """Read `0.2` or `20%`. A bare number above `highest` is taken for a percentage that lost its sign."""
     if isinstance(value, str) and value.strip().endswith("%"):
         return from_percent(number(value.strip()[:-1], what))
@@ -52,7 +53,7 @@ def share(value: object, what: str, highest: float = 1.0) -> float:
     return result
 
 
-def day(value: object, what: str) -> date:
+def day(value: object, what: str | Argument) -> date:
     """A calendar date, as such or in ISO form."""
     if isinstance(value, date) and not isinstance(value, datetime):
         return value
@@ -64,7 +65,7 @@ def day(value: object, what: str) -> date:
         raise InputError(f'{what} must be a date such as 2018-07-02, not "{value}".') from None
 
 
-def moment(value: object, what: str) -> datetime:
+def moment(value: object, what: str | Argument) -> datetime:
     """An instant. One without an offset is on this machine's clock."""
     if (text := re.sub(r" UTC$", "Z", str(value).strip())) == "now":
         return datetime.now(UTC)
@@ -91,14 +92,14 @@ def choice(value: object, what: str, choices: Collection[str]) -> str:
     return spelling[value.strip().casefold()]
 
 
-def flag(value: object, what: str) -> bool:
+def flag(value: object, what: str | Argument) -> bool:
     """True or false, and nothing that merely looks like one."""
     if not isinstance(value, bool):
         raise InputError(f'{what} must be true or false, not "{value}".')
     return value
 
 
-def words(value: object, what: str) -> list[str]:
+def words(value: object, what: str | Argument) -> list[str]:
     """A list, or text with commas between its items, of which there is at least one."""
     items = value.split(",") if isinstance(value, str) else value if isinstance(value, Collection) else [value]
     if not (found := [str(item).strip() for item in items if str(item).strip()]):
@@ -108,7 +109,7 @@ def words(value: object, what: str) -> list[str]:
 
 def budgets(value: object) -> list[float]:
     """Shares of curtailment, in rising order."""
-    shares = sorted({share(item, "A curtailment") for item in words(value, "--curtailment")})
+    shares = sorted({share(item, "A curtailment") for item in words(value, Argument("curtailment"))})
     if shares[-1] >= 1 or len(shares) > 50:
         raise InputError("Give at most 50 budgets of curtailment, each below 100%.")
     return shares

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from ..basics.arguments import Argument
 from ..basics.errors import counted, some
 from .fleet import Fleet
 from .grid import Grid
@@ -61,5 +62,5 @@ def sum_of_loads(series: Series) -> list[str]:
         doubt = f"{largest} is about the total of the others, so the load seems to be counted twice. If so,"
     return [
         f"The loads of {some(loads)} are added up, to a peak of {total.max():,.0f} MW. {doubt} import the series "
-        "again with --value-column or --where."
+        f"again with {Argument('value_column')} or {Argument('where')}."
     ]

@@ -134,6 +134,11 @@ class Fleet(Content):
             if s.battery_mw
         )
 
+    def shares_of(self, allocation: Floats) -> Floats:
+        """Each user's shares by site, for allocations of shape (..., sites, users). One with none gets its nearest."""
+        total = allocation.sum(axis=-2, keepdims=True)
+        return np.where(total > 0, allocation / np.where(total > 0, total, 1), self.nearest)
+
     def scaled(self, factor: float) -> "Fleet":
         """The same sites and limits with every user's demand multiplied."""
         return replace(self, users=tuple(replace(user, demand=user.demand * factor) for user in self.users))

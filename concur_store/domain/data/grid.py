@@ -5,6 +5,7 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import cached_property
 
+from ..basics.arguments import Argument
 from ..basics.errors import InputError, some, suggest
 from ..basics.hashing import Content
 from ..basics.validation import Subject, Validation
@@ -153,7 +154,7 @@ class Grid(Content):
         if lacking:
             raise InputError(
                 f"This grid cannot be checked in AC: it lacks {', and '.join(lacking)}. Import it with "
-                "min_voltage_pu, max_voltage_pu and voltage_pu, or leave out --ac-check."
+                f"min_voltage_pu, max_voltage_pu and voltage_pu, or leave out {Argument('ac_check', True)}."
             )
 
     @cached_property

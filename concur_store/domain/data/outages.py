@@ -3,6 +3,7 @@
 from functools import lru_cache
 from typing import NamedTuple
 
+from ..basics.arguments import Argument
 from ..basics.errors import InputError, some
 from .grid import Grid
 
@@ -22,7 +23,9 @@ def outages(grid: Grid, contingencies: str) -> Outages:
         return Outages()
     asked = [index for index, line in enumerate(grid.lines) if line.contingency or contingencies == "all"]
     if not asked and contingencies == "listed":
-        raise InputError("The grid has no list of contingencies. Import it with one, or use --contingencies all.")
+        raise InputError(
+            f"The grid has no list of contingencies. Import it with one, or use {Argument('contingencies', 'all')}."
+        )
     alone = bridges(grid, False)
     return Outages(
         tuple(index for index in asked if not grid.lines[index].dc and index not in alone),

@@ -5,6 +5,7 @@ import math
 import numpy as np
 
 from ..basics import settings
+from ..basics.arguments import Argument
 from ..basics.errors import InputError, some, suggest
 from ..basics.names import folded
 from .grid import Bus, Grid, Line
@@ -18,9 +19,11 @@ def copper_plate(series: Series) -> Grid:
     """A bus for each place in the series, with no limit on lines or on generation, and no costs."""
     places = list(dict.fromkeys(place for quantity, place in series.columns if quantity in ("load", "renewable")))
     if not series.quantity("load"):
-        raise InputError("A scenario needs a --grid, or a series with loads to make one from.")
+        raise InputError(f"A scenario needs a {Argument('grid')}, or a series with loads to make one from.")
     if units := series.quantity("availability"):
-        raise InputError(f"The series has the availability of {some(units, 3)}, so the scenario needs their --grid.")
+        raise InputError(
+            f"The series has the availability of {some(units, 3)}, so the scenario needs their {Argument('grid')}."
+        )
     lines = tuple(Line(f"{places[0]}-{place}", places[0], place, 1.0) for place in places[1:])
     return Grid(tuple(map(Bus, places)), lines, (Unit("supply", places[0], math.inf),), without_costs=True)
 
@@ -39,7 +42,7 @@ def scaled_loads(grid: Grid, series: Series, profile: str) -> Series:
     areas = {folded(bus.area): bus.area for bus in grid.buses if bus.area}
     whole = len(loads) == 1 and (folded(next(iter(loads))) not in areas or len(areas) == 1)
     if not loads:
-        raise InputError("There is no load here to scale the grid's by. Give --quantity load.")
+        raise InputError(f"There is no load here to scale the grid's by. Give {Argument('quantity', 'load')}.")
     if not whole and (unknown := [place for place in loads if folded(place) not in areas]):
         hint = suggest(unknown[0], areas.values()) if areas else " Its buses have no area, so give one column for all."
         raise InputError(f"The grid has no area {some(unknown)}.{hint}")
@@ -55,7 +58,8 @@ def scaled_loads(grid: Grid, series: Series, profile: str) -> Series:
         if not 0.1 < np.max(factor) < 10:
             raise InputError(
                 f"The profile of {place} peaks at {peak:,.6g}, and the grid's own load there is {own:,.6g} MW. "
-                "Give --profile mw for MW, --profile factor for multipliers, or --profile peak for a shape."
+                f"Give {Argument('profile', 'mw')} for MW, {Argument('profile', 'factor')} for multipliers, or "
+                f"{Argument('profile', 'peak')} for a shape."
             )
         columns |= {("load", bus.name): bus.load_mw * factor for bus in buses}
     return Series.of(series.timezone, series.starts_at, columns)

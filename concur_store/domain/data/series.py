@@ -99,11 +99,21 @@ class Series(Content):
         """The start of every hour, on the series' own clock."""
         return local_hours(self.starts_at, len(self), self.timezone)
 
+    @property
+    def span(self) -> tuple[datetime, datetime]:
+        """The starts of its first and last hours, on its own clock."""
+        zone = time_zone(self.timezone)
+        return self.starts_at.astimezone(zone), (self.starts_at + (len(self) - 1) * HOUR).astimezone(zone)
+
+    @cached_property
+    def positions(self) -> dict[tuple[str, str], int]:
+        """Each column's position, by its quantity and its folded location."""
+        return {(quantity, folded(location)): index for index, (quantity, location) in enumerate(self.columns)}
+
     def extends(self, earlier: "Series") -> bool:
         """Whether every value of the `earlier` series is in this one, unchanged."""
         first, rest = divmod(earlier.starts_at - self.starts_at, HOUR)
-        place = {(quantity, folded(location)): index for index, (quantity, location) in enumerate(self.columns)}
-        columns = [place.get((quantity, folded(location)), -1) for quantity, location in earlier.columns]
+        columns = [self.positions.get((quantity, folded(location)), -1) for quantity, location in earlier.columns]
         if rest or first < 0 or min(columns) < 0 or self.timezone != earlier.timezone:
             return False
         return np.array_equal(self.values[first : first + len(earlier), columns], earlier.values)

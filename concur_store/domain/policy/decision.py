@@ -48,7 +48,8 @@ class Precedent:
 class Decision:
     """What a policy orders for one hour: the `shifts` between sites, and the `site_loads` that result.
 
-    `outcome` is applied, projected or refused; a refused decision shifts nothing.
+    `outcome` is applied, projected, refused or fallback. The last two shift nothing: the guard refused, or inputs were
+    missing. With a margin, the amounts are for that much more than the known demand.
 
     `checks` lists those that ran: fleet, grid and ac. `id` and `target` are set once it has been logged.
     `starts_at` is the hour that it is for, if it was told. `allocation` says where each user's computing runs.
@@ -77,26 +78,24 @@ class Decision:
 def describe_placement(
     fleet: Fleet, shift: Sequence[float], site_load: Sequence[float], allocation: Floats
 ) -> dict[str, Any]:
-    """A decision's shifts, site loads and allocation. The last is (sites, users), and pairs with none are left out."""
+    """A decision's shifts, site loads and allocation. Pairs with no share are left out."""
     power = {site.name: site.mw_per_unit for site in fleet.sites}
-    users, sites = allocation.T.nonzero()
-    given = zip(
-        sites.tolist(),
-        users.tolist(),
-        allocation[sites, users].tolist(),
-        allocation.sum(axis=0)[users].tolist(),
-        strict=True,
+    shares = fleet.shares_of(allocation)
+    users, sites = shares.T.nonzero()
+    pairs = zip(
+        sites.tolist(), users.tolist(), allocation[sites, users].tolist(), shares[sites, users].tolist(), strict=True
     )
     return {
         "shifts": tuple(
-            LinkShift(from_site=a, to_site=b, computing=x, shift_mw=x * power[a])
-            for (a, b), x in zip(fleet.links, shift, strict=True)
+            LinkShift(from_site=source, to_site=sink, computing=moved, shift_mw=moved * power[source])
+            for (source, sink), moved in zip(fleet.links, shift, strict=True)
         ),
         "site_loads": tuple(
-            SiteLoad(site=s, computing=x, load_mw=x * power[s]) for s, x in zip(power, site_load, strict=True)
+            SiteLoad(site=site, computing=load, load_mw=load * power[site])
+            for site, load in zip(power, site_load, strict=True)
         ),
         "allocation": tuple(
-            Assignment(site=fleet.sites[site].name, user=fleet.users[user].name, computing=x, share=x / total)
-            for site, user, x, total in given
+            Assignment(site=fleet.sites[site].name, user=fleet.users[user].name, computing=computing, share=share)
+            for site, user, computing, share in pairs
         ),
     }

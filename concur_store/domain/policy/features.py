@@ -4,14 +4,15 @@ import hashlib
 import math
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
-from datetime import datetime
 
 import numpy as np
 
+from ..basics.arguments import Argument
 from ..basics.arrays import Bools, Floats, Ints
 from ..basics.errors import InputError, some, suggest
 from ..data.series import HOUR, UNITS, Series
 from ..study.case import Case
+from .knowledge import Knowledge
 
 DEFAULT_GROUPS = ("load", "price", "renewable", "flow")
 OBSERVED = "observed_"
@@ -47,25 +48,33 @@ def _observed_columns(case: Case, series: Series) -> Iterator[tuple[int, str, st
 
 def feature_names(case: Case, observed: Sequence[Series], wanted: Sequence[str] | None) -> tuple[str, ...]:
     """Expand groups and single names. `None` asks for all, but for no dispatch results if there are observed series."""
-    groups = {"flow": [line.name for line in case.grid.lines]}
-    groups |= {group: [bus.name for bus in case.grid.buses] for group in ("load", "price", "renewable")}
-    groups["time"] = list(TIME) if case.times[0] else []
-    seen: dict[str, list[str]] = {}
-    for series in observed:
-        for _, quantity, location in _observed_columns(case, series):
-            if location in seen.setdefault(quantity, []):
-                raise InputError(f"Two observed series both give {quantity} at {location}.")
-            seen[quantity].append(location)
-    groups |= seen
-    every = [f"{group}:{place}" for group in dict.fromkeys([*DEFAULT_GROUPS, *seen, "time"]) for place in groups[group]]
+    published = _published_places(case, observed)
+    places = {group: [bus.name for bus in case.grid.buses] for group in ("load", "price", "renewable")}
+    places["flow"] = [line.name for line in case.grid.lines]
+    places["time"] = list(TIME) if case.times[0] else []
+    places |= published
+    groups = dict.fromkeys([*DEFAULT_GROUPS, *published, "time"])
+    every = [f"{group}:{place}" for group in groups for place in places[group]]
     if wanted is None:
-        unobserved = [group for group in ("load", "renewable") if OBSERVED + group not in seen]
-        wanted = [*unobserved, *seen] if observed else DEFAULT_GROUPS
-    chosen, known = set(wanted), {*groups, *every}
+        unobserved = [group for group in ("load", "renewable") if OBSERVED + group not in published]
+        wanted = [*unobserved, *published] if observed else DEFAULT_GROUPS
+    known = {*groups, *every}
     for word in wanted:
         if word not in known:
             raise InputError(f'Unknown feature "{word}".{suggest(word, [*groups, *every])}')
+    chosen = set(wanted)
     return tuple(name for name in every if name in chosen or name.partition(":")[0] in chosen)
+
+
+def _published_places(case: Case, observed: Sequence[Series]) -> dict[str, list[str]]:
+    """The locations that the observed series give, by group."""
+    places: dict[str, list[str]] = {}
+    for series in observed:
+        for _, group, location in _observed_columns(case, series):
+            if location in places.setdefault(group, []):
+                raise InputError(f"Two observed series both give {group} at {location}.")
+            places[group].append(location)
+    return places
 
 
 def observed_rows(case: Case, series: Series) -> Ints:
@@ -75,7 +84,8 @@ def observed_rows(case: Case, series: Series) -> Ints:
     if missing.any():
         raise InputError(
             f"An observed series has no value for {case.when(int(missing.argmax()))}. It runs from "
-            f"{series.times[0]:%Y-%m-%d} to {series.times[-1]:%Y-%m-%d}: narrow the scenario with --from and --to."
+            f"{series.times[0]:%Y-%m-%d} to {series.times[-1]:%Y-%m-%d}: "
+            f"narrow the scenario with {Argument('first_day')} and {Argument('last_day')}."
         )
     return offsets.astype(np.int64)
 
@@ -100,45 +110,50 @@ def has_history(case: Case, observed: Sequence[Series], lag: int) -> Bools:
     return known
 
 
-def gather(
-    seen: Case,
-    dispatch: Mapping[str, Floats],
-    observed: Sequence[Series],
-    names: Sequence[str],
-    decided: Sequence[datetime | None],
-) -> Features:
-    """The named features of the hours `seen`, for deciding on the hours `decided`.
+def gather(seen: Case, dispatch: Mapping[str, Floats], observed: Sequence[Series]) -> dict[str, Floats]:
+    """Every feature of the hours `seen`, by name.
 
-    `dispatch` has the `price` and `flow` of the hours seen, unless no feature needs them.
+    Args:
+        seen: The hours that the features are of.
+        dispatch: Their `price` and `flow`, unless no feature that is wanted needs them.
+        observed: The series of published data.
     """
     grid = seen.grid
-    columns: dict[str, Floats] = {}
     tables = {"load": seen.load - [bus.shunt_mw for bus in grid.buses], "renewable": seen.renewable_max, **dispatch}
+    columns: dict[str, Floats] = {}
     for group, values in tables.items():
         places = [line.name for line in grid.lines] if group == "flow" else [bus.name for bus in grid.buses]
         columns |= {f"{group}:{place}": values[:, i] for i, place in enumerate(places)}
-    clock = [time_features(time.hour, time.weekday()) for time in decided if time]
-    columns |= {name: np.array([row[name] for row in clock]) for name in (clock[0] if clock else ())}
+    clock = [time_features(time.hour, time.weekday()) for time in seen.times if time]
+    if clock:
+        columns |= {name: np.array([row[name] for row in clock]) for name in clock[0]}
     for series in observed:
         values = series.values[observed_rows(seen, series)]
         columns |= {f"{group}:{place}": values[:, i] for i, group, place in _observed_columns(seen, series)}
-    return Features(tuple(names), np.array([columns[name] for name in names]).reshape(-1, len(seen)).T)
+    return columns
 
 
-def unavailable(names: Sequence[str], modelled: Sequence[str], lag: int) -> list[str]:
-    """A sentence for each way in which these features are not there when a decision must be made."""
+def unavailable(names: Sequence[str], modelled: Sequence[str], knowledge: Knowledge) -> list[str]:
+    """A sentence for each way in which a policy's inputs are not there when a decision must be made.
+
+    Args:
+        names: Its features.
+        modelled: Those of them that come from a dispatch.
+        knowledge: What it knows. A user who gave it a lag and an exception is taken to have that data in time.
+    """
     found = []
-    late = [name for name in names if not name.startswith(("time:", "load_forecast:"))]
-    if late and not lag:
+    late = [name for name in (*names, *knowledge.demand_inputs) if not name.startswith(("time:", "load_forecast:"))]
+    if late and not knowledge.is_lagged:
         groups = some(dict.fromkeys(name.partition(":")[0] for name in late))
         found.append(
             f"The policy needs {groups} of the very hour that it decides, which is known only afterwards unless it is "
-            "a forecast. For operation, train with --lag 1 --features load,renewable,time."
+            f"a forecast. For operation, train with {Argument('lag', 1)} or more."
         )
     if modelled:
         found.append(
             "Its prices and flows are those of a dispatch with no shift, which nobody sees once it is live. Leave them "
-            "out with --features, give --observed series, or try it with `submit backtest`, which uses its own."
+            f"out with {Argument('features')}, give {Argument('observed')} series, or try it with `submit backtest`, "
+            "which uses its own."
         )
     return found
 

@@ -18,9 +18,18 @@ _PLAIN_NUMBER = re.compile(r"\s*[+-]?(\d+(\.\d*)?|\.\d+)([eE][+-]?\d+)?\s*", re.
 
 
 class Inputs(NamedTuple):
+    """One row. If it lacks some of the inputs that the policy needs, `lacking` says which, and why."""
+
     values: dict[str, float]
     label: str | None
     starts_at: datetime | None = None
+    lacking: str = ""
+
+
+class Absent(NamedTuple):
+    """In a row, the place of a value that could not be looked up."""
+
+    reason: str
 
 
 def _loose(name: str) -> str:
@@ -41,13 +50,15 @@ class Vocabulary:
         open_groups: tuple[str, ...] = (),
         zone: tzinfo | None = None,
     ) -> None:
-        self._zone, self._timed = zone, any(name.startswith("time:") for name in required)
-        self._required, self._open_groups = required, open_groups
+        self._zone = zone
+        self._timed = any(name.startswith("time:") for name in required)
+        self._required = required
+        self._open_groups = open_groups
         names = [*optional, *required]
         self._spelling = {_loose(name): name for name in names} | {name: name for name in names}
 
-    def read(self, rows: Sequence[Any]) -> list[Inputs]:
-        """Refuses all the rows if any is wrong."""
+    def read(self, rows: Sequence[Any], may_lack: bool = False) -> list[Inputs]:
+        """Check some rows, and refuse all if any is wrong. If they `may_lack` inputs, a null counts as lacking."""
         if not rows:
             raise InputError("There is no row of features to decide on.")
         problems: list[str] = []
@@ -55,7 +66,7 @@ class Vocabulary:
         for number, row in enumerate(rows, start=1):
             faults: list[str] = []
             if isinstance(row, Mapping):
-                inputs.append(self._row(row, faults))
+                inputs.append(self._row(row, faults, may_lack))
             else:
                 faults.append('Features must be names with numbers, such as {"load:West": 1500}.')
             problems += [f"Row {number}: {fault}" if len(rows) > 1 else fault for fault in faults]
@@ -65,9 +76,10 @@ class Vocabulary:
             raise InputError(listing(problems))
         return inputs
 
-    def _row(self, row: Mapping[Any, Any], faults: list[str]) -> Inputs:
+    def _row(self, row: Mapping[Any, Any], faults: list[str], may_lack: bool) -> Inputs:
         values: dict[str, float] = {}
         label = starts_at = None
+        reasons = []
         for given, value in row.items():
             word = str(given)
             name = self._spelling.get(word) or self._spelling.get(_loose(word))
@@ -81,16 +93,23 @@ class Vocabulary:
                 faults.append(f"{word[:100]!r} is not an input of this policy.{hint}")
             elif name in values:
                 faults.append(f"{name} is given twice.")
-            else:
+            elif isinstance(value, Absent):
+                reasons.append(value.reason)
+            elif not (may_lack and _is_null(value)):
                 values[name or word] = _number(name or word, value, faults)
         if self._timed and starts_at:
             values = time_features(starts_at.hour, starts_at.weekday()) | values
         elif self._timed and math.isfinite(values.get("time:hour", math.nan)):
             values = {k: v for k, v in time_features(values["time:hour"], 0).items() if k != "time:weekday"} | values
-        if missing := [name for name in self._required if name not in values]:
-            hint = " A starts_at gives those of the time." * any(name.startswith("time:") for name in missing)
-            faults.append(f"The policy needs {some(missing)}.{hint}")
-        return Inputs(values, label, starts_at)
+        missing = [name for name in self._required if name not in values]
+        if not missing:
+            return Inputs(values, label, starts_at)
+        lacking = reasons[0] if reasons else f"The policy needs {some(missing)}."
+        if any(name.startswith("time:") for name in missing):
+            lacking += " A starts_at gives those of the time."
+        if not may_lack:
+            faults.append(lacking)
+        return Inputs(values, label, starts_at, lacking)
 
     def _time(self, text: str | None) -> datetime | None:
         try:
@@ -100,6 +119,10 @@ class Vocabulary:
         if not 1900 <= moment.year <= 2200 or not (moment.tzinfo or self._zone):
             return None
         return moment.astimezone(self._zone or UTC) if moment.tzinfo else moment.replace(tzinfo=self._zone)
+
+
+def _is_null(value: Any) -> bool:
+    return value is None or (isinstance(value, float) and math.isnan(value))
 
 
 def _number(name: str, value: Any, faults: list[str]) -> float:

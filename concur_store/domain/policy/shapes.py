@@ -1,14 +1,17 @@
-"""A trained policy."""
+"""Trained policies. Each shape owns its fields, and the layers that store or export one loop over them."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 from datetime import datetime
 from functools import cached_property
+from typing import Any, ClassVar, Self
 
 import numpy as np
 
 from ..basics.arrays import Floats, frozen
 from ..basics.hashing import Content
 from ..data.fleet import Fleet
+from .knowledge import Exceptions, Knowledge, Lags
 
 GUARDS = ("project", "paper", "fleet")
 WORSE_BY = 1e-6
@@ -28,10 +31,16 @@ class Feature:
 class TrainedPolicy(Content):
     """What every policy has: the fleet that must serve it, its features, and the records that trained it.
 
-    `fleet` is already scaled to the scenario's penetration. `hourly_demand` names the users whose demand a decision
-    must be told. The features are those of `lag` hours before the hour that is decided, but for the time, which is on
-    the clock of `timezone`.
+    `fleet` is already scaled to the scenario's penetration. The features of the time are on the clock of `timezone`.
+    `hourly_demand`, `lag`, `lags` and `margin` are the stored form of its `knowledge`.
+
+    Attributes:
+        array_names: The arrays that the shape has learned.
+        first_format: The first format of exported policies that had the shape.
     """
+
+    array_names: ClassVar[tuple[str, ...]] = ()
+    first_format: ClassVar[int] = 2
 
     method: str
     scenario: str
@@ -43,6 +52,30 @@ class TrainedPolicy(Content):
     hourly_demand: tuple[str, ...] = ()
     lag: int = 0
     timezone: str | None = None
+    lags: Exceptions = ()
+    margin: float = 0.0
+
+    @classmethod
+    def with_arrays(cls, arrays: Mapping[str, Floats], **common: Any) -> Self:
+        """The policy that has these arrays, by their `array_names`."""
+        return cls(**{**arrays, **common})
+
+    @property
+    def arrays(self) -> dict[str, Floats]:
+        return {name: getattr(self, name) for name in self.array_names}
+
+    @cached_property
+    def knowledge(self) -> Knowledge:
+        return Knowledge(Lags.stored(self.lag, self.lags), self.hourly_demand, self.margin)
+
+    @property
+    def format_version(self) -> int:
+        """The oldest format of exported policies that can hold it."""
+        if self.lags or self.margin:
+            return 3
+        if self.lag or self.timezone or self.fleet.batteries:
+            return 2
+        return self.first_format
 
     @property
     def used(self) -> list[int]:
@@ -56,12 +89,24 @@ class TrainedPolicy(Content):
     @property
     def inputs(self) -> list[str]:
         """What a decision must be given."""
-        return list(dict.fromkeys([*self.used_names, *(f"demand:{user}" for user in self.hourly_demand)]))
+        return list(dict.fromkeys([*self.used_names, *self.knowledge.demand_inputs]))
+
+    @property
+    def terms(self) -> dict[str, Floats]:
+        """Its coefficients on each link, by the feature that they multiply. Only an affine policy has any."""
+        return {}
+
+    @property
+    def l1_norm(self) -> float | None:
+        return float(sum(abs(term).sum() for term in self.terms.values())) if self.terms else None
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class AffinePolicy(TrainedPolicy):
     """φ = β₀ + β₁x. `intercept` is β₀ (links) and `coefficients` β₁ (links, features)."""
+
+    array_names = ("beta",)
+    first_format = 1
 
     intercept: Floats
     coefficients: Floats
@@ -71,9 +116,23 @@ class AffinePolicy(TrainedPolicy):
         object.__setattr__(self, "intercept", frozen(self.intercept).reshape(links))
         object.__setattr__(self, "coefficients", frozen(self.coefficients).reshape(links, len(self.features)))
 
+    @classmethod
+    def with_arrays(cls, arrays: Mapping[str, Floats], **common: Any) -> Self:
+        return cls(intercept=arrays["beta"][:, 0], coefficients=arrays["beta"][:, 1:], **common)
+
     @property
+    def beta(self) -> Floats:
+        """[β₀ β₁], of shape (links, 1 + features)."""
+        return np.column_stack([self.intercept, self.coefficients])
+
+    @cached_property
     def used(self) -> list[int]:
         return [index for index, column in enumerate(self.coefficients.T) if column.any()]
+
+    @property
+    def terms(self) -> dict[str, Floats]:
+        by_feature = {self.features[index].name: self.coefficients[:, index] for index in self.used}
+        return {"intercept": self.intercept} | by_feature
 
     def raw_shift(self, used_values: Floats) -> Floats:
         """φ, (records, links), from the used features, (records, used)."""
@@ -102,6 +161,8 @@ class ForestPolicy(TrainedPolicy):
         prior: The weight of that mean in every decision.
     """
 
+    array_names = ("roots", "nodes", "leaves", "cuts", "drivers", "anchors", "prior")
+
     roots: Floats
     nodes: Floats
     leaves: Floats
@@ -111,7 +172,7 @@ class ForestPolicy(TrainedPolicy):
     prior: Floats
 
     def __post_init__(self) -> None:
-        for name in ARRAYS[ForestPolicy]:
+        for name in self.array_names:
             object.__setattr__(self, name, frozen(getattr(self, name)))
         # With no drivers, a list of rows has lost its shape.
         object.__setattr__(self, "drivers", self.drivers if self.drivers.size else np.zeros((0, len(self.features))))
@@ -120,12 +181,6 @@ class ForestPolicy(TrainedPolicy):
     def used(self) -> list[int]:
         splits = self.nodes[:, 2] != np.arange(len(self.nodes))
         return [int(index) for index in np.union1d(self.nodes[splits, 0], np.flatnonzero(self.drivers.any(axis=0)))]
-
-
-ARRAYS: dict[type[TrainedPolicy], tuple[str, ...]] = {
-    ForestPolicy: ("roots", "nodes", "leaves", "cuts", "drivers", "anchors", "prior")
-}
-"""The arrays of the policies that have any beside β."""
 
 
 def shape_of(method: str) -> type[TrainedPolicy]:

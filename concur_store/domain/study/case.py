@@ -10,6 +10,7 @@ from itertools import groupby
 import numpy as np
 from numpy.typing import ArrayLike
 
+from ..basics.arguments import Argument
 from ..basics.arrays import Bools, Floats, Ints
 from ..basics.errors import InputError, suggest
 from ..basics.names import folded
@@ -32,7 +33,7 @@ class Case:
 
     `available` has the MW that each unit can make, if the series limits any. `batteries` are the grid's and then the
     sites'. In real time they are idle, or follow a `battery_schedule` of (records, charge, discharge or level,
-    batteries).
+    batteries). `demand_scale` is what the penetration has multiplied the imported demand by.
     """
 
     grid: Grid
@@ -51,6 +52,7 @@ class Case:
     available: Floats | None = None
     batteries: tuple[Battery, ...] = ()
     battery_schedule: Floats | None = None
+    demand_scale: float = 1.0
 
     def __len__(self) -> int:
         return len(self.records)
@@ -95,7 +97,9 @@ class Case:
     def flexible_fleet(self) -> Fleet:
         """The fleet, for work that makes no sense without two sites to shift between."""
         if self.fleet is None or len(self.fleet.sites) < 2:
-            raise InputError("Shifting between sites needs a scenario whose --fleet has two or more sites.")
+            raise InputError(
+                f"Shifting between sites needs a scenario whose {Argument('fleet')} has two or more sites."
+            )
         return self.fleet
 
     def when(self, row: int) -> str:
@@ -170,6 +174,7 @@ def build_case(scenario: Scenario, grid: Grid, series: Series | None, fleet: Fle
         return values
 
     demand = np.zeros((len(records), 0))
+    factor = 1.0
     if fleet:
         places = positions({site.bus: None for site in fleet.sites}, buses, "The fleet has a site at", "bus")
         fleet = replace(fleet, sites=tuple(replace(s, bus=buses[places[s.bus]]) for s in fleet.sites))
@@ -189,6 +194,7 @@ def build_case(scenario: Scenario, grid: Grid, series: Series | None, fleet: Fle
         renewable_max=table("renewable", "bus", buses),
         reserve=sum((values[records] for values in reserves), np.zeros(len(records))),
         demand=demand,
+        demand_scale=factor,
     )
     if series and series.quantity("availability"):
         case = replace(case, available=table("availability", "unit", [unit.name for unit in grid.units], np.inf))

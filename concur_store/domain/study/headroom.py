@@ -14,6 +14,7 @@ from .case import Case
 GENERATION, CAP, NOTHING = -1, -2, -3
 """What limits a room, where it is not a line."""
 YEAR_HOURS = 8760
+SCREENING = "This is a DC screening, not an interconnection study."
 _NOISE_MW = 1e-5
 
 
@@ -113,13 +114,15 @@ def limit_name(grid: Grid, line: int, outage: int) -> str:
 
 
 def caveats(hours: int, shed_hours: int = 0) -> list[str]:
-    """What must be said beside any figure of headroom."""
-    short = (
-        f"This covers only {hours:,} hours, less than a year. The hours that limit a year's headroom may be missing."
-    )
-    shedding = f"The grid sheds load in {shed_hours:,} hours even with no new load. The new load may not add to that."
-    return [
-        *[short] * (hours < YEAR_HOURS),
-        *[shedding] * bool(shed_hours),
-        "This is a DC screening, not an interconnection study.",
-    ]
+    """What must be said of figures of headroom from so many hours, beside SCREENING."""
+    found = []
+    if hours < YEAR_HOURS:
+        found.append(
+            f"This covers only {hours:,} hours, less than a year. "
+            "The hours that limit a year's headroom may be missing."
+        )
+    if shed_hours:
+        found.append(
+            f"The grid sheds load in {shed_hours:,} hours even with no new load. The new load may not add to that."
+        )
+    return found

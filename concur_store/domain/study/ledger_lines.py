@@ -7,7 +7,7 @@ LEDGER_LINES = {
     "cost_usd": "system cost, $",
     "dispatch_cost_usd": "  without the price of CO2, $",
     "carbon_cost_usd": "  the price of CO2, $",
-    "saving_usd": "saving, $",
+    "saving_usd": "mean saving, $",
     "fuel_saving_usd": "  in fuel and commitment, $",
     "shedding_saving_usd": "  in avoided shedding, $",
     "carbon_saving_usd": "  in the price of CO2, $",
@@ -26,6 +26,7 @@ LEDGER_LINES = {
     "fallback_rate": "fallback rate",
     "worse_share": "hours made worse",
     "worst_hour_loss_usd": "loss in the worst hour, $",
+    "overflow_mwh": "overflow from full sites, MWh",
     "caused_shed_mwh": "shed because of the policy, MWh",
 }
 
@@ -35,6 +36,16 @@ def caveats(row: Mapping[str, Any]) -> list[str]:
     found = []
     if row["saving_within_gap"]:
         found.append("its saving is smaller than the solvers' gaps behind it, so it may be none. Lower --gap to tell.")
-    if hours := row["shed_priced_hours"]:
+    hours = row["shed_priced_hours"]
+    if hours:
         found.append(f"the cost of shedding sets prices in {hours:,} of its hours, which inflates the bills.")
     return found
+
+
+def state_of(row: Mapping[str, Any]) -> str | None:
+    """What to mark a row of a comparison with, if its figures are missing or less than they seem."""
+    if row["optimal"] is False:
+        return "NOT OPTIMAL"
+    if row["saving_within_gap"] and row["optimal"]:
+        return "saving within gap"
+    return None if row["status"] == "succeeded" else str(row["status"])

@@ -7,6 +7,7 @@ from datetime import date
 from typing import Any
 
 from ..basics import settings
+from ..basics.arguments import Argument
 from ..basics.errors import InputError
 from ..basics.hashing import Content
 
@@ -38,9 +39,9 @@ class Scenario(Content):
         if self.first_day and self.last_day and self.first_day > self.last_day:
             raise InputError(f"The date range is empty: {self.first_day} is after {self.last_day}.")
         if not self.series and (self.first_day or self.last_day or self.hour is not None or self.observed):
-            raise InputError("Dates, an hour and observed series need a series: add --series.")
+            raise InputError(f"Dates, an hour and observed series need a series: add {Argument('series')}.")
         if not self.fleet and self.penetration is not None:
-            raise InputError("A penetration needs a fleet: add --fleet.")
+            raise InputError(f"A penetration needs a fleet: add {Argument('fleet')}.")
 
 
 def _shed_cost(value: object) -> float:
@@ -55,8 +56,8 @@ def _penetration(value: object) -> float:
 PARSERS: dict[str, Callable[[Any], Any]] = {
     "penetration": _penetration,
     "latency_loss": lambda value: settings.share(value, "A latency loss", highest=5),
-    "first_day": lambda value: settings.day(value, "--from"),
-    "last_day": lambda value: settings.day(value, "--to"),
+    "first_day": lambda value: settings.day(value, Argument("first_day")),
+    "last_day": lambda value: settings.day(value, Argument("last_day")),
     "hour": lambda value: settings.whole(value, "The hour", 0, 23),
     "window": settings.window,
     "shed_cost": _shed_cost,

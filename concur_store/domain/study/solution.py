@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 from ..basics.arrays import Floats, Ints
 from ..basics.hashing import Content
 
-OUTCOMES = ("applied", "projected", "refused")
+OUTCOMES = ("applied", "projected", "refused", "fallback")
 Binding = tuple[int, int, float, float]
 """A line, the line that is out or else -1, the flow then, and what a MW more of its limit would save."""
 
@@ -46,6 +46,7 @@ class Solution(Content):
     discharge: Floats | None = None  # batteries, MW
     level: Floats | None = None  # batteries, MWh at the end of the hour
     binding: tuple[tuple[Binding, ...], ...] | None = None  # under contingencies, the limits that bind
+    overflow_mw: Floats | None = None  # under a policy: what its shares sent to sites that were full
 
     def __len__(self) -> int:
         return len(self.records)

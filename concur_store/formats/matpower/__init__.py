@@ -4,6 +4,7 @@ from dataclasses import replace
 from datetime import date
 from pathlib import Path
 
+from ...domain.basics.arguments import Argument
 from ...domain.basics.errors import InputError
 from ...domain.basics.settings import choice
 from ...domain.data.imported import DataSet, Imported
@@ -26,7 +27,10 @@ def read(
     """A grid and, from a change table of `loads`, a series whose first hour is 00:00 UTC on `start`."""
     dc_model = choice(dc_model, "DC model", ("matpower", "powermodels"))
     if (loads is None) != (start is None):
-        raise InputError("--loads and --start go together: a change table numbers its hours, and gives no date.")
+        raise InputError(
+            f"{Argument('loads')} and {Argument('start')} go together: "
+            "a change table numbers its hours, and gives no date."
+        )
     file = open_file(path)
     case = CaseFile(file.name, syntax.parse(open_text(file, reading).read(), file.name), reading)
     grid = case.grid(dc_model)

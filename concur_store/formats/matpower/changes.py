@@ -8,6 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ...domain.basics.arguments import Argument
 from ...domain.basics.errors import InputError
 from ...domain.basics.source import SourceFile
 from ...domain.data.grid import Grid
@@ -93,7 +94,7 @@ def hourly_loads(
 
 def _fault(change: Change, known: bool) -> str:
     if change.table not in (CONSTANTS["CT_TLOAD"], CONSTANTS["CT_TAREALOAD"]) or abs(change.column) not in _FIXED_LOADS:
-        return "--loads takes only changes to fixed loads, by CT_TAREALOAD or CT_TLOAD"
+        return f"{Argument('loads')} takes only changes to fixed loads, by CT_TAREALOAD or CT_TLOAD"
     if change.kind not in (1, 2, 3):
         return "the kind of change must be CT_REP, CT_REL or CT_ADD"
     noun = "area" if change.table == CONSTANTS["CT_TAREALOAD"] else "row of buses numbered"

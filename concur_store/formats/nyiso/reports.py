@@ -8,6 +8,7 @@ from datetime import date, datetime, time, timedelta
 
 import numpy as np
 
+from ...domain.basics.arguments import Argument
 from ...domain.basics.arrays import Ints
 from ...domain.basics.errors import InputError, some
 from ...domain.basics.names import folded
@@ -75,7 +76,9 @@ def read(
     blocks, notes = _reconcile(found, reading)
     if forecast_as_load:
         if "isolf" not in found or found.keys() & {"pal", "palIntegrated"}:
-            raise InputError("--forecast-as-load needs isolf files, and no pal or palIntegrated ones beside them.")
+            raise InputError(
+                f"{Argument('forecast_as_load', True)} needs isolf files, and no pal or palIntegrated ones beside them."
+            )
         blocks = [replace(b, columns=[(q.removesuffix("_forecast"), place) for q, place in b.columns]) for b in blocks]
     zone = time_zone(common.TIMEZONE)
     blocks = [block.between(first, last, zone) for block in blocks]

@@ -8,6 +8,7 @@ from itertools import chain, product
 from pathlib import Path
 from typing import Any
 
+from ...domain.basics.arguments import Argument
 from ...domain.basics.errors import InputError
 from ...domain.basics.spreadsheet import escape
 from ...domain.data.battery import Battery
@@ -28,7 +29,8 @@ def files_for(data_sets: Sequence[Grid | Series | Fleet], to: Path) -> dict[Path
     if suffix in (".csv", ".parquet"):
         if len(data_sets) > 1 or not isinstance(series := data_sets[0], Series):
             raise InputError(
-                f"One {suffix} file holds only a series. Add --kind series, or name a folder or .xlsx file."
+                f"One {suffix} file holds only a series. "
+                f"Add {Argument('kind', 'series')}, or name a folder or .xlsx file."
             )
         return {to: as_parquet(series) if suffix == ".parquet" else as_csv(tables(series)["series"])}
     every = {name: rows for data in data_sets for name, rows in tables(data).items()}

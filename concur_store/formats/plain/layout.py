@@ -5,6 +5,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from datetime import date
 
+from ...domain.basics.arguments import Argument
 from ...domain.basics.errors import AmbiguousInputError, InputError, some
 from ...domain.basics.settings import choice
 from ...domain.data.series import UNITS
@@ -68,7 +69,7 @@ def find(table: Table, clock: frozenset[int], choices: Choices, quantity: str | 
     others = [i for i, name in enumerate(table.header) if name and i not in clock]
     chosen = [_chosen(table, text, quantity) for text in choices.value_columns]
     if choices.location_column is not None:
-        location: int | None = position_of(table, choices.location_column, "--location-column")
+        location: int | None = position_of(table, choices.location_column, Argument("location_column"))
     elif (location := table.position(_LOCATION)) is None and not any(":" in table.header[i] for i in others):
         location = _likely_location(table, others)
     numeric = [i for i in others if i != location and not table.holds_remarks(i)]
@@ -120,7 +121,7 @@ def _chosen(table: Table, text: str, quantity: str | None) -> Values:
     name, _, meaning = (text, "", "") if text in table.header or "=" not in text else text.rpartition("=")
     word, _, location = meaning.partition(":")
     own = quantities.own_name(word) if word.strip() else quantity
-    return Values(position_of(table, name, "--value-column"), own, location.strip() or None, bool(word.strip()))
+    return Values(position_of(table, name, Argument("value_column")), own, location.strip() or None, bool(word.strip()))
 
 
 def _wide(table: Table, given: Values) -> Values:
@@ -165,14 +166,15 @@ def _long(
     if not values:
         names = [table.header[i] for i in numeric if _has_cells(table, i)]
         raise AmbiguousInputError(
-            f'{table.sheet.label} has a row per location, so it needs one column "value", or a --value-column. '
+            f'{table.sheet.label} has a row per location, so it needs one column "value", or a '
+            f"{Argument('value_column')}. "
             f"Its columns of numbers are: {some(names) or 'none'}.",
-            *(["--value-column", name] for name in names[:3]),
+            *(Argument("value_column", name) for name in names[:3]),
         )
     if len(values) == 1 and table.has("quantity"):
         return Layout(values, location, table.position("quantity"))
     words = [i for i in others if i != location and table.holds_remarks(i)]
-    filtered = {position_of(table, name, "--where") for name in choices.where}
+    filtered = {position_of(table, name, Argument("where")) for name in choices.where}
     if len(values) == 1 and not quantities.described(table.header[values[0].position]):
         for i in (i for i in words if _KIND.search(key(table.header[i])) and not (i in filtered and quantity)):
             if any(map(quantities.mentioned, filter(quantities.described, set(table.columns[i])))):
@@ -210,5 +212,5 @@ def check_unit(table: Table, what: str, quantity: str | None, stated: str | None
 
 
 def _unnamed(table: Table, what: str, remedy: str) -> InputError:
-    message = f"{table.sheet.label}: nothing says what quantity is in {what}. Give --quantity, or {remedy}."
-    return AmbiguousInputError(message, ["--quantity", "load"], ["--quantity", "price"])
+    message = f"{table.sheet.label}: nothing says what quantity is in {what}. Give {Argument('quantity')}, or {remedy}."
+    return AmbiguousInputError(message, Argument("quantity", "load"), Argument("quantity", "price"))

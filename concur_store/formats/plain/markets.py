@@ -3,6 +3,7 @@
 import re
 from collections.abc import Iterable
 
+from ...domain.basics.arguments import Argument
 from ..reading.table import Table, key
 from .quantities import DAY_AHEAD, REAL_TIME
 
@@ -38,6 +39,6 @@ def price_in(table: Table, header: str, market: str, step: int) -> str:
     if ":" not in header:
         table.reading.warn(
             f"{table.sheet.label}: prices in steps of {step / 60:g} minutes were taken for day-ahead ones. If they are "
-            f'not, give --value-column "{header}=realtime_price".'
+            f"not, give {Argument('value_column', f'{header}=realtime_price')}."
         )
     return "price"

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from dataclasses import replace
 from itertools import chain
 
+from ...domain.basics.arguments import Argument
 from ...domain.basics.errors import AmbiguousInputError, InputError, some
 from ...domain.basics.names import folded
 from ...domain.data.imported import DataSet, Imported
@@ -42,7 +43,8 @@ def read(
             first = next(tables)
         except NoHeaderError as error:
             if len(candidates) == 1 or is_series(sheet):
-                raise InputError(f"{error}{'' if 'is empty' in str(error) else ' Give --time-column.'}") from None
+                hint = "" if "is empty" in str(error) else f" Give {Argument('time_column')}."
+            raise InputError(f"{error}{hint}") from None
             reading.warn(f"{sheet.label} was left out: it has no column starts_at.")
             continue
         if not choices.time_column and _lacks_times(first.header):
@@ -54,8 +56,8 @@ def read(
             clock = time_columns.find(first := next(tables), choices.time_column)
         timezone = reading.timezone or (stored.timezone if stored else clock.zone)
         if timezone is None:
-            message = f"{sheet.label} needs its --timezone. Give one, such as America/New_York or UTC."
-            raise AmbiguousInputError(message, ["--timezone", "America/New_York"], ["--timezone", "UTC"])
+            message = f"{sheet.label} needs its {Argument('timezone')}. Give one, such as America/New_York or UTC."
+            raise AmbiguousInputError(message, Argument("timezone", "America/New_York"), Argument("timezone", "UTC"))
         zones.add((zone := time_zone(stored.timezone if stored else timezone)).key)
         # A table that names its own zone is on that clock, whichever the series keeps.
         own = time_zone(clock.zone) if clock.zone and not reading.timezone and not clock.clock else time_zone(timezone)
@@ -66,7 +68,9 @@ def read(
     if not blocks:
         raise InputError("No table has a column starts_at.")
     if len(zones) != 1:
-        raise InputError(f"The series would be on several clocks: {some(sorted(zones))}. Give one --timezone.")
+        raise InputError(
+            f"The series would be on several clocks: {some(sorted(zones))}. Give one {Argument('timezone')}."
+        )
     series, note = assemble(_after(stored, blocks) if stored else blocks, zones.pop(), reading)
     if others := sorted({name for name, _ in series.columns} - UNITS.keys()):
         reading.warn(f"No model uses {some(others)}. It is stored, and can be a policy's observed feature.")
@@ -95,7 +99,7 @@ def _lacks_times(row: Sequence[str]) -> bool:
 def _after(stored: Series, blocks: list[Block]) -> list[Block]:
     """The stored hours, then the new ones, whose locations are spelled as the stored ones are."""
     spelling = {(quantity, folded(place)): (quantity, place) for quantity, place in stored.columns}
-    advice = "Give --on-conflict first to keep what is stored, or last to replace it."
+    advice = f"Give {Argument('on_conflict', 'first')} to keep what is stored, or last to replace it."
 
     def spelled(block: Block) -> Block:
         columns = [c if c in known else spelling.get((c[0], folded(c[1])), c) for c in block.columns]

@@ -8,6 +8,7 @@ from itertools import chain
 
 import numpy as np
 
+from ...domain.basics.arguments import Argument
 from ...domain.basics.arrays import Bools, Floats, Ints
 from ...domain.basics.errors import InputError, some
 from ...domain.basics.names import folded
@@ -26,12 +27,12 @@ _HOURS_IN_A_RUN = 23
 
 
 def wanted_rows(tables: Iterator[Table], choices: Choices) -> Iterator[Table]:
-    """The pieces of a table, less the rows that --where leaves out."""
+    """The pieces of a table, less the rows that `where` leaves out."""
     seen: dict[str, dict[str, None]] = {name: {} for name in choices.where}
     found = False
     for table in tables:
         for name, value in choices.where.items():
-            codes, texts = table.coded(position_of(table, name, "--where"), required=False)
+            codes, texts = table.coded(position_of(table, name, Argument("where")), required=False)
             seen[name] |= dict.fromkeys(texts[:20])
             table.keep(np.flatnonzero(np.array([folded(t) == folded(value) for t in texts], bool)[codes]).tolist())
         if len(table):
@@ -40,7 +41,9 @@ def wanted_rows(tables: Iterator[Table], choices: Choices) -> Iterator[Table]:
     if not found:
         held = "; ".join(f"{name} holds {some(texts)}" for name, texts in seen.items() if texts)
         raise InputError(
-            f"No row of {table.sheet.label} passes --where: {held}." if held else f"{table.sheet.label} has no values."
+            f"No row of {table.sheet.label} passes {Argument('where')}: {held}."
+            if held
+            else f"{table.sheet.label} has no values."
         )
 
 
@@ -107,7 +110,9 @@ def _energy(table: Table, shape: Layout, kinds: RowKinds, codes: Ints) -> Bools 
 
 def _in_one_market(table: Table, values: Values, kinds: RowKinds, step: int) -> Values:
     if len(held := set(kinds.quantities_of(values, step))) > 1:
-        raise InputError(f"{table.sheet.label} has both day-ahead and real-time prices. Choose the rows with --where.")
+        raise InputError(
+            f"{table.sheet.label} has both day-ahead and real-time prices. Choose the rows with {Argument('where')}."
+        )
     return replace(values, quantity=held.pop())
 
 
@@ -128,7 +133,9 @@ def _wide(
         table.reading.warn(f'{table.sheet.label}: the column "{headers[i]}" is {why}, and was left out.')
     kept = [i for i in kept if i not in dropped]
     if unnamed := [headers[i] for i in kept if shape.values[i].quantity is None]:
-        raise InputError(f"{table.sheet.label}: nothing says what quantity is in {some(unnamed)}. Give --quantity.")
+        raise InputError(
+            f"{table.sheet.label}: nothing says what quantity is in {some(unnamed)}. Give {Argument('quantity')}."
+        )
     codes: dict[Column, int] = {}
     own = [codes.setdefault((str(shape.values[i].quantity), str(shape.values[i].location)), len(codes)) for i in kept]
     values = values[:, kept] if dropped else values
@@ -168,7 +175,8 @@ def _advice(table: Table, clock: TimeColumns, shape: Layout) -> str:
         cells = list(dict.fromkeys(table.columns[position]))
         apart = len(set(zip(*(table.columns[i] for i in (*known, position)), strict=True))) > rows
         if apart and table.holds_remarks(position):
-            return f'Rows differ in "{name}": give --where "{name}={cells[0]}", or --location-column "{name}".'
+            one_value = Argument("where", f"{name}={cells[0]}")
+            return f'Rows differ in "{name}": give {one_value}, or {Argument("location_column", name)}.'
     return ""
 
 

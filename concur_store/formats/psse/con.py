@@ -3,6 +3,7 @@
 import re
 from collections.abc import Mapping
 
+from ...domain.basics.arguments import Argument
 from ...domain.basics.errors import InputError
 from ..reading.context import Reading
 from .case import Circuit
@@ -48,6 +49,7 @@ def outages(
     reading.stop_on_problems()
     if not any(elements != [None] or "(line " not in label for label, elements in found.items()):
         raise InputError(
-            f"{name} describes no CONTINGENCY. For every single branch, use --contingencies all in the scenario."
+            f"{name} describes no CONTINGENCY. "
+            f"For every single branch, use {Argument('contingencies', 'all')} in the scenario."
         )
     return found

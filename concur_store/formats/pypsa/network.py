@@ -10,6 +10,7 @@ from typing import Any
 
 import numpy as np
 
+from ...domain.basics.arguments import Argument
 from ...domain.basics.arrays import Floats
 from ...domain.basics.errors import InputError, some
 from ...domain.data.battery import Battery
@@ -165,7 +166,8 @@ class NetworkReader:
         whole = self._hours <= _LONGEST_HORIZON
         if not whole and (batteries or any(unit.may_idle for unit in units)):
             self._reading.warn(
-                "PyPSA solves all snapshots at once. Here uc solves a day at a time: give it --carry-state."
+                "PyPSA solves all snapshots at once. Here uc solves a day at a time: "
+                f"give it {Argument('carry_state', True)}."
             )
         with located(self._reading, {}):
             grid = Grid(

@@ -7,6 +7,7 @@ from itertools import pairwise
 
 import numpy as np
 
+from ...domain.basics.arguments import Argument
 from ...domain.basics.arrays import Bools, Ints
 from . import dates
 from .context import Reading
@@ -43,8 +44,10 @@ class Stamps:
                 if not 1900 <= moments[-1].year <= 2200:
                     raise ValueError(text)
             except dates.AmbiguousDateError:
-                either = ["--date-order", "mdy"], ["--date-order", "dmy"]
-                self._problem(code, f'"{text}" could be day or month first. Give --date-order dmy or mdy.', *either)
+                either = Argument("date_order", "mdy"), Argument("date_order", "dmy")
+                self._problem(
+                    code, f'"{text}" could be day or month first. Give {Argument("date_order", "dmy")} or mdy.', *either
+                )
                 break
             except (ValueError, OverflowError):
                 self._problem(code, f'"{text[:60]}" is not a date and time, such as 2018-07-02 17:00.')
@@ -78,7 +81,7 @@ class Stamps:
             self._problem(code, f"{when} does not exist in {zone}, where the clocks went forward. {advice}")
         self._reading.stop_on_problems()
 
-    def _problem(self, code: int, message: str, *answers: list[str]) -> None:
+    def _problem(self, code: int, message: str, *answers: Argument) -> None:
         self._reading.problem(
             f'{self._label}, row {self._first_rows[code]}, column "{self._column}": {message}', *answers
         )

@@ -5,6 +5,7 @@ from datetime import UTC, datetime, timedelta, tzinfo
 
 import numpy as np
 
+from ...domain.basics.arguments import Argument
 from ...domain.basics.arrays import Ints
 from ...domain.basics.errors import AmbiguousInputError, InputError
 from .clock import HOUR
@@ -40,7 +41,9 @@ def place_hours(
             message = (
                 f"{label} has 24 hours on {midnight:%Y-%m-%d}, which has 23 in {clock}. {standard_time_advice(clock)}"
             )
-            raise AmbiguousInputError(message, *([["--timezone", zone]] if (zone := _standard_zone(clock)) else []))
+            raise AmbiguousInputError(
+                message, *([Argument("timezone", zone)] if (zone := _standard_zone(clock)) else [])
+            )
         if 25 in hours and length != 25:
             raise InputError(f"{label}: {midnight:%Y-%m-%d} has {length} hours in {clock}, not 25.")
         own = [code for each in hours.values() for code in each]
@@ -55,7 +58,11 @@ def place_hours(
 
 def standard_time_advice(clock: tzinfo) -> str:
     zone = _standard_zone(clock)
-    return f"If the table keeps standard time all year, give --timezone {zone}." if zone else "Is the zone right?"
+    return (
+        f"If the table keeps standard time all year, give {Argument('timezone', zone)}."
+        if zone
+        else "Is the zone right?"
+    )
 
 
 def _standard_zone(clock: tzinfo) -> str | None:

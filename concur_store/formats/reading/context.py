@@ -4,6 +4,7 @@ import codecs
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 
+from ...domain.basics.arguments import Argument
 from ...domain.basics.errors import AmbiguousInputError, InputError, listing
 from ...domain.basics.settings import choice, whole
 from ...domain.data.series import time_zone
@@ -26,7 +27,7 @@ class Reading:
     ignore_columns: Sequence[str] = ()
     conflicts: int = field(default=0, init=False)
     problems: list[str] = field(default_factory=list, init=False)
-    _answers: tuple[list[str], ...] = field(default=(), init=False)
+    _answers: tuple[Argument, ...] = field(default=(), init=False)
     warnings: list[str] = field(default_factory=list, init=False)
 
     def __post_init__(self) -> None:
@@ -38,7 +39,7 @@ class Reading:
             self.on_conflict = choice(self.on_conflict, "rule for conflicts", ("first", "last"))
         if isinstance(self.ignore_columns, str):
             self.ignore_columns = [self.ignore_columns]
-        self.longest_gap = whole(self.longest_gap, "--longest-gap")
+        self.longest_gap = whole(self.longest_gap, Argument("longest_gap"))
         if self.timezone is not None:
             time_zone(self.timezone)
         if self.encoding is not None:
@@ -47,8 +48,8 @@ class Reading:
             except LookupError:
                 raise InputError(f'Unknown encoding "{self.encoding}". Try cp1252, cp1251 or utf-8.') from None
 
-    def problem(self, message: str, *answers: list[str]) -> None:
-        """Each of the `answers` is a list of arguments that would settle it."""
+    def problem(self, message: str, *answers: Argument) -> None:
+        """Note a problem. Each of the `answers` is an argument that would resolve it."""
         self.problems.append(message)
         self._answers = self._answers or answers
         if len(self.problems) >= _ENOUGH_PROBLEMS:
@@ -60,7 +61,7 @@ class Reading:
         """Two values for one time and place: a problem, unless the user has said which wins."""
         self.conflicts += 1
         if self.on_conflict is None:
-            choose = advice or "Correct it, or give --on-conflict first or last."
+            choose = advice or f"Correct it, or give {Argument('on_conflict', 'first')} or last."
             self.problem(f"{message} {choose}" if self.conflicts == 1 else message)
 
     def warn(self, message: str) -> None:

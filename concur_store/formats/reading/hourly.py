@@ -6,6 +6,7 @@ from datetime import UTC, date, datetime, time, tzinfo
 
 import numpy as np
 
+from ...domain.basics.arguments import Argument
 from ...domain.basics.arrays import Bools, Floats, Ints
 from ...domain.basics.errors import InputError, some
 from ...domain.data.series import MOST_VALUES, Series, column_order, time_zone
@@ -126,10 +127,11 @@ def _unfillable(start: int, stop: int, hours: int, reading: Reading) -> str | No
         return "Nothing is filled in past a column's ends. Add the data, or keep to the days that all columns have."
     if stop - start > reading.longest_gap:
         return (
-            f"That is {stop - start:,} hours, and --fill-gaps fills at most {reading.longest_gap:,}. "
-            "Is a date mistyped? If not, import one side with --from or --to, or give a --longest-gap."
+            f"That is {stop - start:,} hours, and {Argument('fill_gaps', True)} fills at most {reading.longest_gap:,}. "
+            f"Is a date mistyped? If not, import one side with {Argument('first_day')} or {Argument('last_day')}, or "
+            f"give a {Argument('longest_gap')}."
         )
-    return None if reading.fill_gaps else "Add the data, or give --fill-gaps."
+    return None if reading.fill_gaps else f"Add the data, or give {Argument('fill_gaps', True)}."
 
 
 def _near(blocks: Sequence[Block], column: Column, instant: int) -> str:

@@ -6,6 +6,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from datetime import datetime, time, tzinfo
 
+from ...domain.basics.arguments import Argument
 from ...domain.basics.errors import AmbiguousInputError
 from . import dates
 from .clock import DAY, HOUR
@@ -16,7 +17,7 @@ MOST_COMPARED = 200
 
 @dataclass(frozen=True)
 class Evidence:
-    """What a table says of its times. `cells`, their `moments` and the second_column's `testimony` go together."""
+    """What a table says of its times. `cells`, their `moments` and the second column's `testimony` go together."""
 
     columns: TimeColumns
     cells: Sequence[Cell]
@@ -52,9 +53,10 @@ class Evidence:
         if doubt is None:
             return False
         raise AmbiguousInputError(
-            f"{name} could mark the start or the end of each period: {doubt}. Give --stamps start or --stamps end.",
-            ["--stamps", "end"],
-            ["--stamps", "start"],
+            f"{name} could mark the start or the end of each period: {doubt}. "
+            f"Give {Argument('stamps', 'start')} or {Argument('stamps', 'end')}.",
+            Argument("stamps", "end"),
+            Argument("stamps", "start"),
         )
 
     def _runs_as_ends_do(self) -> str | None:
@@ -65,7 +67,7 @@ class Evidence:
         return f"it runs from {min(walls):%H:%M} to {max(walls):%H:%M}, as stamps of ends do"
 
     def _side_by(self, second_column: SecondTimeColumn) -> str | None:
-        """The side that the stamps mark, from how far they are ahead of the second_column's times of day."""
+        """The side that the stamps mark, from how far they are ahead of the second column's times of day."""
         leads: Counter[int] = Counter()
         for moment, text in zip(self.moments, self.testimony, strict=False):
             try:

@@ -12,6 +12,7 @@ from typing import Any
 
 import numpy as np
 
+from ...domain.basics.arguments import Argument
 from ...domain.basics.arrays import Floats, Ints
 from ...domain.basics.errors import InputError, some, suggest
 from ...domain.basics.settings import from_percent
@@ -105,7 +106,7 @@ class Table:
         self._asked.add(position)
         return self.columns[position]
 
-    def problem(self, index: int, column: str | int, message: str, *answers: list[str]) -> None:
+    def problem(self, index: int, column: str | int, message: str, *answers: Argument) -> None:
         position = self.position(column)
         name = "" if position is None else f', column "{self.header[position]}"'
         self.faulty_rows.add(self.rows[index])
@@ -217,9 +218,9 @@ class Table:
             self.problem(
                 index,
                 column,
-                f'"{cell}" could be {either}. Give --decimal point or --decimal comma.',
-                ["--decimal", "point"],
-                ["--decimal", "comma"],
+                f'"{cell}" could be {either}. Give {Argument("decimal", "point")} or {Argument("decimal", "comma")}.',
+                Argument("decimal", "point"),
+                Argument("decimal", "comma"),
             )
         elif any(numbers.parse(cell, mark) is not None for mark in ".,"):
             word = "point" if marks == "." else "comma"
@@ -276,7 +277,7 @@ class Table:
                 stores = " A battery belongs in a table of batteries." * bool(re.search("(?i)energy|stor|wh", name))
                 self.reading.problem(
                     f'{self.sheet.label}: column "{name}" looks like a limit, a capacity or stored energy, and is not '
-                    f'a known one.{hint}{stores} Rename it, or give --ignore-column "{name}".'
+                    f"a known one.{hint}{stores} Rename it, or give {Argument('ignore_columns', name)}."
                 )
                 continue
             self.reading.warn(f'{self.sheet.label}: column "{name}" is not a known one, and was left out.{hint}')

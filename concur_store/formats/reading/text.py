@@ -3,6 +3,7 @@
 import codecs
 import io
 
+from ...domain.basics.arguments import Argument
 from ...domain.basics.errors import InputError
 from ...domain.basics.source import SourceFile
 from .context import Reading
@@ -34,12 +35,13 @@ def _encoding(file: SourceFile, reading: Reading) -> str:
             if not file.content.decode("utf-8", "ignore").isascii():
                 break  # Part of it is UTF-8, which Windows-1252 would garble.
             reading.warn(
-                f"{file.name} is not UTF-8 and was read as Windows-1252. If names look wrong, give --encoding."
+                f"{file.name} is not UTF-8 and was read as Windows-1252. "
+                f"If names look wrong, give {Argument('encoding')}."
             )
         return encoding
     raise InputError(
         f"{file.name} is not text in {stated or 'UTF-8, UTF-16 or Windows-1252'}. "
-        "Save it as UTF-8, or give its --encoding."
+        f"Save it as UTF-8, or give its {Argument('encoding')}."
     )
 
 

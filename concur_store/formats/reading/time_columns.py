@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from datetime import time, tzinfo
 from itertools import islice
 
+from ...domain.basics.arguments import Argument
 from ...domain.basics.errors import InputError, some, suggest
 from . import dates
 from .table import Table, clean, key
@@ -117,7 +118,7 @@ def read_cell(stamp: str, hour: str | None, abbreviation: str, tight: bool) -> C
 def find(table: Table, named: str | None) -> TimeColumns:
     """Of several columns of stamps, the one that says most: a time of day, then its offset, then that it is a start."""
     headers = [time_header(name) for name in table.header]
-    chosen = None if named is None else position_of(table, named, "--time-column")
+    chosen = None if named is None else position_of(table, named, Argument("time_column"))
     timely = [i for i, header in enumerate(headers) if header.is_time or i == chosen]
     samples = {i: [clean(cell) for cell in islice(filter(str.strip, table.columns[i]), 200)] for i in timely}
     stamps = {i: quality for i in timely if (quality := _stamp_quality(samples[i]))}
@@ -152,7 +153,7 @@ def find(table: Table, named: str | None) -> TimeColumns:
         best = timely[0] if chosen is None else chosen
         stamp, hours = (best,), [i for i in hours if i != best]
     else:
-        raise InputError(f"{table.sheet.label} has no column of times. Name it with --time-column.")
+        raise InputError(f"{table.sheet.label} has no column of times. Name it with {Argument('time_column')}.")
     hours.sort(key=lambda i: (i != chosen, i in numbered, headers[i].side == "end"))
     hour = hours[0] if hours and (chosen in hours or not stamps.get(best, (False,))[0]) else None
     main = headers[best if hour is None else hour]
@@ -191,7 +192,7 @@ def _second_column(position: int, header: TimeHeader, texts: list[str], holds_ho
     return SecondTimeColumn(position, side, header.clock, holds_hours) if side else None
 
 
-def position_of(table: Table, name: str, option: str) -> int:
+def position_of(table: Table, name: str, option: Argument) -> int:
     """The column that an option names."""
     found = table.header.index(name) if name in table.header else table.position(key(name)) if key(name) else None
     if found is None:

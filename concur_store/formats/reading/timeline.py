@@ -6,6 +6,7 @@ from datetime import datetime, time, timedelta, tzinfo
 
 import numpy as np
 
+from ...domain.basics.arguments import Argument
 from ...domain.basics.arrays import Bools, Ints
 from ...domain.basics.errors import InputError
 from . import dates
@@ -56,7 +57,8 @@ class Timeline:
         self._hhmm = columns.hour is not None and holds_hhmm(first.text(columns.hour, required=False))
         if (other := columns.header.other_clock) and other not in dates.abbreviations(zone):
             raise InputError(
-                f"{self._label}: {self._name} is in {other}, and {zone} is not. Give the --timezone that is."
+                f"{self._label}: {self._name} is in {other}, and {zone} is not. "
+                f"Give the {Argument('timezone')} that is."
             )
         self._testimony: list[str] = []
         self._flag_header = "" if columns.flag is None else key(first.header[columns.flag])

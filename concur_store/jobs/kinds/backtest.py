@@ -1,139 +1,132 @@
 """`backtest`: walking forward through a scenario, with a policy that is retrained on the past alone."""
 
-from collections.abc import Mapping, Sequence
-from dataclasses import replace
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 from datetime import date, timedelta
 
 import numpy as np
 
-from ...db import results
-from ...db.catalogue import Record
+from ...db import policies, results
+from ...db.needs import Needs
+from ...db.rows import JobRow
+from ...db.scenarios import Loaded
 from ...domain.basics import settings
-from ...domain.basics.arrays import Floats, Ints
+from ...domain.basics.arguments import Argument
+from ...domain.basics.arrays import Ints
 from ...domain.basics.errors import InputError
 from ...domain.policy.features import from_dispatch
-from ...domain.policy.shapes import TrainedPolicy
+from ...domain.policy.knowledge import Lags
 from ...domain.study.case import Case
 from ...domain.study.solution import Solution
-from ..kind import Option, Plan, Request
-from ..options import blocks, hourly_cautions, inherited, real_time_case
-from ..savings import GUARD, SavingsKind
+from ..hourly import baselines, blocks, case_to_plan, hourly_cautions
+from ..kind import Need, Plan, Request
+from ..options import option
+from ..savings import GuardOptions, SavingsKind
 from ..solved import Solved
-from ..task import Parameters, Task
-from .train import KIND as TRAIN
-from .train import features_of
+from ..task import Task
+from ..training_options import TrainingOptions
+from .train import TrainOptions
 
 _MOST_FOLDS = 400
 
 
-class Backtest(SavingsKind):
+@dataclass(frozen=True, kw_only=True)
+class BacktestOptions(GuardOptions, TrainingOptions):
+    test_from: date | None = option(
+        "The first day to decide on. Required.",
+        lambda value: settings.day(value, Argument("test_from")),
+        metavar="DATE",
+    )
+    retrain_every: int = option(
+        "How often to train again. Default: 30.",
+        lambda value: settings.whole(value, Argument("retrain_every"), 1, 100_000),
+        30,
+        metavar="DAYS",
+        number=int,
+    )
+
+    def folds(self, case: Case) -> Ints:
+        """The fold of each record, counted from 1. It is 0 or less before the test begins."""
+        assert self.test_from is not None
+        days = np.array([time.toordinal() if time else 0 for time in case.times])
+        return np.asarray((days - self.test_from.toordinal()) // self.retrain_every + 1)
+
+    def training(self, fold: int) -> TrainOptions:
+        """A fold trains up to the last day that is wholly known at its first decision."""
+        assert self.test_from is not None
+        first_day = self.test_from + timedelta(days=(fold - 1) * self.retrain_every)
+        longest_lag = max([self.lag.hours, *(hours for _, hours in self.lag.exceptions)])
+        unknown_days = math.ceil(max(longest_lag - 1, 0) / 24)
+        return replace(self.as_options(TrainOptions), train_until=first_day - timedelta(days=1 + unknown_days))
+
+
+class Backtest(SavingsKind[BacktestOptions]):
     """Walk forward from a day, retraining on the past alone, as operation would."""
 
-    name, method, inputs, has_folds = "backtest", "backtest", ("after",), True
-    options = (
-        {name: option for name, option in TRAIN.options.items() if name != "train_until"}
-        | {
-            "test_from": Option(
-                "The first day to decide on. Required.",
-                lambda value: settings.day(value, "--test-from").isoformat(),
-                metavar="DATE",
-            ),
-            "retrain_every": Option(
-                "How often to train again. Default: 30.",
-                lambda value: settings.whole(value, "--retrain-every", 1, 100_000),
-                30,
-                "DAYS",
-                int,
-            ),
-        }
-        | GUARD
-    )
+    name = "backtest"
+    version = 2
+    method = "backtest"
+    options = BacktestOptions
+    inputs = ("after",)
+    has_folds = True
 
-    def describe_sample(self, job: Record, needs: Mapping[str, int], records: int) -> str:
+    def describe_sample(self, job: JobRow, needs: Needs, records: int) -> str:
         return f"backtest from {job.parameters['test_from']}, {super().describe_sample(job, needs, records)}"
 
-    def plan(self, request: Request) -> Plan:
-        case, parameters = real_time_case(request), request.parameters
-        if "test_from" not in parameters or case.times[0] is None:
-            raise InputError("A backtest needs a scenario with a series, and the day to --test-from.")
-        folds = _fold_of(case, parameters)
-        if folds[0] >= 0 or folds[-1] < 0:
+    def plan(self, request: Request[BacktestOptions]) -> Plan[BacktestOptions]:
+        loaded = request.loaded
+        case = case_to_plan(request)
+        if request.options.test_from is None or case.times[0] is None:
+            raise InputError(f"A backtest needs a scenario with a series, and the day to {Argument('test_from')}.")
+        folds = request.options.folds(case)
+        if folds[0] > 0 or folds[-1] <= 0:
             raise InputError(
-                f"--test-from {parameters['test_from']} must leave days both to train on and to test. "
-                f"The scenario runs from {case.when(0)} to {case.when(-1)}."
+                f"{Argument('test_from', str(request.options.test_from))} must leave days both to train on and to "
+                f"test. The scenario runs from {case.when(0)} to {case.when(-1)}."
             )
-        if folds[-1] >= _MOST_FOLDS:
-            raise InputError(
-                f"That is {folds[-1] + 1:,} trainings, over the limit of {_MOST_FOLDS}. Retrain less often."
+        if folds[-1] > _MOST_FOLDS:
+            raise InputError(f"That is {folds[-1]:,} trainings, over the limit of {_MOST_FOLDS}. Retrain less often.")
+
+        options = request.options.resolved(loaded)
+        needs = baselines(options, with_ideal=True)
+        parts = []
+        for fold in np.unique(folds[folds > 0]).tolist():
+            needs.append(Need("train", options.training(fold), fold))
+            parts += blocks(case.take(folds == fold))
+
+        cautions = [*hourly_cautions(request), *request.options.ignored_by(options)]
+        if options.knowledge_in(loaded).guard_sees_grid(options.guard):
+            cautions.append(
+                "With no lag, this guard knows each hour's true grid, which an operator does not. "
+                f"Give {Argument('lag', 1)}, or {Argument('guard', 'fleet')}."
             )
-        numbers = np.unique(folds[folds >= 0]).tolist()
-        # Planning the first training settles the options that they all share.
-        shared = _training(parameters, 0)
-        TRAIN.plan(replace(request, parameters=shared))
-        for name in TRAIN.options.keys() - shared.keys():
-            parameters.pop(name, None)
-        needs = dict.fromkeys(("dispatch", "ideal"), inherited(parameters))
-        needs |= {_role(number): _training(parameters, number) for number in numbers}
-        cautions = hourly_cautions(request)
-        if parameters["guard"] != "fleet":
-            cautions += ("This guard knows each hour's true grid, which an operator does not. See --guard fleet.",)
-        parts = [part for number in numbers for part in blocks(case.take(folds == number))]
-        features = features_of(case, request.loaded.observed, parameters)
-        feeds_back = "lag" in parameters and from_dispatch(case, request.loaded.observed, features)
-        return Plan(parts, needs, chained=bool(feeds_back), cautions=cautions)
+        has_feedback = bool(_feedback_lags(loaded, options.features_in(loaded), options.lag))
+        return Plan(options, parts, needs, chained=has_feedback, cautions=cautions)
 
-    def run(self, task: Task) -> Solved:
-        from ...models.check import check_hours
-        from ...models.policies.evaluation import evaluate
+    def run(self, task: Task[BacktestOptions]) -> Solved:
+        from ..trials import try_policy
 
-        case, guard = task.real_time_case(), task.parameters["guard"]
-        policy = task.policy(_role(int(_fold_of(case, task.parameters)[0])))
-        if policy.lag and from_dispatch(case, task.loaded.observed, policy.used_names):
-            solution = _with_feedback(task, case, policy)
-        else:
-            solution = evaluate(case, task.raw_shifts(policy), task.result("dispatch"), guard, task.run)
-        check_hours(case, solution)
-        return Solved(case, solution)
+        fold = int(task.options.folds(task.case)[0])
+        policy = policies.load(task.connection, task.needs.folds[fold])
+        lags = _feedback_lags(task.loaded, policy.used_names, policy.knowledge.lags)
+        if not lags:
+            return try_policy(task, policy)
+        return try_policy(task, policy, feedback_hours=min(lags), earlier=_earlier_results(task, max(lags)))
 
 
-def _role(fold: int) -> str:
-    return f"train {fold + 1:03}"
+def _feedback_lags(loaded: Loaded, features: Sequence[str], lags: Lags) -> set[int]:
+    """The lags of the features that the policy's own earlier shifts change: the prices and flows of a dispatch."""
+    modelled = from_dispatch(loaded.case, loaded.observed, features)
+    return {lags.of(name) for name in modelled} - {0}
 
 
-def _fold_of(case: Case, parameters: Parameters) -> Ints:
-    """For each record, counted from 0. It is negative before the test begins."""
-    days = np.array([time.toordinal() if time else 0 for time in case.times])
-    return np.asarray((days - date.fromisoformat(parameters["test_from"]).toordinal()) // parameters["retrain_every"])
-
-
-def _training(parameters: Parameters, fold: int) -> Parameters:
-    """A fold trains up to the last day that is wholly known at its first decision."""
-    unknown_days = -(-max(parameters.get("lag", 0) - 1, 0) // 24)
-    until = date.fromisoformat(parameters["test_from"]) + timedelta(
-        days=fold * parameters["retrain_every"] - 1 - unknown_days
-    )
-    return {name: value for name, value in parameters.items() if name in TRAIN.options} | {
-        "train_until": until.isoformat()
-    }
-
-
-def _with_feedback(task: Task, case: Case, policy: TrainedPolicy) -> Solution:
-    """The prices and flows that the policy sees are those that its own earlier shifts produced."""
-    from ...models.fleet.allocation import nominal
-    from ...models.policies.decision_rules import rule_for
-    from ...models.policies.evaluation import closed_loop
-
+def _earlier_results(task: Task[BacktestOptions], hours: int) -> list[Solution]:
+    """The backtest's own results for so many hours before this part."""
     studied = task.loaded.case.studied()
-    tested = studied.records[_fold_of(studied, task.parameters) >= 0]
-    before = np.intersect1d(case.records - policy.lag, tested[tested < case.records[0]])
-    earlier = [results.load(task.connection, task.job.id, studied.at(before))] if len(before) else []
-    rule, unshifted = rule_for(policy), nominal(case, task.run)
-
-    def shifts(rows: Ints, done: Sequence[Solution]) -> Floats:
-        features = task.features(policy.used_names, policy.lag, case.take(rows), [*earlier, *done[-2:]])
-        return rule.shifts(features.values, unshifted.take(rows))
-
-    return closed_loop(case, policy.lag, shifts, task.result("dispatch"), task.parameters["guard"], task.run)
+    tested = studied.records[task.options.folds(studied) > 0]
+    before = tested[(tested < task.records[0]) & (tested >= task.records[0] - hours)]
+    return [results.load(task.connection, task.job.id, studied.at(before))] if len(before) else []
 
 
 KIND = Backtest()

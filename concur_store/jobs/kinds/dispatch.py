@@ -1,28 +1,33 @@
 """`dispatch`: each record at least cost, with every user served from its nearest site."""
 
+from dataclasses import replace
+
+from ..hourly import HourlyOptions, blocks, case_to_plan, case_to_solve, hourly_cautions
 from ..kind import Plan, Request
-from ..options import REDISPATCH, SOLVING, blocks, hourly_cautions, real_time_case, settle_solver
 from ..solved import Solved, SolvedKind
 from ..task import Task
 
 
-class Dispatch(SolvedKind):
+class Dispatch(SolvedKind[HourlyOptions]):
     """Dispatch each hour with no coordination."""
 
-    name, version, method, inputs = "dispatch", 2, "uncoordinated", ("after",)
-    options = REDISPATCH | SOLVING
+    name = "dispatch"
+    version = 2
+    method = "uncoordinated"
+    options = HourlyOptions
+    inputs = ("after",)
 
-    def plan(self, request: Request) -> Plan:
-        settle_solver(request.parameters)
-        if "after" not in request.inputs:
-            request.parameters["redispatch_limit"] = 1.0  # The limit is around this very dispatch.
-        return Plan(blocks(real_time_case(request)), cautions=hourly_cautions(request))
+    def plan(self, request: Request[HourlyOptions]) -> Plan[HourlyOptions]:
+        request.options.require_duals()
+        if request.after is None:  # The limit would be around this very dispatch.
+            request = replace(request, options=replace(request.options, redispatch_limit=1.0))
+        return Plan(request.options, blocks(case_to_plan(request)), cautions=hourly_cautions(request))
 
-    def run(self, task: Task) -> Solved:
+    def run(self, task: Task[HourlyOptions]) -> Solved:
         from ...models.check import check_hours
         from ...models.problems.dispatch import uncoordinated
 
-        case = task.real_time_case()
+        case = case_to_solve(task)
         solution = uncoordinated(case, task.run)
         check_hours(case, solution)
         return Solved(case, solution)

@@ -1,38 +1,32 @@
 """`ideal`: the best shift for each record, which bounds what any policy can save."""
 
+from ..hourly import IdealOptions, baselines, blocks, case_to_plan, case_to_solve, hourly_cautions
 from ..kind import Plan, Request
-from ..options import (
-    FORMULATION,
-    REDISPATCH,
-    SOLVING,
-    blocks,
-    hourly_cautions,
-    inherited,
-    real_time_case,
-    settle_solver,
-)
 from ..solved import Solved, SolvedKind
 from ..task import Task
 
 
-class Ideal(SolvedKind):
+class Ideal(SolvedKind[IdealOptions]):
     """Find the best shift between sites for each hour."""
 
-    name, version, method, inputs = "ideal", 2, "ideal", ("after",)
-    options = FORMULATION | REDISPATCH | SOLVING
+    name = "ideal"
+    version = 2
+    method = "ideal"
+    options = IdealOptions
+    inputs = ("after",)
 
-    def plan(self, request: Request) -> Plan:
-        settle_solver(parameters := request.parameters)
-        case = real_time_case(request)
+    def plan(self, request: Request[IdealOptions]) -> Plan[IdealOptions]:
+        options = request.options.for_problem()
+        case = case_to_plan(request)
         case.flexible_fleet()
-        return Plan(blocks(case), {"dispatch": inherited(parameters)}, cautions=hourly_cautions(request))
+        return Plan(options, blocks(case), baselines(options, with_ideal=False), cautions=hourly_cautions(request))
 
-    def run(self, task: Task) -> Solved:
+    def run(self, task: Task[IdealOptions]) -> Solved:
         from ...models.check import check_hours
         from ...models.problems.ideal import apply_shifts, ideal
 
-        case = task.real_time_case()
-        if task.parameters["formulation"] == "kkt":
+        case = case_to_solve(task)
+        if task.options.is_kkt:
             from ...models.problems.bilevel import ideal_shifts
 
             found = ideal_shifts(case, task.run)

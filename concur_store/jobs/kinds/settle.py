@@ -1,30 +1,36 @@
 """`settle`: the decisions that a target really logged, priced on the hours as they turned out."""
 
-from collections.abc import Mapping
-from dataclasses import replace
-from typing import Any
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from typing import Any, Protocol
 
 import numpy as np
 from sqlalchemy import Connection, text
 
 from ...db import catalogue, scenarios
-from ...db.catalogue import Record
+from ...db.needs import Needs
+from ...db.rows import DecisionRow, JobRow
+from ...domain.basics.arguments import Argument
+from ...domain.basics.arrays import Floats
 from ...domain.basics.errors import InputError, NotFoundError, some, suggest
 from ...domain.basics.hashing import sha256
+from ...domain.data.fleet import Fleet
 from ...domain.study.case import Case
-from ..kind import Asked, Option, Plan, Request
-from ..options import REDISPATCH, SOLVING, blocks, hourly_cautions, inherited, real_time_case, settle_solver
-from ..savings import SavingsKind, as_trained, lost_commitments
+from ..hourly import HourlyOptions, baselines, blocks, case_to_plan, case_to_solve, hourly_cautions
+from ..kind import Plan, Request
+from ..options import option
+from ..savings import SavingsKind, lost_commitments, with_training_commitments, with_training_limit
 from ..solved import Solved
 from ..task import Task
 
 MODELLED = "This saving is modelled on the scenario's grid. It is not a metered one."
-_COUNTS = ("hours_without_decision", "decisions_without_time", "decisions_outside_scenario")
 _DECISIONS = text("""
-    SELECT d.id, d.starts_at, d.shifts, d.outcome, d.reason, d.sha256, n.job_id
+    SELECT d.id, d.starts_at, d.shifts, d.assigned_pairs, d.assigned, d.outcome, d.reason, d.sha256, n.job_id
     FROM concur_data.decision d JOIN concur_data.deployment e ON e.id = d.deployment_id
     JOIN concur_data.policy_name n ON n.id = e.policy_name_id
-    WHERE e.target = :target AND d.id <= :last ORDER BY d.id
+    WHERE e.target = :target AND (CAST(:last AS bigint) IS NULL
+        OR d.id <= :last AND d.starts_at BETWEEN :first_hour AND CAST(:last_hour AS timestamptz) + interval '1 hour')
+    ORDER BY d.id
 """)
 _LAST_TRAINING = text("""
     SELECT n.job_id FROM concur_data.deployment e JOIN concur_data.policy_name n ON n.id = e.policy_name_id
@@ -32,44 +38,67 @@ _LAST_TRAINING = text("""
 """)
 _MISFIT = "the logged shift does not fit this scenario: "
 _MISFITS = text("""
-    SELECT count(*) FROM concur_data.result r JOIN concur_data.result_hour h ON h.result_id = r.id
-    WHERE r.job_id = :job AND starts_with(h.reason, :misfit)
+    SELECT count(*) FILTER (WHERE h.overflow_mw > 0 OR starts_with(h.reason, :misfit)) AS hours_altered_to_fit,
+           count(*) FILTER (WHERE h.latency > (1 + s.latency_loss) * h.nominal_latency * (1 + 1e-6))
+               AS hours_over_latency_bound
+    FROM concur_data.result r JOIN concur_data.result_hour h ON h.result_id = r.id, concur_data.scenario s
+    WHERE r.job_id = :job AND s.id = :scenario
 """)
 
 
-class Settle(SavingsKind):
+class Logged(DecisionRow, Protocol):
+    """A decision, with the job that trained its policy."""
+
+    job_id: int
+
+
+@dataclass(frozen=True, kw_only=True)
+class SettleOptions(HourlyOptions):
+    """Beside the target, these say which of its decisions were settled, so that new ones make a new job."""
+
+    target: str = option("The target.", str, "", hidden=True)
+    last_decision: int | None = None
+    decisions_sha256: str | None = None
+    hours_without_decision: int | None = None
+    decisions_without_time: int | None = None
+    decisions_outside_scenario: int | None = None
+
+
+class Settle(SavingsKind[SettleOptions]):
     """Price a target's logged decisions on the hours as they turned out.
 
-    The last decision for an hour counts. The saving is a modelled one, not a metered one.
+    The last decision for an hour counts, and its shares are applied to the hour's true demand. The saving is a modelled
+    one, not a metered one.
     """
 
-    name, method, subject, inputs = "settle", "settled", "target", ("after",)
-    options = {"target": Option("The target.", str, hidden=True)} | REDISPATCH | SOLVING
+    name = "settle"
+    version = 2
+    method = "settled"
+    options = SettleOptions
+    subject = "target"
+    inputs = ("after",)
 
-    def describe_sample(self, job: Record, needs: Mapping[str, int], records: int) -> str:
+    def describe_sample(self, job: JobRow, needs: Needs, records: int) -> str:
         return f"decisions of {job.parameters['target']}, {super().describe_sample(job, needs, records)}"
 
-    def resolve(
-        self,
-        connection: Connection,
-        subject: str,
-        scenario: str | None,
-        options: Mapping[str, Any],
-        inputs: Mapping[str, Record],
-    ) -> Asked:
+    def request(
+        self, connection: Connection, subject: str, scenario: str | None, given: Mapping[str, Any], after: JobRow | None
+    ) -> Request[SettleOptions]:
         targets = list(connection.scalars(text("SELECT DISTINCT target FROM concur_data.deployment")))
         if subject not in targets:
             raise NotFoundError(f'There is no target "{subject}".{suggest(subject, targets)}')
         if scenario is None:
-            raise InputError("settle needs a --scenario that holds the hours as they turned out.")
+            raise InputError(f"settle needs a {Argument('scenario')} that holds the hours as they turned out.")
         training = catalogue.job(connection, connection.scalar(_LAST_TRAINING, {"target": subject}))
-        asked = Asked(catalogue.scenario(connection, scenario), {**options, "target": subject}, inputs)
-        return as_trained(connection, training, asked)
+        options = self.options.parse(with_training_limit(given, training) | {"target": subject}, self.name)
+        request = Request(connection, catalogue.scenario(connection, scenario), options, after)
+        return with_training_commitments(request, training)
 
-    def plan(self, request: Request) -> Plan:
-        settle_solver(parameters := request.parameters)
-        case, connection = real_time_case(request), request.connection
-        logged = connection.execute(_DECISIONS, {"target": parameters["target"], "last": 2**63 - 1}).all()
+    def plan(self, request: Request[SettleOptions]) -> Plan[SettleOptions]:
+        connection, target = request.connection, request.options.target
+        request.options.require_duals()
+        case = case_to_plan(request)
+        logged = _logged(connection, target, case, last=None)
         counted, outside = _last_for_each_hour(case, logged)
         untimed = sum(row.starts_at is None for row in logged)
         if not counted:
@@ -77,73 +106,104 @@ class Settle(SavingsKind):
             if outside:
                 advice = "A scenario keeps its version of a series: after appending hours, create it again."
             raise InputError(
-                f'None of the {len(logged):,} decisions of "{parameters["target"]}" is for an hour of this scenario, '
+                f'None of the {len(logged):,} decisions of "{target}" is for an hour of this scenario, '
                 f"{case.when(0)} to {case.when(-1)}, and {untimed:,} have no time. {advice}"
             )
-        cautions = list(hourly_cautions(request))
-        for training in (catalogue.job(connection, job) for job in sorted({row.job_id for row in counted.values()})):
-            trained = scenarios.load(connection, catalogue.scenario_by_id(connection, training.scenario_id)).case
-            cautions += [*_other_limits(case, trained), *lost_commitments(request, training)]
-        parameters |= {
-            "last_decision": logged[-1].id,
-            "decisions_sha256": sha256([counted[r].sha256 for r in sorted(counted)]),
-        }
-        parameters |= dict(zip(_COUNTS, (len(case) - len(counted), untimed, outside), strict=True))
-        needs = dict.fromkeys(("dispatch", "ideal"), inherited(parameters))
-        return Plan(blocks(case.at(sorted(counted))), needs, cautions=(*dict.fromkeys(cautions), MODELLED))
 
-    def run(self, task: Task) -> Solved:
+        cautions = hourly_cautions(request)
+        for training in sorted({row.job_id for row in counted.values()}):
+            cautions += _compare_fleets(case, scenarios.load_for_job(connection, training).case)
+            cautions += lost_commitments(request, catalogue.job(connection, training))
+        records = sorted(counted)
+        options = replace(
+            request.options,
+            last_decision=logged[-1].id,
+            decisions_sha256=sha256([counted[record].sha256 for record in records]),
+            hours_without_decision=len(case) - len(counted),
+            decisions_without_time=untimed,
+            decisions_outside_scenario=outside,
+        )
+        needs = baselines(options, with_ideal=True)
+        return Plan(options, blocks(case.at(records)), needs, cautions=[*dict.fromkeys(cautions), MODELLED])
+
+    def run(self, task: Task[SettleOptions]) -> Solved:
         from ...models.check import check_hours
-        from ...models.policies.evaluation import evaluate
+        from ...models.fleet.allocation import Placement
+        from ...models.policies.evaluation import carry_out
+        from ...models.policies.guard import Verdict
 
-        case, given = (
-            task.real_time_case(),
-            {"target": task.parameters["target"], "last": task.parameters["last_decision"]},
-        )
-        counted, _ = _last_for_each_hour(case, task.connection.execute(_DECISIONS, given).all())
-        logged = [counted[record] for record in case.records.tolist()]
-        solution = evaluate(case, np.array([row.shifts for row in logged]), task.result("dispatch"), "fleet", task.run)
-        check_hours(case, solution)
-        # Where a logged shift could be carried out as it was, the guard's verdict is the logged one.
-        verdicts = zip(logged, solution.outcome or (), solution.reason or (), strict=True)
-        outcome, reason = zip(
-            *((row.outcome, row.reason) if now == "applied" else (now, _MISFIT + why) for row, now, why in verdicts),
-            strict=True,
-        )
-        return Solved(case, replace(solution, outcome=outcome, reason=reason))
+        case = case_to_solve(task)
+        logged = _logged(task.connection, task.options.target, case, task.options.last_decision)
+        counted, _ = _last_for_each_hour(case, logged)
+        decisions = [counted[record] for record in task.records]
+        trainings = {row.job_id for row in decisions}
+        fleets = {job: scenarios.load_for_job(task.connection, job).case.flexible_fleet() for job in trainings}
+        allocation = [_allocation(row, fleets[row.job_id], case.flexible_fleet()) for row in decisions]
+        decided = Placement(np.array(allocation), np.array([row.shifts for row in decisions]))
+        verdicts = [Verdict(row.outcome, row.reason) for row in decisions]
+        uncoordinated = task.result(task.needs.dispatch)
+        solution = carry_out(case, decided, verdicts, uncoordinated, task.run, misfit=_MISFIT)
+        check_hours(case, solution, planned_demand=np.nan)
+        return Solved(case, solution)
 
-    def details(self, connection: Connection, job: Record) -> dict[str, Any]:
-        counts = {name: job.parameters[name] for name in _COUNTS}
-        counts["hours_altered_to_fit"] = connection.scalar(_MISFITS, {"job": job.id, "misfit": _MISFIT})
-        return counts | super().details(connection, job) | {"note": MODELLED}
+    def details(self, connection: Connection, job: JobRow) -> dict[str, Any]:
+        names = ("hours_without_decision", "decisions_without_time", "decisions_outside_scenario")
+        counts = {name: job.parameters[name] for name in names}
+        misfits = connection.execute(_MISFITS, {"job": job.id, "scenario": job.scenario_id, "misfit": _MISFIT}).one()
+        return counts | misfits._asdict() | super().details(connection, job) | {"note": MODELLED}
 
 
-def _other_limits(case: Case, trained: Case) -> list[str]:
-    """A caution if the decisions were made for a fleet of another size or latency bound. Other sites are refused."""
+def _logged(connection: Connection, target: str, case: Case, last: int | None) -> Sequence[Logged]:
+    """All of a target's decisions or, given the `last` that counts, those up to it that are near the case's hours."""
+    given = {"target": target, "last": last, "first_hour": case.times[0], "last_hour": case.times[-1]}
+    return connection.execute(_DECISIONS, given).all()
+
+
+def _allocation(decision: Logged, decided_for: Fleet, fleet: Fleet) -> Floats:
+    """A decision's computing by site and user of `fleet`. A user that the decision did not know has none."""
+    logged = np.zeros(decided_for.distances.shape)
+    logged.flat[decision.assigned_pairs or []] = decision.assigned or 0
+    by_user = {user.name: column for user, column in zip(decided_for.users, logged.T, strict=True)}
+    return np.column_stack([by_user.get(user.name, np.zeros(len(fleet.sites))) for user in fleet.users])
+
+
+def _compare_fleets(case: Case, trained: Case) -> list[str]:
+    """Cautions for each way in which the decisions were made for another fleet. Other sites are refused."""
     now, then = case.flexible_fleet(), trained.flexible_fleet()
-    sites, own = ([site.name for site in fleet.sites] for fleet in (now, then))
-    if own != sites:
-        raise InputError(f"The decisions shift between {some(own)}, but this scenario's sites are {some(sites)}.")
-    losses = trained.scenario.latency_loss, case.scenario.latency_loss
-    if losses[0] == losses[1] and np.isclose(then.demand.sum(), now.demand.sum(), rtol=1e-3):
-        return []
-    return [
-        f"The decisions were made for a demand of {then.demand.sum():,.6g} and a latency loss of {losses[0]:.0%}. This "
-        f"scenario has {now.demand.sum():,.6g} and {losses[1]:.0%}, so they may be altered to fit it."
-    ]
+    sites = [site.name for site in now.sites]
+    own_sites = [site.name for site in then.sites]
+    if own_sites != sites:
+        raise InputError(f"The decisions shift between {some(own_sites)}, but this scenario's sites are {some(sites)}.")
+    cautions = []
+    known = {user.name for user in then.users}
+    strangers = [user.name for user in now.users if user.name not in known]
+    if strangers:
+        cautions.append(f"The decisions have no shares for {some(strangers)}, so their work stays at the nearest site.")
+    loss, own_loss = case.scenario.latency_loss, trained.scenario.latency_loss
+    if loss != own_loss or not np.isclose(then.demand.sum(), now.demand.sum(), rtol=1e-3):
+        cautions.append(
+            f"The decisions were made for a demand of {then.demand.sum():,.6g} and a latency loss of {own_loss:.0%}. "
+            f"This scenario has {now.demand.sum():,.6g} and {loss:.0%}, so this is a what-if."
+        )
+    elif now.sites != then.sites:
+        cautions.append("The decisions were made for sites of other sizes or places, so this is a what-if.")
+    return cautions
 
 
-def _last_for_each_hour(case: Case, logged: Any) -> tuple[dict[int, Record], int]:
-    """By record, and how many decisions are for hours that the case does not have."""
-    hours = [time.timestamp() if time else -np.inf for time in case.times]
-    timed = [row for row in logged if row.starts_at]
-    rows = np.searchsorted(hours, [row.starts_at.timestamp() for row in timed], side="right") - 1
-    inside = [
-        (int(case.records[i]), row)
-        for i, row in zip(rows, timed, strict=True)
-        if i >= 0 and row.starts_at.timestamp() - hours[i] < 3600
-    ]
-    return dict(inside), len(timed) - len(inside)
+def _last_for_each_hour(case: Case, logged: Sequence[Logged]) -> tuple[dict[int, Logged], int]:
+    """The decision that counts for each record, and how many decisions are for hours that the case does not have."""
+    hours = np.array([time.timestamp() if time else -np.inf for time in case.times])
+    counted, outside = {}, 0
+    for decision in logged:
+        if decision.starts_at is None:
+            continue
+        moment = decision.starts_at.timestamp()
+        row = int(hours.searchsorted(moment, side="right")) - 1
+        if row >= 0 and moment - hours[row] < 3600:
+            counted[int(case.records[row])] = decision
+        else:
+            outside += 1
+    return counted, outside
 
 
 KIND = Settle()

@@ -2,17 +2,19 @@
 
 import numpy as np
 
+from ...domain.basics.arrays import Bools
 from .findings import Findings
 
 
-def check_allocation(findings: Findings) -> None:
+def check_allocation(findings: Findings, bounded: Bools) -> None:
+    """Check where computing runs. The link limits and the latency bound apply in the `bounded` records."""
     case, solution, fleet, slack = findings.case, findings.solution, findings.case.fleet, findings.computing
     if fleet is None:
         return
     findings.at_most(0, solution.allocation.min(axis=2), slack, "the sign of the allocation", fleet.sites)
     findings.equal(solution.allocation.sum(axis=2), solution.site_load, slack, "the site load", fleet.sites)
     findings.at_most(solution.site_load, fleet.capacity, slack, "the site capacity", fleet.sites)
-    findings.at_most(abs(solution.shift), fleet.link_limit, slack, "the link limit", fleet.links)
+    findings.at_most(abs(solution.shift) * bounded[:, None], fleet.link_limit, slack, "the link limit", fleet.links)
 
     position = {site.name: index for index, site in enumerate(fleet.sites)}
     moved = solution.nominal_site_load - solution.deferral
@@ -30,7 +32,7 @@ def check_allocation(findings: Findings) -> None:
     if np.isinf(fleet.capacity).all():
         findings.equal(nearest, solution.nominal_latency, slack, "the nominal latency")
     bound = (1 + case.scenario.latency_loss) * solution.nominal_latency
-    findings.at_most(latency, bound, slack, "the latency bound")
+    findings.at_most(latency * bounded, bound, slack, "the latency bound")
 
 
 def check_demand_met(findings: Findings) -> None:

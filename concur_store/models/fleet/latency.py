@@ -4,12 +4,12 @@ from dataclasses import replace
 
 import numpy as np
 
-from ...domain.basics.arrays import Floats
+from ...domain.basics.arrays import Bools, Floats
 from ...domain.data.fleet import Fleet
 from ...domain.study.case import Case
 from ..solvers import convex
 from ..solvers.bases import KnownBases
-from ..solvers.program import Builder, Program, identity
+from ..solvers.program import Builder, Program, identity, tie_breaks
 from ..solvers.run import Run
 from .allocation import AllocationBlocks, Placement, shaped, totals
 
@@ -33,11 +33,23 @@ def latency_scale(fleet: Fleet) -> float:
 
 
 class Follower:
-    """The fleet's answer to given site loads: the allocation of least latency, the paper's (6) for an hour."""
+    """The fleet's answer to given site loads: the allocation of least latency, the paper's (6) for an hour.
 
-    def __init__(self, fleet: Fleet, run: Run, recurring: bool = False) -> None:
+    It minimises Σ G·W over W ≥ 0, with each user's column adding up to δ and each site's row to θ.
+
+    Args:
+        fleet: The sites and users.
+        run: The solvers' settings.
+        recurring: Whether each record is much like itself in the call before.
+        repeatable: Whether to break ties by a fixed order. Only `allocate` may then be used.
+    """
+
+    def __init__(self, fleet: Fleet, run: Run, recurring: bool = False, repeatable: bool = False) -> None:
+        cost = fleet.distances.ravel()
+        if repeatable:  # A billionth of the mean distance, at a scale on which the solver still tells it from noise.
+            cost = 1e5 * cost / latency_scale(fleet) + 10 * tie_breaks(len(cost), seed=4)
         builder = Builder()
-        allocation = builder.variables(fleet.distances.size, linear=fleet.distances.ravel())
+        allocation = builder.variables(fleet.distances.size, linear=cost)
         for sums in totals(fleet):
             builder.equations(sums.shape[0], [(allocation, sums)])
         self._fleet, self._template = fleet, builder.program()
@@ -54,21 +66,35 @@ class Follower:
             allocation[~known] = optimum.x
         return shaped(allocation * scale, self._fleet)
 
-    def marginal_latency(self, demand: Floats, site_load: Floats) -> tuple[Floats, Floats]:
-        """The least latency's slopes by each user's demand and by each site's load, a row for each record.
+    def marginal_latency(self, demand: Floats, site_load: Floats, wanted: Bools) -> tuple[Floats, Floats, Floats]:
+        """W, and the least latency's slopes by each user's demand and by each site's load, for the `wanted` records.
 
         Any row is a cut: at every demand and site load, the slopes times those are at most the least latency.
         """
-        rhs, _ = _totals(demand, site_load)
-        duals = self._solver.solve(
-            self._program(rhs[:1] if np.allclose(rhs, rhs[0], rtol=1e-11, atol=1e-9) else rhs)
-        ).duals
-        by_user, by_site = np.split(np.broadcast_to(duals, rhs.shape), [demand.shape[1]], axis=1)
+        rhs, scale = _totals(demand, site_load)
+        if np.allclose(rhs, rhs[0], rtol=1e-11, atol=1e-9):
+            optimum = self._solver.solve(self._program(rhs[:1])).take(np.zeros(wanted.sum(), dtype=int))
+        else:
+            optimum = self._solver.solve(self._program(rhs), wanted).take(np.flatnonzero(wanted))
+        by_user, by_site = np.split(optimum.duals, [demand.shape[1]], axis=1)
         level = by_site.mean(axis=1, keepdims=True)
-        return by_user + level, by_site - level
+        return shaped(optimum.x * scale[wanted], self._fleet), by_user + level, by_site - level
 
     def _program(self, rhs: Floats) -> Program:
         return replace(self._template.take(np.zeros(len(rhs), dtype=int)), rhs=rhs)
+
+
+def latency_at_most(fleet: Fleet, allocation: Floats, site_load: Floats) -> Floats:
+    """An upper bound on the least latency at some site loads, from any allocation of the same demand.
+
+    It is the latency once each site with too much has given up the same part of each user's work, and the sites with
+    too little have shared that out.
+    """
+    surplus = allocation.sum(axis=2) - site_load
+    given_up = allocation * (surplus.clip(0) / allocation.sum(axis=2).clip(1e-300)).clip(max=1)[:, :, None]
+    lacking = (-surplus).clip(0)
+    taken = (lacking / lacking.sum(axis=1, keepdims=True).clip(1e-300))[:, :, None] * given_up.sum(axis=1)[:, None, :]
+    return np.asarray(((allocation - given_up + taken) * fleet.distances).sum(axis=(1, 2)))
 
 
 def _totals(demand: Floats, site_load: Floats) -> tuple[Floats, Floats]:

@@ -26,16 +26,18 @@ class Served:
     placement: Placement
     reasons: list[str]
 
-    def take(self, rows: list[int]) -> "Served":
-        return Served(self.placement.take(rows), [self.reasons[row] for row in rows])
-
 
 class FleetGuard:
-    """Keeps its solvers set up, so that one decision takes well under a millisecond of solving."""
+    """Projects raw shifts onto the fleet's limits. Its solvers stay set up, so a decision takes under a millisecond.
 
-    def __init__(self, fleet: Fleet, latency_loss: float, run: Run) -> None:
-        self._fleet, self._latency_loss = fleet, latency_loss
-        self._follower, self._solver = Follower(fleet, run), convex.Prepared(run.unrestricted())
+    If `repeatable`, a tie between allocations of equal latency is broken the same way whatever was asked before.
+    """
+
+    def __init__(self, fleet: Fleet, latency_loss: float, run: Run, repeatable: bool = False) -> None:
+        self._fleet = fleet
+        self._latency_loss = latency_loss
+        self._follower = Follower(fleet, run, repeatable=repeatable)
+        self._solver = convex.Prepared(run.unrestricted())
         builder = Builder()
         self._blocks = add_fleet(builder, fleet, fleet.demand, np.zeros(1), np.zeros((1, len(fleet.sites))))
         self._template = builder.program()
@@ -61,7 +63,8 @@ class FleetGuard:
         if rows.size:
             served[rows] = self._project(request[rows], demand[rows], nominal_load[rows], budget[rows], size[rows])
             repaired = unshifted.allocation[rows]
-            if any(left := self._faults(served[rows], demand[rows], nominal_load[rows], budget[rows], repaired)):
+            left = self._faults(served[rows], demand[rows], nominal_load[rows], budget[rows], repaired)
+            if any(left):
                 raise SolveError(f"The nearest shift that was found still fails: {next(filter(None, left))}.")
             allocation[rows] = repaired
         for row in np.flatnonzero(idle):

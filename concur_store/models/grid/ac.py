@@ -5,6 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from ...domain.basics.arguments import Argument
 from ...domain.basics.arrays import Floats
 from ...domain.basics.errors import ConcurError
 from ...domain.study.case import Case
@@ -78,7 +79,9 @@ def _power_flow(
         from pypower.ppoption import ppoption
         from pypower.runpf import runpf
     except ImportError:
-        raise ConcurError("--ac-check needs PYPOWER, which the extra `ac` installs: `pip install pypower`.") from None
+        raise ConcurError(
+            f"{Argument('ac_check', True)} needs PYPOWER, which the extra `ac` installs: `pip install pypower`."
+        ) from None
 
     grid = case.grid
     tables, options = _power_flow_case(case, solution, row, held), ppoption(VERBOSE=0, OUT_ALL=0, PF_MAX_IT=30)

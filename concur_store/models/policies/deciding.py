@@ -2,11 +2,13 @@
 
 import threading
 from collections.abc import Sequence
-from typing import Any, NamedTuple
+from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
 from ...domain.basics import settings
+from ...domain.basics.arguments import Argument
 from ...domain.basics.arrays import Floats
 from ...domain.basics.errors import InputError, SolveError, counted, some
 from ...domain.data.series import time_zone
@@ -14,46 +16,57 @@ from ...domain.policy.decision import Decision, Precedent, describe_placement
 from ...domain.policy.inputs import Inputs, Vocabulary
 from ...domain.policy.shapes import GUARDS, TrainedPolicy
 from ...domain.study.case import Case
-from ..fleet.allocation import Placement, nominal_for
-from ..fleet.projection import FleetGuard
-from ..fleet.virtual_links import without_loops
+from ..fleet.allocation import Placement
 from ..solvers.run import Run
-from .decision_rules import rule_for
-from .evaluation import Verdict, check_grid
+from .controller import Controller
+from .guard import Verdict, check_grid
 from .stated_hours import GROUPS, StatedHours
 
 _BLOCK_ROWS = 32  # Enough to share the cost of building models, and few enough that other callers soon get a turn.
 
 
-class _Hour(NamedTuple):
-    """One row of inputs, whether to check the grid for it, any reason to refuse it, and its placement with no shift."""
+@dataclass(frozen=True)
+class _Hour:
+    """One row of inputs.
+
+    Attributes:
+        demand: Each user's, as far as it is known.
+        check_grid: Whether the guard checks the grid.
+        no_shift: The verdict, if it is already clear that the policy is not to be asked.
+    """
 
     inputs: Inputs
-    check_grid: bool
-    objection: str
     demand: Floats
-    unshifted: Placement
+    check_grid: bool
+    no_shift: Verdict | None
 
 
 class Decider:
     """`case` is the scenario that trained the policy. Without it the grid is never checked."""
 
     def __init__(self, policy: TrainedPolicy, name: str, synthetic: bool, case: Case | None = None) -> None:
-        self._policy, self._name, self._case = policy, name, case
-        self.fleet, self.synthetic = policy.fleet, synthetic
+        self.fleet = policy.fleet
+        self.synthetic = synthetic
+        self._policy = policy
+        self._name = name
+        self._case = case
+        self._controller = Controller(policy, Run())
+        self._lock = threading.Lock()
         self._used = [policy.features[index] for index in policy.used]
-        self._rule = rule_for(policy)
         self._demands = [f"demand:{user.name}" for user in policy.fleet.users]
-        self._guard, self._lock = FleetGuard(policy.fleet, policy.latency_loss, Run()), threading.Lock()
-        self._usual = None if policy.hourly_demand else nominal_for(policy.fleet, policy.fleet.demand[None], Run())
+        self._own_names = {*(feature.name for feature in policy.features), *self._demands}
         self._stated = StatedHours(case) if case else None
+        # Shares that fit the busiest hour fit any other, so that hour stands in for a demand that is missing.
+        self._usual_demand = case.demand[case.demand.sum(axis=1).argmax()] if case else policy.fleet.demand
+
         optional = [*(feature.name for feature in policy.features), *self._demands]
-        optional += self._stated.known if self._stated else []
+        if self._stated:
+            optional += self._stated.known
         zone = time_zone(policy.timezone) if policy.timezone else case and case.times[0] and case.times[0].tzinfo
         self._vocabulary = Vocabulary(policy.inputs, optional, () if case else GROUPS, zone or None)
 
-    def read(self, rows: Sequence[Any]) -> list[Inputs]:
-        return self._vocabulary.read(rows)
+    def read(self, rows: Sequence[Any], fallback: bool = False) -> list[Inputs]:
+        return self._vocabulary.read(rows, may_lack=fallback)
 
     def decide(
         self,
@@ -62,138 +75,165 @@ class Decider:
         grid_check: bool | None = None,
         ac_check: bool = False,
         refuse_outside: float | None = None,
+        fallback: bool = False,
     ) -> list[Decision]:
-        """With `grid_check` of None, the grid is checked wherever a row has the inputs of the hour that is decided.
+        """Decide for each row of inputs.
 
-        A row is refused if a feature lies outside its training range by more than `refuse_outside` times that range.
+        Args:
+            rows: Mappings from the inputs' names to their values.
+            guard: One of GUARDS.
+            grid_check: With None, the grid is checked if the guard may see it and the row describes it.
+            ac_check: Whether to check the AC power flow too.
+            refuse_outside: Refuse a row with a feature outside its training range by more than this times the range.
+            fallback: Give a row that lacks inputs the nominal allocation. Otherwise it is an error.
         """
         guard = settings.choice(guard, "guard", GUARDS)
-        farthest = None if refuse_outside is None else settings.share(refuse_outside, "--refuse-outside", 1000)
-        if guard == "fleet" and (grid_check or ac_check):
+        farthest = None if refuse_outside is None else settings.share(refuse_outside, Argument("refuse_outside"), 1000)
+        grid_check = self._grid_check(guard, grid_check, ac_check)
+        hours = [self._hour(row, grid_check, farthest) for row in self.read(rows, fallback)]
+        decisions = []
+        for first in range(0, len(hours), _BLOCK_ROWS):
+            decisions += self._decide_or_refuse(hours[first : first + _BLOCK_ROWS], guard, ac_check)
+        return decisions
+
+    def _grid_check(self, guard: str, asked: bool | None, ac_check: bool) -> bool | None:
+        """True if the grid must be checked, False if it is not to be, and None if that depends on the row."""
+        if guard == "fleet" and (asked or ac_check):
             raise InputError("The guard fleet does not look at the grid. For a check of it, use the guard project.")
-        if grid_check is None and (guard == "fleet" or (self._policy.lag and not ac_check)):
-            grid_check = False
-        inputs = self._vocabulary.read(rows)
         if ac_check and self._case:
-            if grid_check is False:
-                raise InputError("--ac-check starts from the grid check, so it cannot go with --no-grid-check.")
+            if asked is False:
+                raise InputError(
+                    f"{Argument('ac_check', True)} starts from the grid check, "
+                    f"so it cannot go with {Argument('grid_check', False)}."
+                )
             self._case.grid.require_ac_data()
-        hours = []
-        for row in inputs:
-            missing = [name for name in self._stated.needed if name not in row.values] if self._stated else []
-            if missing and (grid_check or ac_check):
-                raise InputError(f"Checking the grid also needs {some(missing)}.")
-            objection = "" if farthest is None else self._far_outside(row.values, farthest)
-            hours.append(_Hour(row, grid_check is not False and not missing, objection, *self._nominal(row.values)))
-        blocks = (hours[first : first + _BLOCK_ROWS] for first in range(0, len(hours), _BLOCK_ROWS))
-        return [decision for block in blocks for decision in self._decide_or_refuse(block, guard, ac_check)]
+            return True
+        if asked is None and not self._policy.knowledge.guard_sees_grid(guard):
+            return False
+        return asked
+
+    def _hour(self, row: Inputs, grid_check: bool | None, farthest: float | None) -> _Hour:
+        demand = self._demand(row)
+        if row.lacking:
+            return _Hour(row, demand, False, Verdict("fallback", row.lacking))
+        undescribed = [name for name in self._stated.needed if name not in row.values] if self._stated else []
+        if undescribed and grid_check:
+            raise InputError(f"Checking the grid also needs {some(undescribed)}.")
+        objection = "" if farthest is None else self._far_outside(row.values, farthest)
+        if objection:
+            return _Hour(row, demand, False, Verdict("refused", objection, ()))
+        return _Hour(row, demand, self._stated is not None and grid_check is not False and not undescribed, None)
+
+    def _demand(self, row: Inputs) -> Floats:
+        given = zip(self._demands, self._usual_demand if row.lacking else self.fleet.demand, strict=True)
+        demand = np.array([row.values.get(name, usual) for name, usual in given])
+        capacity = self.fleet.capacity.sum()
+        if demand.sum() > capacity:
+            raise InputError(f"The demand, {demand.sum():g}, is more than the sites can hold, {capacity:g}.")
+        return demand
 
     def _far_outside(self, values: dict[str, float], farthest: float) -> str:
-        for f in self._used:
-            if max(f.lowest - values[f.name], values[f.name] - f.highest) > farthest * (
-                f.highest - f.lowest
-            ) and not f.name.startswith("time:"):
+        for feature in self._used:
+            value = values[feature.name]
+            beyond = max(feature.lowest - value, value - feature.highest)
+            if beyond > farthest * (feature.highest - feature.lowest) and not feature.name.startswith("time:"):
                 return (
-                    f"{f.name} is {values[f.name]:g}, far outside its training range of {f.lowest:g} to {f.highest:g}"
+                    f"{feature.name} is {value:g}, far outside its training range of "
+                    f"{feature.lowest:g} to {feature.highest:g}"
                 )
         return ""
 
     def _decide_or_refuse(self, hours: Sequence[_Hour], guard: str, ac_check: bool) -> list[Decision]:
         """A row that no solver can check is refused, and does not take the others with it."""
         try:
-            return self._decide(hours, guard, ac_check)
+            asked = [hour for hour in hours if hour.no_shift is None]
+            decided = iter(self._decide(asked, guard, ac_check) if asked else ())
         except SolveError as error:
             if len(hours) > 1:
                 return [self._decide_or_refuse([hour], guard, ac_check)[0] for hour in hours]
-            verdict = "refused", f"it could not be checked: {error}", ("fleet",)
-            return [self._decision(hours[0], hours[0].unshifted, verdict, guard, False)]
+            return [self._unshifted(hours[0], Verdict("refused", f"it could not be checked: {error}"), guard)]
+        return [self._unshifted(hour, hour.no_shift, guard) if hour.no_shift else next(decided) for hour in hours]
 
     def _decide(self, hours: Sequence[_Hour], guard: str, ac_check: bool) -> list[Decision]:
-        demand = np.concatenate([hour.demand for hour in hours])
+        features = np.array([[hour.inputs.values[feature.name] for feature in self._used] for hour in hours])
         with self._lock:
-            asked, precedents = self._asked(hours)
-            unshifted = Placement(np.concatenate([hour.unshifted.allocation for hour in hours]), np.zeros_like(asked))
-            served = self._guard.serve(asked, unshifted)
-        # Shifts round a loop of links change no site's load, so the guard does not bound them.
-        shift = served.placement.shift
-        looped = abs(shift).max(axis=1) > demand.sum(axis=1) * (1 + 1e-6)
-        for row in np.flatnonzero(looped).tolist():
-            shift[row] = without_loops(self._policy.fleet, shift[row], Run())
+            orders = self._controller.order(features, np.array([hour.demand for hour in hours]), guard)
 
-        faulted = "refused" if guard == "paper" else "projected"
-        verdicts: list[Verdict] = [(faulted if fault else "applied", fault, ("fleet",)) for fault in served.reasons]
-        verdicts = [("refused", h.objection, ()) if h.objection else v for h, v in zip(hours, verdicts, strict=True)]
-        rows = [row for row, hour in enumerate(hours) if hour.check_grid and verdicts[row][0] != "refused"]
+        verdicts = list(orders.verdicts)
+        rows = [row for row, hour in enumerate(hours) if hour.check_grid and not verdicts[row].is_refusal]
         if self._stated and rows:
-            case = self._stated.case([hours[row].inputs.values for row in rows], demand[rows])
-            checked = check_grid(case, served.take(rows), unshifted.take(rows), guard, ac_check)
+            seen = self._stated.case([hours[row].inputs.values for row in rows], orders.demand[rows])
+            own = [verdicts[row] for row in rows]
+            checked = check_grid(seen, orders.placement.take(rows), orders.unshifted.take(rows), own, guard, ac_check)
             for row, verdict in zip(rows, checked, strict=True):
                 verdicts[row] = verdict
-        return [
-            self._decision(hour, hour.unshifted, verdict, guard, False)
-            if verdict[0] == "refused"
-            else self._decision(hour, served.placement.take([row]), verdict, guard, looped[row], precedents[row])
-            for row, (hour, verdict) in enumerate(zip(hours, verdicts, strict=True))
-        ]
 
-    def _asked(self, hours: Sequence[_Hour]) -> tuple[Floats, Sequence[tuple[Precedent, ...]]]:
-        """The raw shifts, a row at a time, so that their last digits do not depend on the other rows."""
-        with np.errstate(all="ignore"):
-            rows = (np.array([hour.inputs.values[feature.name] for feature in self._used]) for hour in hours)
-            shifts, precedents = zip(
-                *map(self._rule.decide, rows, (h.unshifted.allocation[0] for h in hours)), strict=True
-            )
-        asked = np.array(shifts)
-        if not np.isfinite(asked).all():
-            raise SolveError("the features are so large that the shift overflows")
-        return asked, precedents
+        decisions = []
+        for row, (hour, verdict) in enumerate(zip(hours, verdicts, strict=True)):
+            unshifted = orders.unshifted.take([row])
+            if verdict.is_refusal:
+                decisions.append(self._decision(hour, unshifted, unshifted, verdict, guard))
+            else:
+                placement = orders.placement.take([row])
+                relied_on, unlooped = orders.precedents[row], orders.unlooped[row]
+                decisions.append(self._decision(hour, placement, unshifted, verdict, guard, relied_on, unlooped))
+        return decisions
+
+    def _unshifted(self, hour: _Hour, verdict: Verdict, guard: str) -> Decision:
+        with self._lock:
+            placement = self._controller.nominal(self._controller.planned_demand(hour.demand[None]))
+        return self._decision(hour, placement, placement, verdict, guard)
 
     def _decision(
         self,
         hour: _Hour,
         placement: Placement,
+        unshifted: Placement,
         verdict: Verdict,
         guard: str,
-        unlooped: bool,
         relied_on: tuple[Precedent, ...] = (),
+        unlooped: bool = False,
     ) -> Decision:
-        fleet, (values, label, starts_at), (outcome, reason, checks) = self._policy.fleet, hour.inputs, verdict
-        warnings = [
-            f"{f.name} is {values[f.name]:g}, outside its training range of {f.lowest:g} to {f.highest:g}"
-            for f in self._used
-            if not f.lowest <= values[f.name] <= f.highest
-        ]
-        if self._policy.lag and "grid" in checks:
-            warnings.insert(
-                0, f"the grid was checked as it was {counted(self._policy.lag, 'hour')} earlier, like the features"
-            )
+        warnings = self._warnings(hour, verdict)
         if unlooped:
             warnings.append("a link would have carried more than the whole fleet runs, so loops were taken out")
-        before = hour.unshifted.latency(fleet).item()
-        shift, load = placement.shift[0].tolist(), placement.site_load[0].tolist()
+        before = unshifted.latency(self.fleet).item()
+        shift = placement.shift[0].tolist()
+        site_load = placement.site_load[0].tolist()
         return Decision(
             policy=self._name,
-            label=label,
+            label=hour.inputs.label,
             guard=guard,
-            outcome=outcome,
-            reason=reason or None,
-            checks=checks,
+            outcome=verdict.outcome,
+            reason=verdict.reason or None,
+            checks=verdict.checks,
             warnings=tuple(warnings),
-            latency_loss=placement.latency(fleet).item() / before - 1 if before else None,
-            **describe_placement(fleet, shift, load, placement.allocation[0]),
-            starts_at=starts_at,
+            latency_loss=placement.latency(self.fleet).item() / before - 1 if before else None,
+            **describe_placement(self.fleet, shift, site_load, placement.allocation[0]),
+            starts_at=hour.inputs.starts_at,
             relied_on=relied_on,
-            inputs=values,
+            inputs=hour.inputs.values,
             synthetic=self.synthetic,
         )
 
-    def _nominal(self, values: dict[str, float]) -> tuple[Floats, Placement]:
-        fleet = self._policy.fleet
-        if self._usual and values.keys().isdisjoint(self._demands):
-            return fleet.demand[None], self._usual
-        demand = np.array([[values.get(name, usual) for name, usual in zip(self._demands, fleet.demand, strict=True)]])
-        if demand.sum() > fleet.capacity.sum():
-            raise InputError(
-                f"The demand, {demand.sum():g}, is more than the sites can hold, {fleet.capacity.sum():g}."
-            )
-        return demand, nominal_for(fleet, demand, Run())
+    def _warnings(self, hour: _Hour, verdict: Verdict) -> list[str]:
+        values = hour.inputs.values
+        knowledge = self._policy.knowledge
+        warnings = []
+        if "grid" in verdict.checks and knowledge.grid_lag:
+            age = counted(knowledge.grid_lag, "hour")
+            warnings.append(f"the grid was checked as it was {age} earlier, like the features")
+        if not hour.check_grid and not hour.no_shift:
+            unused = [name for name in values if name not in self._own_names and name.startswith(GROUPS)]
+            if unused:
+                warnings.append(f"the grid was not checked, so {some(unused, 3)} made no difference")
+        if knowledge.margin and hour.demand.sum() * (1 + knowledge.margin) > self.fleet.capacity.sum():
+            warnings.append("the sites cannot hold the whole margin")
+        for feature in self._used:
+            value = values.get(feature.name)
+            if value is not None and not feature.lowest <= value <= feature.highest:
+                warnings.append(
+                    f"{feature.name} is {value:g}, outside its training range of "
+                    f"{feature.lowest:g} to {feature.highest:g}"
+                )
+        return warnings

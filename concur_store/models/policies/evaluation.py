@@ -1,113 +1,95 @@
-"""A policy at work: its raw shifts pass a guard, and the grid is dispatched for what is left."""
+"""What decisions come to: their shares are applied to the true demand, and the grid is dispatched for that."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
 
-from ...domain.basics.arrays import Bools, Floats, Ints
+from ...domain.basics.arrays import Floats, Ints
 from ...domain.study.case import Case
 from ...domain.study.solution import Solution
 from ..fleet.allocation import Placement, nominal
-from ..fleet.projection import FleetGuard, Served
-from ..grid.ac import ac_fault
+from ..fleet.shares import apply_shares
 from ..grid.flow_limits import FlowLimits
 from ..problems.dispatch import try_dispatch
 from ..solvers.run import Run
-
-_SHED_NOISE_MW = 1e-4
-Verdict = tuple[str, str, tuple[str, ...]]
-"""The outcome, its reason, and the checks that ran."""
+from .controller import Controller
+from .guard import NO_DISPATCH, Verdict, check_grid, grid_verdicts
 
 
-def evaluate(
-    case: Case, shift: Floats, uncoordinated: Solution, guard: str, run: Run, ac_check: bool = False
+class Trial:
+    """A policy on the records of a case, whose dispatch with no shift is `uncoordinated`."""
+
+    def __init__(self, controller: Controller, case: Case, uncoordinated: Solution, run: Run) -> None:
+        self._controller = controller
+        self._case = case
+        self._uncoordinated = uncoordinated
+        self._run = run
+        self._limits = FlowLimits(case)
+
+    def decide(
+        self, rows: Ints, features: Floats, known_demand: Floats, guard: str, ac_check_on: Case | None = None
+    ) -> Solution:
+        """Decide some of the records as they would be decided live, and dispatch them as they turned out.
+
+        Args:
+            rows: Their positions in the case.
+            features: The features that the policy uses, (rows, used).
+            known_demand: The demand that it knows, (rows, users).
+            guard: One of GUARDS.
+            ac_check_on: For an AC check: the grid as far as it is known.
+        """
+        case = self._case.take(rows)
+        uncoordinated = self._uncoordinated.take(rows)
+        knowledge = self._controller.policy.knowledge
+        orders = self._controller.order(features, known_demand, guard)
+        verdicts = orders.verdicts
+        ac_check = ac_check_on is not None
+
+        if knowledge.guard_sees_grid(guard) and np.array_equal(orders.demand, case.demand):
+            # The guard sees the hour as it turns out, so one dispatch serves both the check and the result.
+            shifted, feasible = try_dispatch(case, orders.placement, orders.unshifted, self._run, self._limits)
+            verdicts = grid_verdicts(case, verdicts, shifted, feasible, uncoordinated, guard, ac_check)
+            refused = np.array([verdict.is_refusal for verdict in verdicts])
+            solution = Solution.join([shifted.take(~refused), uncoordinated.take(refused)])
+            return _with_verdicts(solution, verdicts, np.zeros(len(case)))
+
+        if knowledge.guard_sees_grid(guard) or ac_check:
+            seen = replace(ac_check_on or case, demand=orders.demand)
+            verdicts = check_grid(seen, orders.placement, orders.unshifted, verdicts, guard, ac_check)
+        return carry_out(case, orders.placement_under(verdicts), verdicts, uncoordinated, self._run, self._limits)
+
+
+def carry_out(
+    case: Case,
+    decided: Placement,
+    verdicts: Sequence[Verdict],
+    uncoordinated: Solution,
+    run: Run,
+    limits: FlowLimits | None = None,
+    misfit: str = "",
 ) -> Solution:
-    """Guard each raw shift and dispatch for it. A refused shift falls back to the uncoordinated dispatch."""
+    """Dispatch each record under a decision's shares. One that then has no dispatch is taken as not shifted.
+
+    Args:
+        case: The hours as they turned out.
+        decided: Where the decisions put the demand that they were made for.
+        verdicts: Their outcomes.
+        uncoordinated: The dispatch with no shift.
+        run: The solvers' settings.
+        limits: The flow limits that have been found so far.
+        misfit: Words to put before the reason of a record that has no dispatch.
+    """
     unshifted = nominal(case, run)
-    served = FleetGuard(case.flexible_fleet(), case.scenario.latency_loss, run).serve(shift, unshifted)
-    return _guarded(case, served, unshifted, uncoordinated, guard, ac_check, run, FlowLimits(case))
+    placement, overflow = apply_shares(case.flexible_fleet(), decided, case.demand, unshifted)
+    shifted, feasible = try_dispatch(case, placement, unshifted, run, limits)
+    impossible = Verdict("refused", misfit + NO_DISPATCH)
+    verdicts = [verdict if served else impossible for verdict, served in zip(verdicts, feasible, strict=True)]
+    solution = Solution.join([shifted.take(feasible), uncoordinated.take(~feasible)])
+    return _with_verdicts(solution, verdicts, np.where(feasible, overflow, 0.0))
 
 
-def _guarded(
-    case: Case,
-    served: Served,
-    unshifted: Placement,
-    uncoordinated: Solution,
-    guard: str,
-    ac_check: bool,
-    run: Run,
-    limits: FlowLimits,
-) -> Solution:
-    shifted, feasible = try_dispatch(case, served.placement, unshifted, run, limits)
-    verdicts = _judge(case, served, shifted, feasible, uncoordinated, guard, ac_check)
-    outcomes, reasons, _ = zip(*verdicts, strict=True)
-    refused = np.array(outcomes) == "refused"
-    decided = Solution.join([shifted.take(~refused), uncoordinated.take(refused)])
-    return replace(decided, outcome=outcomes, reason=reasons)
-
-
-def check_grid(case: Case, served: Served, unshifted: Placement, guard: str, ac_check: bool) -> list[Verdict]:
-    """The same judgement for records whose uncoordinated dispatch is not yet known."""
-    run = Run()
-    verdicts: list[Verdict] = [("refused", "the grid has no feasible dispatch for these inputs", ("fleet", "grid"))]
-    verdicts *= len(case)
-    with np.errstate(all="ignore"):
-        uncoordinated, feasible = try_dispatch(case, unshifted, unshifted, run)
-        if rows := np.flatnonzero(feasible).tolist():
-            sound, own = case.take(rows), served.take(rows)
-            shifted = try_dispatch(sound, own.placement, unshifted.take(rows), run)
-            judged = _judge(sound, own, *shifted, uncoordinated.take(feasible), guard, ac_check)
-            for row, verdict in zip(rows, judged, strict=True):
-                verdicts[row] = verdict
-    return verdicts
-
-
-def _judge(
-    case: Case, served: Served, shifted: Solution, feasible: Bools, uncoordinated: Solution, guard: str, ac_check: bool
-) -> list[Verdict]:
-    verdicts: list[Verdict] = []
-    for row, fleet_fault in enumerate(served.reasons):
-        shed = float(shifted.shed[row].sum()) if feasible[row] else None
-        outcome, reason = _verdict(guard, fleet_fault, shed, float(uncoordinated.shed[row].sum()))
-        if ac_check and outcome != "refused":
-            fault = ac_fault(case, row, shifted, uncoordinated)
-            verdicts.append(("refused" if fault else outcome, fault or reason, ("fleet", "grid", "ac")))
-        else:
-            verdicts.append((outcome, reason, ("fleet", "grid")))
-    return verdicts
-
-
-def _verdict(guard: str, fleet_fault: str, shed_mw: float | None, unshifted_shed_mw: float) -> tuple[str, str]:
-    """The outcome and its reason. `shed_mw` is None if the grid has no dispatch for the shift."""
-    if fleet_fault and guard == "paper":
-        return "refused", fleet_fault
-    if shed_mw is None:
-        return "refused", "the grid has no feasible dispatch with it"
-    if guard == "fleet":
-        return ("projected", fleet_fault) if fleet_fault else ("applied", "")
-    if guard == "paper" and shed_mw > _SHED_NOISE_MW:
-        return "refused", f"the grid would shed {shed_mw:,.6g} MW"
-    if shed_mw > unshifted_shed_mw + _SHED_NOISE_MW:
-        return "refused", f"the grid would shed {shed_mw - unshifted_shed_mw:,.6g} MW more than without it"
-    return ("projected", fleet_fault) if fleet_fault else ("applied", "")
-
-
-def closed_loop(
-    case: Case,
-    lag: int,
-    shifts: Callable[[Ints, Sequence[Solution]], Floats],
-    uncoordinated: Solution,
-    guard: str,
-    run: Run,
-) -> Solution:
-    """Evaluate in order of time, `lag` hours at a step. `shifts` is given some rows, and the results before them."""
-    unshifted, limits = nominal(case, run), FlowLimits(case)
-    fleet_guard = FleetGuard(case.flexible_fleet(), case.scenario.latency_loss, run)
-    done: list[Solution] = []
-    for rows in np.split(np.arange(len(case)), np.flatnonzero(np.diff(case.records // lag)) + 1):
-        served = fleet_guard.serve(shifts(rows, done), unshifted.take(rows))
-        done.append(
-            _guarded(case.take(rows), served, unshifted.take(rows), uncoordinated.take(rows), guard, False, run, limits)
-        )
-    return Solution.join(done)
+def _with_verdicts(solution: Solution, verdicts: Sequence[Verdict], overflow_mw: Floats) -> Solution:
+    outcomes = tuple(verdict.outcome for verdict in verdicts)
+    reasons = tuple(verdict.reason for verdict in verdicts)
+    return replace(solution, outcome=outcomes, reason=reasons, overflow_mw=overflow_mw)

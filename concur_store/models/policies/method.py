@@ -4,13 +4,16 @@ import importlib
 import pkgutil
 from abc import ABC, abstractmethod
 from collections.abc import Callable
-from dataclasses import dataclass
-from functools import cache
+from dataclasses import dataclass, replace
+from functools import cache, cached_property
 from typing import Any, ClassVar
+
+import numpy as np
 
 from ...domain.basics.arrays import Floats
 from ...domain.data.fleet import Fleet
 from ...domain.policy.features import Features
+from ...domain.policy.knowledge import Knowledge
 from ...domain.policy.shapes import AffinePolicy, Feature, TrainedPolicy
 from ...domain.study.case import Case
 from ...domain.study.solution import Solution
@@ -22,27 +25,38 @@ class Training:
     """What a method learns from.
 
     Attributes:
-        case: The training records.
-        fleet: The fleet that must serve the policy, and `hourly_demand` the users whose demand varies.
-        result: Gives the solution on those records of a job that the method `needs`.
+        case: The training records, as they turned out.
+        features: Their features, each at its lag.
+        known_demand: The demand that the policy knows in each, (records, users).
+        knowledge: What the policy knows.
+        fleet: The fleet that must serve the policy.
+        uncoordinated: Gives their dispatch with no shift.
+        ideal: Gives their ideal shifts, to a method that `learns_from_ideal`.
         gap: How close to the best is close enough, or None for the very best.
     """
 
     case: Case
     features: Features
+    known_demand: Floats
+    knowledge: Knowledge
     fleet: Fleet
-    hourly_demand: tuple[str, ...]
-    result: Callable[[str], Solution]
+    uncoordinated: Callable[[], Solution]
+    ideal: Callable[[], Solution]
     epsilon: float | None = None
     kkt: bool = False
     gap: float | None = None
-    lag: int = 0
+
+    @cached_property
+    def planned_case(self) -> Case:
+        """The records with the demand that the policy decides for, which is what its shifts must be feasible for."""
+        return replace(self.case, demand=self.knowledge.planned_demand(self.known_demand, self.fleet))
 
     def common(self, method: str) -> dict[str, Any]:
         """The fields that every shape of policy has."""
-        values, first = self.features.values, self.case.times[0]
-        ranges = zip(self.features.names, values.min(axis=0).tolist(), values.max(axis=0).tolist(), strict=True)
-        timed = any(name.startswith("time:") for name in self.features.names)
+        names, values = self.features.names, self.features.values
+        ranges = zip(names, values.min(axis=0).tolist(), values.max(axis=0).tolist(), strict=True)
+        first = self.case.times[0]
+        timed = any(name.startswith("time:") for name in names)
         return {
             "method": method,
             "scenario": self.case.scenario.sha256,
@@ -51,23 +65,26 @@ class Training:
             "features": tuple(Feature(*each) for each in ranges),
             "training_times": self.case.times,
             "epsilon": self.epsilon,
-            "hourly_demand": self.hourly_demand,
-            "lag": self.lag,
+            "hourly_demand": self.knowledge.hourly_demand,
+            "lag": self.knowledge.lags.hours,
+            "lags": self.knowledge.lags.stored_exceptions,
+            "margin": self.knowledge.margin,
             "timezone": str(first.tzinfo) if first and timed else None,
         }
 
     def affine(self, method: str, beta: Floats) -> AffinePolicy:
         """The policy with these coefficients, of shape (links, 1 + features), the intercept first."""
-        return AffinePolicy(intercept=beta[:, 0], coefficients=beta[:, 1:], **self.common(method))
+        return AffinePolicy.with_arrays({"beta": beta}, **self.common(method))
 
     def tried(self, policy: TrainedPolicy, guard: str, run: Run) -> "Fitted":
         """The policy, with the dispatch under it on the training records."""
-        from ..fleet.allocation import nominal
-        from .decision_rules import rule_for
-        from .evaluation import evaluate
+        from .controller import Controller
+        from .evaluation import Trial
 
-        shift = rule_for(policy).shifts(self.features.values[:, policy.used], nominal(self.case, run))
-        return Fitted(policy, evaluate(self.case, shift, self.result("dispatch"), guard, run.unrestricted()))
+        run = run.unrestricted()
+        trial = Trial(Controller(policy, run), self.case, self.uncoordinated(), run)
+        features = self.features.values[:, policy.used]
+        return Fitted(policy, trial.decide(np.arange(len(self.case)), features, self.known_demand, guard))
 
 
 @dataclass(frozen=True)
@@ -85,21 +102,25 @@ class Method(ABC):
 
     Attributes:
         rank: Its place in comparisons, simplest first.
-        needs: The kinds of job whose results it learns from.
-        ignores: The options of `train` that make no difference to it.
+        learns_from_ideal: Whether it needs the ideal shifts of its training records.
+        takes_features: Whether the user chooses its features.
+        takes_epsilon: Whether a bound on its coefficients applies.
+        reads_site_prices: Whether it takes its features to be the prices that its sites pay.
         has_kkt_form: Whether `--formulation kkt` applies.
         uses_every_hour: Whether it trains on all records, and not on a sample, unless it is told otherwise.
     """
 
     name: ClassVar[str]
     rank: ClassVar[int]
-    needs: ClassVar[tuple[str, ...]] = ("dispatch",)
-    ignores: ClassVar[tuple[str, ...]] = ()
+    learns_from_ideal: ClassVar[bool] = False
+    takes_features: ClassVar[bool] = True
+    takes_epsilon: ClassVar[bool] = True
+    reads_site_prices: ClassVar[bool] = False
     has_kkt_form: ClassVar[bool] = False
     uses_every_hour: ClassVar[bool] = False
 
     def own_features(self, case: Case) -> list[str]:
-        """Its features, if it ignores the option."""
+        """Its features, if the user does not choose them."""
         return []
 
     @abstractmethod

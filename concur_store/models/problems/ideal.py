@@ -7,6 +7,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from ...domain.basics.arguments import Argument
 from ...domain.basics.arrays import Bools, Floats, Ints
 from ...domain.basics.errors import SolveError
 from ...domain.study.case import Case
@@ -102,6 +103,6 @@ def apply_shifts(
     if expected_cost is not None and cost - expected_cost > _SAME_COST * (abs(cost) + case.load.sum(axis=1).mean()):
         raise SolveError(
             f"The shifts that were found cost {cost:,.2f} $/h, not the {expected_cost:,.2f} "
-            "that the solver reported. Try another --solver."
+            f"that the solver reported. Try another {Argument('solver')}."
         )
     return solution

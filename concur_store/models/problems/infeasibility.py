@@ -4,6 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from ...domain.basics.arguments import Argument
 from ...domain.basics.arrays import Floats, Ints
 from ...domain.basics.errors import InfeasibleError, some
 from ...domain.study.case import Case
@@ -34,8 +35,10 @@ def explain_hour(case: Case, site_load: Floats, run: Run) -> InfeasibleError:
         cause = describe_imbalance(case, slack, full)
         held_on = any(unit.min_mw > 0 and (unit.must_run or not unit.may_idle) for unit in case.grid.units)
         if slack.sum() < 0 and held_on and case.committed is None and not case.scenario.units_may_idle:
-            remedy = "Units are held at their minimum output: create the scenario with --units-may-idle"
-    limit = ", or raise --redispatch-limit" if case.planned is not None else ""
+            remedy = (
+                f"Units are held at their minimum output: create the scenario with {Argument('units_may_idle', True)}"
+            )
+    limit = f", or raise {Argument('redispatch_limit')}" if case.planned is not None else ""
     return InfeasibleError(f"No dispatch is feasible for {case.when(0)}: {cause}. {remedy}{limit}.")
 
 

@@ -6,6 +6,7 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
+from ...domain.basics.arguments import Argument
 from ...domain.basics.arrays import Bools, Floats, Ints
 from ...domain.basics.errors import SolveError
 from . import registry
@@ -42,16 +43,16 @@ class Prepared:
         self._run, self._vertex, self._recurring = run, vertex, recurring
         self._backends: dict[tuple[str, bytes], Backend] = {}
 
-    def solve(self, program: Program) -> Optimum:
-        """Solve every member, or prove that it is infeasible."""
-        answers = self._answer(program)
+    def solve(self, program: Program, wanted: Bools | bool = True) -> Optimum:
+        """Solve every member that is `wanted`, or prove that it is infeasible. The others' numbers mean nothing."""
+        answers = self._answer(program, wanted)
         if answers.pending.any():
             if self._run.seconds_left == 0:
                 raise self._run.out_of_time()
             statuses = answers.statuses[int(answers.pending.argmax())]
             raise SolveError(
                 f"No solver's answer passed the test of optimality: {'; '.join(statuses)}. "
-                "Try another --solver, or look for numbers of very different size in the data."
+                f"Try another {Argument('solver')}, or look for numbers of very different size in the data."
             )
         return Optimum(answers.x, answers.duals, program.objective(answers.x), answers.feasible)
 
@@ -68,10 +69,10 @@ class Prepared:
         too_large = program.quadratic.any() and len(program.quadratic) > _SMALL_QUADRATIC
         return ("piqp", "clarabel") if too_large else ("piqp", "clarabel", "highs")
 
-    def _answer(self, program: Program) -> _Answers:
+    def _answer(self, program: Program, wanted: Bools | bool = True) -> _Answers:
         started = time.perf_counter()
         feasible = np.all(program.lower <= program.upper, axis=1)
-        answers = _Answers(program.lower.copy(), np.zeros(program.rhs.shape), feasible, feasible.copy())
+        answers = _Answers(program.lower.copy(), np.zeros(program.rhs.shape), feasible, feasible & wanted)
         for name in self._order(program):
             if not answers.pending.any():
                 break
@@ -98,7 +99,8 @@ class Prepared:
         for row, given in enumerate(zip(program.linear, program.lower, program.upper, program.rhs, strict=True)):
             if self._run.seconds_left == 0:
                 raise self._run.out_of_time()
-            said.append(answer := self._backends[key].solve(*given, int(members[row]) if self._recurring else None))
+            answer = self._backends[key].solve(*given, int(members[row]) if self._recurring else None)
+            said.append(answer)
             if answer.x.size and answer.duals.size:
                 x[row], duals[row] = answer.x, answer.duals
         x = x.clip(program.lower, program.upper)
@@ -158,7 +160,8 @@ def solve_repeatably(program: Program, run: Run) -> Optimum:
         return optimum
     marked = program.tie_break > 0
     undecided = ~_decided(program, optimum) & (program.lower < program.upper) & marked
-    if len(tied := np.flatnonzero(optimum.feasible & (undecided.sum(axis=1) > 1))):
+    tied = np.flatnonzero(optimum.feasible & (undecided.sum(axis=1) > 1))
+    if len(tied):
         optimum.x[tied] = smallest(program.take(tied), optimum.take(tied), np.flatnonzero(marked), run)
     return optimum
 

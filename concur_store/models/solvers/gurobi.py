@@ -11,6 +11,7 @@ import numpy as np
 from gurobipy import GRB
 from scipy import sparse
 
+from ...domain.basics.arguments import Argument
 from ...domain.basics.arrays import Floats
 from ...domain.basics.errors import SolveError
 from .backend import Answer
@@ -26,7 +27,7 @@ def _explained() -> Iterator[None]:
     try:
         yield
     except gurobipy.GurobiError as error:
-        way_out = "or leave out --solver to use the open solvers"
+        way_out = f"or leave out {Argument('solver')} to use the open solvers"
         if error.errno == GRB.Error.SIZE_LIMIT_EXCEEDED:
             raise SolveError(
                 "This model is too big for Gurobi's free licence (2,000 variables and constraints, or 200 "

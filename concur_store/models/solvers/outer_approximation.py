@@ -14,6 +14,7 @@ from typing import Generic, Protocol, TypeVar
 import numpy as np
 from scipy import sparse
 
+from ...domain.basics.arguments import Argument
 from ...domain.basics.arrays import Floats, Ints
 from ...domain.basics.errors import InfeasibleError, SolveError
 from . import highs, registry
@@ -117,7 +118,9 @@ class _Search(Generic[Exact]):
             exact = self._best is not None and not len(self._curved) and self._problem.program() is program
             if not found.finished or exact:
                 return self._found(self._closed or (found.finished and exact))
-        raise SolveError(f"The gap was still open after {_MOST_ROUNDS} rounds of tangents. Try a larger --gap.")
+        raise SolveError(
+            f"The gap was still open after {_MOST_ROUNDS} rounds of tangents. Try a larger {Argument('gap')}."
+        )
 
     def _found(self, optimal: bool) -> Found[Exact]:
         if self._best is None:
@@ -145,7 +148,9 @@ class _Search(Generic[Exact]):
         if found.infeasible:
             raise InfeasibleError(f"{self._name} proved that no solution exists.")
         if not found.finished and (self._run.time_limit is None or "time" not in found.status.lower()):
-            raise SolveError(f"{self._name} stopped as {found.status}, short of the gap. Try another --solver.")
+            raise SolveError(
+                f"{self._name} stopped as {found.status}, short of the gap. Try another {Argument('solver')}."
+            )
         self._bound = max(self._bound, found.bound)
         self._report(self._cost, self._bound)
 

@@ -4,6 +4,7 @@ import importlib
 from importlib.metadata import version
 from types import ModuleType
 
+from ...domain.basics.arguments import Argument
 from ...domain.basics.errors import SolveError
 
 PACKAGES = {"clarabel": "clarabel", "gurobi": "gurobipy", "highs": "highspy", "piqp": "piqp", "scip": "pyscipopt"}
@@ -15,7 +16,7 @@ def module(solver: str) -> ModuleType:
     except ImportError:
         raise SolveError(
             f"The solver {solver} is not installed where this job ran. Run `pip install {PACKAGES[solver]}` "
-            "there, or leave out --solver."
+            f"there, or leave out {Argument('solver')}."
         ) from None
 
 

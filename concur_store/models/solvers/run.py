@@ -6,6 +6,7 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 
+from ...domain.basics.arguments import Argument
 from ...domain.basics.errors import OutOfTimeError
 
 
@@ -34,7 +35,8 @@ class Run:
 
     def out_of_time(self) -> OutOfTimeError:
         return OutOfTimeError(
-            f"The time limit of {self.time_limit:g} s ran out before a solution was found. Raise --time-limit."
+            f"The time limit of {self.time_limit:g} s ran out before a solution was found. "
+            f"Raise {Argument('time_limit')}."
         )
 
     def note_use(self, solver: str) -> None:

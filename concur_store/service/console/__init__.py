@@ -1,7 +1,6 @@
 """A read-only console in the browser. Pages are rendered here, and uPlot draws their hours."""
 
 from collections.abc import Awaitable, Callable
-from importlib.util import find_spec
 from pathlib import Path
 
 from fastapi import FastAPI, Request, Response
@@ -64,9 +63,6 @@ def mount(app: FastAPI, store: Store, token: str | None) -> None:
     for path, page in _PAGES.items():
         console.router.add_route(path, serving(page), methods=["GET"])
     access.add_sign_in(console, token)
-    uplot = find_spec("uplot")
-    assert uplot is not None
-    console.mount("/static/uplot", StaticFiles(directory=Path(str(uplot.origin)).with_name("static")))
     console.mount("/static", StaticFiles(directory=Path(__file__).with_name("static")))
     app.mount("/ui", console)
     app.router.add_route("/", lambda request: RedirectResponse("/ui/"), include_in_schema=False)

@@ -1,15 +1,19 @@
 """Data sets, scenarios and studies."""
 
+from itertools import groupby
 from types import SimpleNamespace
 from typing import Any
 
+from ...analysis import comparison
 from ...db import catalogue
 from ...db import tables as t
-from ...db.catalogue import DATA_KINDS, Record, label
+from ...db.catalogue import DATA_KINDS, label
 from ...db.content import rows_of
+from ...db.rows import DataRow, ScenarioRow
 from ...db.series import BLOCK_HOURS, read_values
 from ...domain.basics import settings
 from ...domain.data.series import HOUR, UNITS, local_hours
+from ...domain.study.ledger_lines import caveats, state_of
 from .blocks import Cell, Facts, Field, Form, Links, Listing, Page, Plot, Text, command
 from .job_pages import PER
 from .visit import Visit, quoted
@@ -61,7 +65,7 @@ def data_set(visit: Visit, kind: str, name: str) -> Page:
     return Page(f"{kind.capitalize()} {label(row)}", blocks, command("data", "show", label(row), "--kind", kind))
 
 
-def _hours(visit: Visit, row: Record) -> list[Any]:
+def _hours(visit: Visit, row: DataRow) -> list[Any]:
     """A plot for each quantity. Of a very large series, only so many days are read at a time."""
     (header,), columns = (rows_of(visit.connection, table, row.dataset_id) for table in (t.series, t.series_column))
     days, size = len(header.blocks), max(7, _MOST_VALUES // len(columns) // BLOCK_HOURS)
@@ -99,28 +103,18 @@ def scenarios(visit: Visit) -> Page:
 def scenario(visit: Visit, name: str) -> Page:
     row, other = catalogue.scenario(visit.connection, name), visit.asked.get("against", "")
     (facts,) = visit.rows(f"SELECT * FROM scenarios WHERE scenario = {quoted(row.name)} AND version = {row.version}")
-    data = {role: label(each) for role, each in catalogue.scenario_data(visit.connection, row)}
-    settled = {
+    pinned = catalogue.scenario_data(visit.connection, row)
+    data = {role: label(each) for role, each in pinned if role != "observed"}
+    observed = {"observed": [label(each) for role, each in pinned if role == "observed"]}
+    always_shown = ("hour", "latency_loss")
+    settings_in_use = {
         name: value
         for name, value in facts.items()
-        if name not in (*data, "scenario") and "version" not in name and value not in (False, 0)
+        if name not in (*data, "scenario") and "version" not in name and (value or name in always_shown)
     }
-    own = f"""job_id IN (SELECT id FROM jobs
-        WHERE scenario_sha256 = '{row.sha256}' AND (reusable OR status <> 'succeeded'))"""
     blocks: list[Any] = [
-        Facts(data | settled | {"hour": facts["hour"]}),
-        Listing(
-            "comparison",
-            "Comparison",
-            f"SELECT {_OUTCOME} FROM outcomes WHERE {own}",
-            "1 DESC",
-            empty="It has no job yet.",
-        ),
-        Text(
-            "Each row's means are over its own hours, beside no coordination on the same hours. The command "
-            "below adds the ledger.",
-            "aside",
-        ),
+        Facts(data | observed | settings_in_use),
+        *_comparison(visit, row),
         Form([Field("against", "What differs from", other, hint="another scenario")], "Show the difference"),
     ]
     if other:
@@ -138,6 +132,25 @@ def scenario(visit: Visit, name: str) -> Page:
         blocks,
         command("scenario", "diff", label(row), other) if other else command("compare", label(row)),
     )
+
+
+def _comparison(visit: Visit, scenario: ScenarioRow) -> list[Any]:
+    """A table for each sample, with the rows of `concur compare`."""
+    blocks: list[Any] = []
+    by_sample = groupby(comparison.compare(visit.connection, scenario, {}), lambda row: (row["sample"], row["per"]))
+    for number, ((sample, per), group) in enumerate(by_sample, start=1):
+        rows = list(group)
+        shown = [
+            {"method": row["method"], "policy": row["policy"], "lag": row["lag"], "guard": row["guard"]}
+            | {"status": state_of(row), "mean_cost_usd": row["cost_usd"], "mean_saving_usd": row["saving_usd"]}
+            | {name: row[name] for name in ("saving_share", "captured_share", "worse_share", "fallbacks")}
+            | {"job": row["job_id"]}
+            for row in rows
+        ]
+        key = "comparison" if number == 1 else f"comparison{number}"
+        blocks.append(Listing(key, f"Comparison: {sample}, per {per}", rows=shown))
+        blocks += [Text(f"Job {row['job_id']}: {caveat}", "caution") for row in rows for caveat in caveats(row)]
+    return blocks or [Listing("comparison", "Comparison", empty="It has nothing to compare yet.")]
 
 
 def studies(visit: Visit) -> Page:

@@ -2,10 +2,11 @@
 
 from typing import Any
 
+from ...analysis.headroom import Screening
 from ...db import catalogue
-from ...db.catalogue import Record
+from ...db.rows import JobRow
 from ...domain.basics.errors import NotFoundError
-from ...domain.study.headroom import caveats
+from ...domain.study.headroom import SCREENING, caveats
 from ...store.job import snapshots
 from .blocks import Cell, Code, Facts, Links, Listing, Page, Plot, Text, command
 from .visit import Visit
@@ -15,6 +16,7 @@ JOB = """id AS job, kind, status, scenario || '@' || scenario_version AS scenari
 PROGRESS = "parts_done || ' of ' || parts AS parts_done"
 TARGETS = """SELECT target, policy || '@' || version AS policy, live_since, last_decided_at, recent_fallbacks,
         drifted_features, settled_saving_usd FROM target_status"""
+_SAID_APART = ("job_id", "hours_already_shedding", "whole_year")
 PER = "CASE WHEN kind IN ('uc', 'day-ahead') THEN 'day' WHEN kind <> 'headroom' THEN 'hour' END AS per"
 _SEARCHING = """(SELECT max((best_cost_usd - lower_bound_usd) / greatest(abs(best_cost_usd), 1)) FROM attempts a
         WHERE a.job_id = jobs.id AND a.status = 'running') AS gap"""
@@ -66,7 +68,7 @@ def jobs(visit: Visit) -> Page:
     return Page("Jobs", [listing], command("job", "list"), live=busy)
 
 
-def numbered(visit: Visit, name: str) -> Record:
+def numbered(visit: Visit, name: str) -> JobRow:
     if not (name.isascii() and name.isdigit() and len(name) < 18):
         raise NotFoundError(f'There is no job "{name}".')
     return catalogue.job(visit.connection, int(name))
@@ -107,15 +109,12 @@ def job(visit: Visit, name: str) -> Page:
     return Page(f"Job {job_id}: {found.kind}", blocks, command("job", "show", job_id), live=found.finished_at is None)
 
 
-def _results(visit: Visit, job: Record, summary: dict[str, Any]) -> list[Any]:
+def _results(visit: Visit, job: JobRow, summary: dict[str, Any]) -> list[Any]:
     job_id = job.id
     if job.kind == "headroom":
-        fixed = catalogue.needs(visit.connection, job_id).get("headroom")
-        same = f"SELECT headroom_mw FROM headroom f WHERE job_id = {fixed} AND f.curtailment = headroom.curtailment"
-        if_fixed = f", ({same}) AS without_moving_mw" if fixed else ""
-        query = f"""SELECT location, curtailment, headroom_mw{if_fixed}, hours, events, longest_event_hours,
-        deepest_cut_mw, limited_by, line, outage, hangs_on FROM headroom WHERE job_id = {job_id}"""
-        return [*headroom_cautions(visit, job), Listing("headroom", "Headroom", query, "2, 3 DESC")]
+        rows = Screening.of(visit.connection, job).by_budget(job.parameters["curtailment"])
+        shown = [{name: value for name, value in row.items() if name not in _SAID_APART} for row in rows]
+        return [*headroom_cautions(visit, job), Listing("headroom", "Headroom", rows=shown)]
     hourly = visit.rows(
         f"SELECT starts_at, cost_usd FROM costs WHERE job_id = {job_id} AND starts_at IS NOT NULL ORDER BY 1"
     )
@@ -124,20 +123,24 @@ def _results(visit: Visit, job: Record, summary: dict[str, Any]) -> list[Any]:
     ] * (len(hourly) > 1)
     if "worse_share" in summary:
         worst = f"SELECT starts_at, saving_usd, caused_shed_mw FROM hourly_savings WHERE job_id = {job_id}"
-        blocks += [*saving_plot(visit, job_id), Listing("worst", "Its hours, the worst first", worst, "2, 1")]
+        blocks += [
+            *saving_plot(visit, f"hourly_savings WHERE job_id = {job_id}"),
+            Listing("worst", "Its hours, the worst first", worst, "2, 1"),
+        ]
     return blocks
 
 
-def headroom_cautions(visit: Visit, job: Record) -> list[Text]:
+def headroom_cautions(visit: Visit, job: JobRow) -> list[Text]:
     (found,) = visit.rows(f"SELECT max(hours_already_shedding) AS shedding FROM headroom WHERE job_id = {job.id}")
     apart = ["Single buses' figures do not add up."] * ("sites" not in job.parameters)
-    return [Text(" ".join([*caveats(job.records, found["shedding"]), *apart]), "caution")]
+    return [Text(" ".join([*caveats(job.records or 0, found["shedding"]), SCREENING, *apart]), "caution")]
 
 
-def saving_plot(visit: Visit, job_id: int) -> list[Plot]:
+def saving_plot(visit: Visit, hours: str) -> list[Plot]:
+    """The saving as it accumulates over some `hours`: a view, and a condition on its rows."""
     saved = visit.rows(
-        "SELECT starts_at, sum(saving_usd) OVER (ORDER BY starts_at) AS total FROM hourly_savings "
-        f"WHERE job_id = {job_id} AND starts_at IS NOT NULL ORDER BY 1"
+        "SELECT starts_at, sum(saving_usd) OVER (ORDER BY starts_at) AS total "
+        f"FROM {hours} AND starts_at IS NOT NULL ORDER BY 1"
     )
     lines = {"$ so far": [row["total"] for row in saved]}
     return [Plot("Saved against no coordination, as modelled", [row["starts_at"] for row in saved], lines)] * (

@@ -3,7 +3,8 @@
 from collections import defaultdict
 
 from ...db import catalogue, datasets
-from ...db.catalogue import Record, label
+from ...db.catalogue import label
+from ...db.rows import PolicyRow
 from ...provenance import lineage
 from .blocks import Graph, Node, address
 from .visit import Visit, quoted
@@ -12,7 +13,7 @@ WIDTH, HEIGHT, _ACROSS, _DOWN = 158, 44, 192, 56
 _MOST_FILES, _MOST_LETTERS = 2, 21
 
 
-def lineage_graph(visit: Visit, policy: Record, target: str | None) -> Graph:
+def lineage_graph(visit: Visit, policy: PolicyRow, target: str | None) -> Graph:
     connection = visit.connection
     found = lineage.ancestry(connection, [policy.job_id])
     nodes: dict[object, Node] = {}
@@ -35,11 +36,11 @@ def lineage_graph(visit: Visit, policy: Record, target: str | None) -> Graph:
     hours = catalogue.job(connection, policy.job_id).records or 0
     add("hours", 2, "training hours", f"{hours:,}", address("policy", label(policy)) + "#hours", "policy")
     users = defaultdict(list)
-    for row in found.scenarios:
-        jobs = [("job", job.id) for job in found.jobs if job.scenario_id == row.id]
-        add(("scenario", row.id), 3, "scenario", label(row), address("scenario", label(row)), *jobs)
-        for _, data in catalogue.scenario_data(connection, row):
-            users[data.id].append(("scenario", row.id))
+    for scenario in found.scenarios:
+        jobs = [("job", job.id) for job in found.jobs if job.scenario_id == scenario.id]
+        add(("scenario", scenario.id), 3, "scenario", label(scenario), address("scenario", label(scenario)), *jobs)
+        for _, data in catalogue.scenario_data(connection, scenario):
+            users[data.id].append(("scenario", scenario.id))
     for row in found.data:
         own = f"kind = '{row.kind}' AND name = {quoted(row.name)} AND version = {row.version}"
         old = visit.rows(f"SELECT superseded_by FROM data_sets WHERE {own}")[0]["superseded_by"] is not None

@@ -7,7 +7,7 @@ from urllib.parse import quote
 import numpy as np
 
 from ...db import catalogue, scenarios
-from ...db.catalogue import Record
+from ...db.rows import JobRow
 from ...domain.basics import settings
 from ...domain.basics.errors import InputError, NotFoundError
 from ...domain.data import layout
@@ -56,7 +56,7 @@ def grid_map(visit: Visit, name: str) -> Page:
     return Page(f"Job {job.id} on the map", blocks, command("sql", " ".join(layer.query.split())))
 
 
-def _headroom(visit: Visit, job: Record, bus: str | None) -> tuple[list[Any], Layer, list[Any]]:
+def _headroom(visit: Visit, job: JobRow, bus: str | None) -> tuple[list[Any], Layer, list[Any]]:
     budgets = job.parameters["curtailment"]
     budget = next((each for each in budgets if str(each) == visit.asked.get("curtailment")), budgets[-1])
     tabs = [
@@ -86,7 +86,7 @@ def _headroom(visit: Visit, job: Record, bus: str | None) -> tuple[list[Any], La
     )
 
 
-def _dispatch(visit: Visit, job: Record, bus: str | None) -> tuple[list[Any], Layer, list[Any]]:
+def _dispatch(visit: Visit, job: JobRow, bus: str | None) -> tuple[list[Any], Layer, list[Any]]:
     at, links = _hour(visit, job)
     own = f"job_id = {job.id}" + (f" AND starts_at = '{at.isoformat()}'" if at else "")
     binding = f"SELECT line, outage, flow_mw, shadow_price_usd_per_mwh FROM binding_limits WHERE {own}"
@@ -119,7 +119,7 @@ def _dispatch(visit: Visit, job: Record, bus: str | None) -> tuple[list[Any], La
     return controls, layers[shown], below
 
 
-def _hour(visit: Visit, job: Record) -> tuple[datetime | None, list[Cell]]:
+def _hour(visit: Visit, job: JobRow) -> tuple[datetime | None, list[Cell]]:
     """The job's hour that is nearest to the one asked for, and links to those beside it.
 
     By default it is the dearest of those that shed no load, whose prices say more.

@@ -68,7 +68,7 @@ def target(visit: Visit, name: str) -> Page:
                 }
             )
         ]
-        blocks += saving_plot(visit, found["settle_job_id"]) if found["settle_job_id"] else []
+        blocks += saving_plot(visit, f"settled_hours WHERE {own}")
     moments = [
         Cell(
             f"{row.at:%Y-%m-%d %H:%M} {row.action} {label(row) if row.name else ''}",

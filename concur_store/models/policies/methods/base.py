@@ -5,13 +5,15 @@ from ..method import Fitted, Method, Training
 
 
 class Base(Method):
-    name, rank, needs = "base", 2, ("dispatch", "ideal")
+    name = "base"
+    rank = 2
+    learns_from_ideal = True
 
     def fit(self, training: Training, run: Run) -> Fitted:
         from ..least_squares import least_squares
 
-        case, features = training.case, training.features.values
-        beta = least_squares(case, features, training.result("ideal").shift, training.epsilon, run)
+        labels = training.ideal().shift
+        beta = least_squares(training.planned_case, training.features.values, labels, training.epsilon, run)
         return training.tried(training.affine(self.name, beta), "project", run)
 
 

@@ -4,7 +4,10 @@ from .concur import Concur
 
 
 class Constant(Concur):
-    name, rank, ignores = "constant", 1, ("features", "epsilon")
+    name = "constant"
+    rank = 1
+    takes_features = False
+    takes_epsilon = False
 
 
 METHOD = Constant()

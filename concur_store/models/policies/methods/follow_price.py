@@ -7,7 +7,11 @@ from ..method import Fitted, Method, Training
 
 
 class FollowPrice(Method):
-    name, rank, ignores = "follow-price", 0, ("features", "epsilon")
+    name = "follow-price"
+    rank = 0
+    takes_features = False
+    takes_epsilon = False
+    reads_site_prices = True
 
     def own_features(self, case: Case) -> list[str]:
         return [f"price:{site.bus}" for site in case.flexible_fleet().sites]

@@ -8,13 +8,17 @@ from ..method import Fitted, Method, Training
 
 
 class Forest(Method):
-    name, rank, ignores, uses_every_hour = "forest", 4, ("epsilon",), True
+    name = "forest"
+    rank = 4
+    takes_epsilon = False
+    uses_every_hour = True
 
     def fit(self, training: Training, run: Run) -> Fitted:
         from ..forest import Settings, grow
 
         policy_with = partial(ForestPolicy, **training.common(self.name))
-        return training.tried(grow(training.case, training.features, policy_with, run, Settings()), "fleet", run)
+        policy = grow(training.planned_case, training.features, policy_with, run, Settings())
+        return training.tried(policy, "fleet", run)
 
 
 METHOD = Forest()

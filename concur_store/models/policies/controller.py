@@ -1,0 +1,96 @@
+"""From what a policy knows to an allocation that the fleet can serve. Studies and live decisions both decide here."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ...domain.basics.arrays import Floats
+from ...domain.basics.errors import SolveError
+from ...domain.policy.decision import Precedent
+from ...domain.policy.shapes import TrainedPolicy
+from ..fleet.allocation import Placement, nominal_for
+from ..fleet.projection import FleetGuard
+from ..fleet.virtual_links import without_loops
+from ..solvers.run import Run
+from .decision_rules import rule_for
+from .guard import Verdict, fleet_verdict
+
+
+@dataclass(frozen=True)
+class Orders:
+    """What a policy orders for some records, before any check of the grid.
+
+    Attributes:
+        demand: The demand that it decided for, (records, users).
+        unshifted: The nominal allocation of that demand.
+        placement: The nearest to its raw shift that the fleet can serve.
+        verdicts: What the guard makes of that.
+        precedents: The training hours that it relied on most.
+        unlooped: Whether shifts round a loop of links were taken out.
+    """
+
+    demand: Floats
+    unshifted: Placement
+    placement: Placement
+    verdicts: list[Verdict]
+    precedents: list[tuple[Precedent, ...]]
+    unlooped: list[bool]
+
+    def placement_under(self, verdicts: list[Verdict]) -> Placement:
+        """The placement, with the nominal allocation wherever these verdicts refuse it."""
+        refused = np.array([verdict.is_refusal for verdict in verdicts])
+        return Placement(
+            np.where(refused[:, None, None], self.unshifted.allocation, self.placement.allocation),
+            np.where(refused[:, None], 0.0, self.placement.shift),
+        )
+
+
+class Controller:
+    """A policy with its solvers set up. No record's orders depend on the records that come with it."""
+
+    def __init__(self, policy: TrainedPolicy, run: Run) -> None:
+        self.policy = policy
+        self._run = run
+        self._rule = rule_for(policy)
+        self._guard = FleetGuard(policy.fleet, policy.latency_loss, run, repeatable=True)
+        self._usual: Placement | None = None
+
+    def order(self, features: Floats, known_demand: Floats, guard: str) -> Orders:
+        """Decide some records.
+
+        Args:
+            features: The features that the policy uses, (records, used).
+            known_demand: Each user's demand as far as the policy knows it, (records, users).
+            guard: One of GUARDS.
+        """
+        demand = self.planned_demand(known_demand)
+        unshifted = self.nominal(demand)
+        with np.errstate(all="ignore"):
+            decided = list(map(self._rule.decide, features, unshifted.allocation))
+        asked = np.array([shift for shift, _ in decided])
+        if not np.isfinite(asked).all():
+            raise SolveError("the features are so large that the shift overflows")
+        served = self._guard.serve(asked, unshifted)
+
+        # Shifts round a loop of links change no site's load, so the guard does not bound them.
+        shift = served.placement.shift
+        looped = abs(shift).max(axis=1) > demand.sum(axis=1) * (1 + 1e-6)
+        for row in np.flatnonzero(looped):
+            shift[row] = without_loops(self.policy.fleet, shift[row], self._run)
+
+        verdicts = [fleet_verdict(guard, fault) for fault in served.reasons]
+        precedents = [hours for _, hours in decided]
+        return Orders(demand, unshifted, served.placement, verdicts, precedents, looped.tolist())
+
+    def planned_demand(self, known_demand: Floats) -> Floats:
+        return self.policy.knowledge.planned_demand(known_demand, self.policy.fleet)
+
+    def nominal(self, demand: Floats) -> Placement:
+        """The allocation with no shift. That of a steady demand is worked out once."""
+        fleet = self.policy.fleet
+        usual = self.planned_demand(fleet.demand[None])
+        if not (demand == usual).all():
+            return nominal_for(fleet, demand, self._run)
+        if self._usual is None:
+            self._usual = nominal_for(fleet, usual, self._run)
+        return self._usual.take([0] * len(demand))
