@@ -19,7 +19,8 @@ BENCHMARKS = {
 
 
 def main(names: list[str]) -> int:
-    if unknown := set(names) - BENCHMARKS.keys():
+    unknown = set(names) - BENCHMARKS.keys()
+    if unknown:
         sys.exit(f"Unknown benchmark {', '.join(unknown)}. Choose from: {', '.join(BENCHMARKS)}.")
     os.environ["OPENBLAS_NUM_THREADS"] = os.environ["OMP_NUM_THREADS"] = "1"
     for setting in ("CONCUR_DATABASE_URL", "CONCUR_BROKER_URL", "CONCUR_TOKEN"):

@@ -47,7 +47,8 @@ def pages(store: Store, texas_job: int) -> Iterator[Row]:
             for repeats in (1, 3)
         )
     print(first, again, flush=True)
-    slowest, coldest = max(paths, key=again.__getitem__), max(paths, key=first.__getitem__)
+    slowest = max(paths, key=again.__getitem__)
+    coldest = max(paths, key=first.__getitem__)
     measured = f"Slowest of {len(paths)}: {1000 * again[slowest]:.0f} ms, `/ui/{slowest}`. "
     measured += f"On a first visit {1000 * first[coldest]:.0f} ms, `/ui/{coldest}`"
     yield Row(

@@ -61,7 +61,8 @@ def _generator(unit: Unit) -> dict[str, Any]:
 
 def day_in_egret(case: Case, gap: float, form: str) -> float:
     """`form` is one of NETWORK_FORMS. The units need an initial state."""
-    grid, generators = case.grid, {unit.name: _generator(unit) for unit in case.grid.units}
+    grid = case.grid
+    generators = {unit.name: _generator(unit) for unit in case.grid.units}
     for bus, spare in zip(grid.buses, (case.renewable_max - case.renewable_min).T, strict=True):
         if spare.any():
             renewable = {"generator_type": "renewable", "in_service": True, "p_min": 0.0, "p_max": _hourly(spare)}

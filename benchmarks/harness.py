@@ -68,11 +68,12 @@ class Peak:
 @contextmanager
 def peak_memory(own: bool = True) -> Iterator[Peak]:
     """The largest resident size of any one process among the descendants of this one, and its `own`, sampled."""
-    peak, done = Peak(), threading.Event()
+    peak = Peak()
+    done = threading.Event()
 
     def sample() -> None:
         while True:
-            for process in (*[psutil.Process()] * own, *psutil.Process().children(recursive=True)):
+            for process in (*([psutil.Process()] if own else []), *psutil.Process().children(recursive=True)):
                 with suppress(psutil.Error, OSError):
                     status = Path(f"/proc/{process.pid}/status")
                     marked = status.read_text().partition("VmHWM:")[2].split() if status.exists() else []

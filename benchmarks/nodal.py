@@ -127,7 +127,8 @@ def beside_egret(
     from .egret_peer import day_in_egret
 
     case = replace(case, grid=replace(case.grid, batteries=()), batteries=())  # The peer is given none.
-    case, finished = with_initial_state(case), False
+    case = with_initial_state(case)
+    finished = False
     ours, cost = timed(partial(day_cost, case, gap))
     for form in forms:
         limit, theirs = within(limit, partial(day_in_egret, case, gap, form))
@@ -143,7 +144,8 @@ def rts_egret() -> Iterator[Row]:
     ours, theirs = (statistics.geometric_mean(run[side] for run in runs) for side in (0, 1))
     unfinished = sum(not finished for *_, finished in runs)
     measured = f"{ours:.1f} s; Egret's faster form {theirs:.1f} s: {theirs / ours:.1f}×"
-    measured += f". On {unfinished} of them Egret was stopped at 45 s" * bool(unfinished)
+    if unfinished:
+        measured += f". On {unfinished} of them Egret was stopped at 45 s"
     yield Row("RTS-GMLC commitment, gap 0.1%, geometric mean of 5 days", measured, "2× Egret", theirs / ours >= 2)
 
 

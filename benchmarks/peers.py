@@ -37,7 +37,9 @@ def reactances(case: Case) -> Floats:
 
 def in_pypsa(case: Case, gap: float | None = None) -> float:
     """A dispatch or, with a `gap`, a unit commitment."""
-    grid, network, buses = case.grid, pypsa.Network(), [bus.name for bus in case.grid.buses]
+    grid = case.grid
+    network = pypsa.Network()
+    buses = [bus.name for bus in case.grid.buses]
     network.set_snapshots(range(len(case)))
     network.add("Bus", buses)
     network.add("Load", buses, bus=buses, p_set=pd.DataFrame(net_load(case), columns=buses))
@@ -55,7 +57,8 @@ def in_pypsa(case: Case, gap: float | None = None) -> float:
         "marginal_cost_quadratic": of(units, "quadratic_usd_per_mw2h"),
     }
     if gap is not None:
-        ramp, hours = (of(units, "ramp_up_mw").astype(float) / size).clip(max=1), of(units, "initial_hours")
+        ramp = (of(units, "ramp_up_mw").astype(float) / size).clip(max=1)
+        hours = of(units, "initial_hours")
         columns |= {
             "committable": True,
             "stand_by_cost": of(units, "no_load_usd"),
@@ -82,8 +85,11 @@ def in_pypsa(case: Case, gap: float | None = None) -> float:
 
 def pypsa_network(case: Case) -> Any:
     """A dispatch on any grid: each segment of a unit's cost, and each bus's renewables and shedding, is a generator."""
-    grid, network, units = case.grid, pypsa.Network(), supply(case.grid, False)
-    buses, load = np.array([bus.name for bus in grid.buses]), net_load(case) + case.renewable_min
+    grid = case.grid
+    network = pypsa.Network()
+    units = supply(case.grid, False)
+    buses = np.array([bus.name for bus in grid.buses])
+    load = net_load(case) + case.renewable_min
     network.set_snapshots(range(len(case)))
     network.add("Bus", buses)
     network.add("Load", buses, bus=buses, p_set=pd.DataFrame(load - at_bus(grid) @ units.floor_mw, columns=buses))
@@ -118,7 +124,8 @@ def nodal_in_pypsa(case: Case) -> float:
 
 def secure_in_pypsa(case: Case) -> float:
     """PyPSA holds lines to their normal limits after an outage, so the case must have no emergency ratings."""
-    network, lost = pypsa_network(case), [case.grid.lines[index].name for index in outages(case.grid, "all").lines]
+    network = pypsa_network(case)
+    lost = [case.grid.lines[index].name for index in outages(case.grid, "all").lines]
     solved = network.optimize.optimize_security_constrained(branch_outages=pd.Index(lost), **PYPSA_OPTIONS)
     assert solved == ("ok", "optimal")
     return float(network.objective + len(case) * supply(case.grid, False).floor_usd.sum())
@@ -126,7 +133,8 @@ def secure_in_pypsa(case: Case) -> float:
 
 def room_in_pypsa(case: Case, bus: str) -> Floats:
     """The most new load at a bus in each hour, under N-1. The units must be free to idle."""
-    network, lost = pypsa_network(case), [case.grid.lines[index].name for index in outages(case.grid, "all").lines]
+    network = pypsa_network(case)
+    lost = [case.grid.lines[index].name for index in outages(case.grid, "all").lines]
     network.remove("Generator", [name for name in network.generators.index if name.startswith("shed ")])
     network.generators["marginal_cost"] = 0.0
     network.add("Generator", "new load", bus=bus, p_nom=1e5, p_min_pu=-1, p_max_pu=0, marginal_cost=1)

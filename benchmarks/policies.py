@@ -33,7 +33,7 @@ def _side_by_side(store: Store, where: str, until: str, target: float | None) ->
         if method == "forest" and "N-1" in where:
             yield command(f"{where}: training `forest` on half a year", 90, *train)
         else:
-            concur("submit", *train, *("--train-size", 1000) * (method not in ("forest", "follow-price")))
+            concur("submit", *train, *(("--train-size", 1000) if method not in ("forest", "follow-price") else ()))
         found = store.jobs.submit("evaluate", method, scenario="later", guard="fleet", wait=True).summary or {}
         measured = f"{found['captured_share']:.1%} of the ideal saving; {found['worse_share']:.1%} of hours worse; "
         measured += f"{found['caused_shed_mwh']:,.0f} MWh shed"

@@ -50,10 +50,13 @@ def overhead() -> Iterator[Row]:
 
 def kills() -> Iterator[Row]:
     """Every second a solver process is killed with SIGKILL; every fourth time, a whole worker."""
-    count, rng, killed = 2000, random.Random(0), 0
+    count = 2000
+    rng = random.Random(0)
+    killed = 0
     with scratch_store() as (store, _):
         _small_jobs(store, count)
-        running, deadline = [start_worker(1), start_worker(1)], time.monotonic() + _LONGEST_SECONDS
+        running = [start_worker(1), start_worker(1)]
+        deadline = time.monotonic() + _LONGEST_SECONDS
         try:
             while _unfinished(store) and time.monotonic() < deadline:
                 time.sleep(1)

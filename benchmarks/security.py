@@ -97,6 +97,7 @@ def headroom_pypsa() -> Iterator[Row]:
     theirs, sample = timed(lambda: [room_in_pypsa(case.take([hour]), "118")[0] for hour in hours])
     for hour, mw in zip(hours, sample, strict=True):
         agree(room[hour], mw, 1e-5)
-    ours, theirs = ours / len(case), theirs / len(hours)
+    ours = ours / len(case)
+    theirs = theirs / len(hours)
     measured = f"{1000 * ours:.2f} ms; PyPSA {theirs:.1f} s, over {len(hours)} hours: {theirs / ours:,.0f}×"
     yield Row("RTS-GMLC, N-1 room of one bus, for each hour", measured, "100× a PyPSA loop", theirs / ours >= 100)

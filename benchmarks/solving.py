@@ -74,7 +74,8 @@ def large_dispatch() -> Iterator[Row]:
 
 def _sample(case: Case, size: int, groups: list[str] | None = None) -> tuple[Case, Floats]:
     chosen = case.at(random_split(case, size, 0))
-    before, names = uncoordinated(chosen, Run()), feature_names(chosen, [], groups)
+    before = uncoordinated(chosen, Run())
+    names = feature_names(chosen, [], groups)
     columns = gather(chosen, {"price": before.price, "flow": before.flow}, [])
     return chosen, np.column_stack([columns[name] for name in names])
 
@@ -92,7 +93,8 @@ def training() -> Iterator[Row]:
 
 def kkt() -> Iterator[Row]:
     """The size grows until SCIP has not finished in a minute."""
-    case, finished = nyiso(hour=17).studied(), None
+    case = nyiso(hour=17).studied()
+    finished = None
     for size in range(2, 251):
         chosen, features = _sample(case, size, ["load"])
         try:
@@ -112,7 +114,8 @@ def kkt() -> Iterator[Row]:
 
 def varied_loads(grid: Grid, hours: int) -> Series:
     """Each bus's own load times a common level (70% to 95%), one of eight areas' (±5%), and its own noise (±2%)."""
-    rng, loaded = np.random.default_rng(0), [bus for bus in grid.buses if bus.load_mw > 0]
+    rng = np.random.default_rng(0)
+    loaded = [bus for bus in grid.buses if bus.load_mw > 0]
     areas = rng.uniform(0.95, 1.05, (hours, 8))[:, np.arange(len(loaded)) * 8 // len(loaded)]
     factors = rng.uniform(0.7, 0.95, (hours, 1)) * areas * rng.uniform(0.98, 1.02, (hours, len(loaded)))
     columns = {("load", bus.name): bus.load_mw * factor for bus, factor in zip(loaded, factors.T, strict=True)}

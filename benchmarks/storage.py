@@ -25,10 +25,8 @@ _RESULT_TABLES = [table.name for table in t.metadata.sorted_tables if "result_id
 
 
 def _year(path: Path, buses: int, long: bool) -> Path:
-    hours, rng = (
-        pd.date_range("2025-01-01", periods=8760, freq="h").strftime("%Y-%m-%d %H:%M"),
-        np.random.default_rng(0),
-    )
+    hours = pd.date_range("2025-01-01", periods=8760, freq="h").strftime("%Y-%m-%d %H:%M")
+    rng = np.random.default_rng(0)
     with path.open("w") as file:
         file.write("starts_at," + ("bus,load" if long else ",".join(f"load:{bus}" for bus in range(buses))) + "\n")
         for hour in hours:
@@ -46,8 +44,13 @@ def _pandas_and_copy(store: Store, path: Path) -> None:
         len(table),
         [("n", ">i2"), ("a", ">i4"), ("at", ">i8"), ("b", ">i4"), ("bus", ">i4"), ("c", ">i4"), ("value", ">f8")],
     )
-    rows["n"], rows["a"], rows["b"], rows["c"] = 3, 8, 4, 8
-    rows["at"], rows["bus"], rows["value"] = table.starts_at.astype("int64"), table.bus.factorize()[0], table.value
+    rows["n"] = 3
+    rows["a"] = 8
+    rows["b"] = 4
+    rows["c"] = 8
+    rows["at"] = table.starts_at.astype("int64")
+    rows["bus"] = table.bus.factorize()[0]
+    rows["value"] = table.value
     with store._database.begin() as connection, driver(connection).cursor() as cursor:
         cursor.execute("CREATE TABLE bare (at bigint, bus integer, value float8)")
         with cursor.copy("COPY bare FROM STDIN (FORMAT BINARY)") as copy:
@@ -193,6 +196,7 @@ def start_up() -> Iterator[Row]:
             (["--help"], "pass", "bare Python", 0.15),
             (["job", "list"], "import sqlalchemy, psycopg", "importing SQLAlchemy and psycopg", 0.3),
         ):
-            ours, floor = seconds(CONCUR, *arguments), seconds(sys.executable, "-c", script)
+            ours = seconds(CONCUR, *arguments)
+            floor = seconds(sys.executable, "-c", script)
             measured = f"{ours:.2f} s: {ours - floor:.2f} s more than {against}"
             yield Row(f"`concur {' '.join(arguments)}`", measured, f"{most:g} s more", ours - floor <= most)

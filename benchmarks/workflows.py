@@ -54,7 +54,8 @@ def decisions() -> Iterator[Row]:
             WHERE job_id = 1 AND starts_at NOT IN (SELECT starts_at FROM training_records)
         """)
         table = features.pivot(index="starts_at", columns="name", values="value")
-        rows, whole_rows = table[policy.inputs].to_dict("records"), table.to_dict("records")
+        rows = table[policy.inputs].to_dict("records")
+        whole_rows = table.to_dict("records")
         seconds, _ = timed(lambda: [policy.decide(row) for row in rows], 5)
         each = 1000 * seconds / len(rows)
         # Features well outside the training range give shifts that have to be projected.
@@ -87,12 +88,13 @@ def _over_http(store: Store, port: int, rows: list[dict[str, float]], clients: i
     answered = {decision["id"] for answer in chain.from_iterable(answers) for decision in json.loads(answer)}
     lost = _DECISIONS - len(answered.intersection(store.sql("SELECT id FROM decisions")["id"]))
     measured = f"{_DECISIONS / seconds:.0f} a second; {lost} of {_DECISIONS:,} lost"
-    work = f"Logged decisions over HTTP, {size} a request, {clients} client{'s' * (clients > 1)}{remark}"
+    work = f"Logged decisions over HTTP, {size} a request, {clients} client{'s' if clients > 1 else ''}{remark}"
     return Row(work, measured, "200 a second", _DECISIONS / seconds >= 200 and not lost)
 
 
 def _ask(port: int, bodies: list[str]) -> list[bytes]:
-    connection, answers = http.client.HTTPConnection("127.0.0.1", port, timeout=60), []
+    connection = http.client.HTTPConnection("127.0.0.1", port, timeout=60)
+    answers = []
     for body in bodies:
         connection.request("POST", "/v1/targets/nyiso-demo/decide", body.encode(), {"Content-Type": "application/json"})
         response = connection.getresponse()

@@ -58,9 +58,9 @@ def show_comparison(rows: Rows, brief: bool) -> None:
     for index, (_, group) in enumerate(groupby(rows.records(), lambda row: (row["scenario"], row["sample"]))):
         sample = list(group)
         first = sample[0]
-        label = " (synthetic data)" * first["synthetic"]
+        label = " (synthetic data)" if first["synthetic"] else ""
         title = printable(f"{first['scenario']}{label}: {first['sample']}, $ per {first['per']}")
-        click.echo("\n".join([""] * bool(index) + [title, "", *table_lines(_headline(sample))]))
+        click.echo("\n".join(([""] if index else []) + [title, "", *table_lines(_headline(sample))]))
         if not brief:
             click.echo("\n".join(["", *table_lines(_ledger(sample))]))
         for row in sample:
@@ -104,12 +104,13 @@ def _headline(sample: list[Row]) -> Rows:
 
 def _ledger(sample: list[Row]) -> Rows:
     methods = [row["method"] for row in sample]
-    titles = [row["method"] + f" (job {row['job_id']})" * (methods.count(row["method"]) > 1) for row in sample]
+    titles = [row["method"] + (f" (job {row['job_id']})" if methods.count(row["method"]) > 1 else "") for row in sample]
     lines = [
         [title, *(Figure(cell(name, row[name])) for row in sample)]
         for name, title in LEDGER_LINES.items()
         if any(row[name] is not None for row in sample)
     ]
-    if any(states := [Figure(state_of(row) or "") for row in sample]):
+    states = [Figure(state_of(row) or "") for row in sample]
+    if any(states):
         lines.insert(0, ["status", *states])
     return Rows([f"ledger, per {sample[0]['per']}", *titles], lines)

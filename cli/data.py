@@ -34,7 +34,7 @@ def show_(name: str, kind: str | None, form: str) -> None:
     if form != "table":
         return show(rows, form)
     for index, record in enumerate(rows.records()):
-        click.echo("\n" * bool(index), nl=False)
+        click.echo("\n" if index else "", nl=False)
         show(record | {"note": record["note"] or None}, form)
     return None
 

@@ -53,12 +53,11 @@ def decide(target: str, source: str | None, encoding: str | None, decimal: str |
     Without it, or --at, they are read from standard input. `concur policy show` lists those that a
     policy uses.
     """
-    at, series = given.pop("at"), given.pop("series")
+    at = given.pop("at")
+    series = given.pop("series")
     if at or series:
-        decisions, single = (
-            [store().policies.decide(target, {} if source else None, at=at, series=series, **given)],
-            True,
-        )
+        decisions = [store().policies.decide(target, {} if source else None, at=at, series=series, **given)]
+        single = True
     else:
         rows, single = _read(source, encoding, decimal, given["fallback"])
         decisions = list(store().policies.decide_many(target, rows, **given))

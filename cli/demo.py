@@ -23,7 +23,8 @@ _METHODS: Final = ("constant", "base", "concur")
 @click.option("--data", "folder", metavar="DIR", help="The paper's NYISO data. Default: a synthetic example.")
 def demo(folder: str | None) -> None:
     """Run a whole study: import, train, compare, deploy and audit."""
-    opened, name = store(), "nyiso" if folder else "synthetic"
+    opened = store()
+    name = "nyiso" if folder else "synthetic"
     scenario, target = f"{name}-peak", f"{name}-demo"
     if folder:
         note("Importing the paper's NYISO data, with the published line weights.")

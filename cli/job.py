@@ -100,7 +100,8 @@ def _watch(scenario: str | None) -> None:
             if sys.stderr.isatty():
                 live.update(Text(text))
             elif text != shown:
-                note(shown := text)
+                shown = text
+                note(shown)
             time.sleep(0.5)
 
 
@@ -159,7 +160,8 @@ def cancel(job_id: int, form: str) -> None:
 def retry(job_id: int, wait: bool, form: str) -> None:
     """Redo the unfinished parts of a failed or cancelled job."""
     queued = store().jobs.retry(job_id)
-    show_job(latest := follow([job_id])[0] if wait else queued, form)
+    latest = follow([job_id])[0] if wait else queued
+    show_job(latest, form)
     latest.raise_for_status()
 
 

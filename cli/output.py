@@ -70,7 +70,7 @@ def stream(batches: Iterator[Rows], form: str) -> None:
             text = json.dumps(_plain(batch.records()), indent=2, ensure_ascii=False)
             click.echo(("," if number else "[") + text[1:-1].rstrip(), nl=False)
         elif form == "csv":
-            rows = (*[batch.columns] * (number == 0), *batch.rows)
+            rows = (*([batch.columns] if number == 0 else []), *batch.rows)
             csv.writer(sys.stdout, lineterminator="\n").writerows([_csv_cell(value) for value in row] for row in rows)
         else:
             click.echo("\n".join(table_lines(batch, True, widths)[2 * bool(number) :]))

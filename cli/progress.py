@@ -76,7 +76,8 @@ def _as_lines() -> Report:
             last, at = searches.get(title, ("", -math.inf))
             news = status.endswith(")") and status != last and time.monotonic() - at > _QUIET_SECONDS
             if shown.setdefault(title, (True, 0)) != state or news:
-                shown[title], searches[title] = state, (status, time.monotonic())
-                note(f"{title}: {status}" + f", {done} of {parts} parts" * (parts > 1))
+                shown[title] = state
+                searches[title] = (status, time.monotonic())
+                note(f"{title}: {status}" + (f", {done} of {parts} parts" if parts > 1 else ""))
 
     return report

@@ -22,7 +22,7 @@ def show_tree(trail: Trail, everything: bool) -> None:
     times = [f"{time:%Y-%m-%d %H:%M %Z}" if time else "the grid's own loads" for time in trail["training_records"]]
     data: list[Node] = [
         (
-            f"{d['kind']} {d['name']}{' (synthetic)' * d['synthetic']}  {_hash(d)}  {d['note']}".rstrip(),
+            f"{d['kind']} {d['name']}{' (synthetic)' if d['synthetic'] else ''}  {_hash(d)}  {d['note']}".rstrip(),
             few([f"{file['path']}  sha256 {file['sha256']}" for file in d["files"]]),
         )
         for d in trail["data"]
@@ -36,21 +36,26 @@ def show_tree(trail: Trail, everything: bool) -> None:
     ]
     used = f"uses {len(policy['features_used'])} of {policy['features']} features"
     root: Node = (
-        f"policy {policy['name']}{' (synthetic data)' * trail['synthetic']}: {policy['method']}  {_hash(policy)}",
+        f"policy {policy['name']}{' (synthetic data)' if trail['synthetic'] else ''}: "
+        f"{policy['method']}  {_hash(policy)}",
         [(used, few(policy["features_used"])), (f"trained by {_job(job)}", training)],
     )
     history: list[Node] = (
         [("history", few([_event(e) for e in reversed(trail["history"])]))] if trail["history"] else []
     )
-    if live := trail["deployment"]:
-        root = (_event(live), [root, *history * (len(trail["history"]) > 1)])
-    else:
+    live = trail["deployment"]
+    if live is None:
         root = (root[0], [*root[1], *history])
+    elif len(trail["history"]) > 1:
+        root = (_event(live), [root, *history])
+    else:
+        root = (_event(live), [root])
     click.echo("\n".join(map(printable, [*_lines(root), *_replay(trail)])))
 
 
 def _replay(trail: Trail) -> list[str]:
-    if not (replay := trail.get("replay")):
+    replay = trail.get("replay")
+    if not replay:
         return []
     if replay["same_policy"] and not replay["same_shifts"]:
         return [f"Replay on {replay['solver']} gave another optimum: other shifts, at the same training cost."]

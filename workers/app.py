@@ -27,7 +27,8 @@ def run(slots: Sequence[Slot], patience: float, only: Sequence[int] | None) -> N
     A temporary worker serves `only` some jobs, and stops when its input closes. Nobody sends it messages, so it saves
     the time that Celery takes to load.
     """
-    database, concurrency = Database(), len(slots)
+    database = Database()
+    concurrency = len(slots)
     broker = Broker(database)
     broker.check()
     temporary = only is not None

@@ -39,7 +39,10 @@ class Pool:
         patience: float,
         only: Sequence[int] | None,
     ) -> None:
-        self._database, self._broker, self._patience, self._only = database, broker, patience, only
+        self._database = database
+        self._broker = broker
+        self._patience = patience
+        self._only = only
         with database.begin() as connection:
             self._id = recovery.register(connection, len(slots), only)
         name = f"{socket.gethostname()}:{os.getpid()}"
@@ -50,7 +53,8 @@ class Pool:
             slot.greet(greeting)
             self._idle.put(slot)
         self.false_starts = 0
-        self.stopping, self._stopped = threading.Event(), threading.Event()
+        self.stopping = threading.Event()
+        self._stopped = threading.Event()
 
     def start(self) -> None:
         """Each chore has a thread, so that a slow broker or a locked row cannot stop the heartbeat."""
@@ -91,7 +95,8 @@ class Pool:
 
     def _run_one(self, slot: Slot) -> bool:
         try:
-            ran, self.false_starts = slot.run_one(), 0
+            ran = slot.run_one()
+            self.false_starts = 0
             return ran
         except RunnerDiedError as death:
             if death.attempt_id and not self._stopped.is_set():

@@ -26,7 +26,8 @@ class RunnerDiedError(Exception):
 class Slot:
     def __init__(self) -> None:
         self.attempt_id: int | None = None
-        self._greeting, self._process = "", _start()
+        self._greeting = ""
+        self._process = _start()
         self._stopped_since: float | None = None
 
     def greet(self, greeting: str) -> None:
@@ -44,7 +45,8 @@ class Slot:
             word, *claim = self._listen()
             if word == "none":
                 return False
-            self.attempt_id, started = int(claim[0]), time.monotonic()
+            self.attempt_id = int(claim[0])
+            started = time.monotonic()
             log.info("Job %s, part %s: started.", *claim[1:])
             self._listen()
             log.info("Job %s, part %s: ended after %.2f s.", *claim[1:], time.monotonic() - started)
@@ -54,7 +56,8 @@ class Slot:
 
     def _listen(self) -> list[str]:
         assert self._process.stdout is not None
-        if words := self._process.stdout.readline().split():
+        words = self._process.stdout.readline().split()
+        if words:
             return words
         raise RunnerDiedError(self.attempt_id, self._process.wait())
 

@@ -100,6 +100,7 @@ class Screening:
 
     def cautions(self) -> list[str]:
         found = headroom.caveats(len(self.case), self.rooms[0].shed_hours)
-        if hanging := [f"{room.location} on {room.hangs_on}" for room in self.rooms if room.hangs_on]:
+        hanging = [f"{room.location} on {room.hangs_on}" for room in self.rooms if room.hangs_on]
+        if hanging:
             found.append(f"These hang on one line, whose loss would cut them off and is not covered: {some(hanging)}.")
         return found

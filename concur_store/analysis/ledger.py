@@ -52,7 +52,8 @@ def ledger(case: Case, solution: Solution, factors: Mapping[str, float]) -> dict
     emitted = _emitted(case, solution, factors)
     batteries = battery_earnings(case, solution)[:, : len(grid.batteries)].sum(axis=1)
     extras = {"battery_revenue_usd": batteries} if grid.batteries and solution.charge is not None else {}
-    if usd_per_t := case.scenario.carbon_price:
+    usd_per_t = case.scenario.carbon_price
+    if usd_per_t:
         extras["carbon_cost_usd"] = usd_per_t * np.nansum(_emitted(case, solution, {}) if factors else emitted, axis=1)
         extras["dispatch_cost_usd"] = solution.cost - extras["carbon_cost_usd"]
     return extras | {

@@ -102,7 +102,8 @@ class Expansion:
                         submission.name_backtest(
                             self.connection, job_id, self._name((swept | more) or {"policy": None}), self.actor
                         )
-                    if follower := kind_named(kind).followed_by:
+                    follower = kind_named(kind).followed_by
+                    if follower:
                         yield from self._on_policy(follower, job_id, swept | more)
                     else:
                         yield job_id, swept | more

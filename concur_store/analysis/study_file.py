@@ -161,7 +161,8 @@ def _place(text: str, table: str, key: str) -> str:
 
 
 def _checked(study: StudyFile) -> StudyFile:
-    data, where = study.tables.get("data", {}), study.file.name
+    data = study.tables.get("data", {})
+    where = study.file.name
     sources = [key for key in ("nyiso_study", "synthetic") if any(data.get(key, ()))]
     if len(sources) > 1 or not (sources or "grid" in data) or len(data.get("synthetic", ())) > 1:
         raise InputError(

@@ -35,7 +35,8 @@ class Database:
         )
         # First, since SQLAlchemy notes the level that it finds, and goes back to it after autocommit.
         event.listen(self.engine, "connect", pin_settings, insert=True)
-        if server := self.embedded:
+        server = self.embedded
+        if server:
             # Only for a new connection: each look at the server makes it fork a process.
             event.listen(self.engine, "do_connect", lambda *_: server.start())
 

@@ -39,7 +39,8 @@ log_checkpoints = off
 
 
 def default_home() -> Path:
-    if home := os.environ.get("CONCUR_HOME"):
+    home = os.environ.get("CONCUR_HOME")
+    if home:
         return Path(home)
     if os.geteuid() == 0:
         return _ROOT_STATE
@@ -121,7 +122,8 @@ class EmbeddedServer:
 
     def _stop(self) -> bool:
         """Not by pg_ctl, which calls it a failure if the server dies meanwhile and leaves its file behind."""
-        if pid := self._pid():
+        pid = self._pid()
+        if pid:
             with suppress(ProcessLookupError):
                 os.kill(pid, signal.SIGINT)  # PostgreSQL's fast shutdown.
             deadline = time.monotonic() + _PATIENCE_SECONDS
@@ -185,7 +187,9 @@ class EmbeddedServer:
             os.chown(path, self._account.pw_uid, self._account.pw_gid)
 
     def _run(self, program: str, data: Path, *arguments: str) -> None:
-        account, folder, data_argument = self._account, binaries(), str(data)
+        account = self._account
+        folder = binaries()
+        data_argument = str(data)
         if account:
             if not _open_to_all(folder) and not os.environ.get("CONCUR_POSTGRES_BIN"):
                 folder = _public_copy(folder)

@@ -12,7 +12,8 @@ class Recent(Generic[Value]):
     """Bounded by count and by `size` in bytes, though the newest entry is always kept."""
 
     def __init__(self, size: Callable[[Value], int]) -> None:
-        self._size, self._lock = size, threading.Lock()
+        self._size = size
+        self._lock = threading.Lock()
         self._entries: dict[str, Value] = {}
 
     def get(self, key: str, make: Callable[[], Value]) -> Value:

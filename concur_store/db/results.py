@@ -82,7 +82,8 @@ def load(connection: Connection, job_id: int, case: Case) -> Solution:
     """A job's solution for the case's records, checked against its hashes."""
     pieces = []
     for header in headers(connection, job_id, case.records.tolist()):
-        if (piece := read(connection, header, case)).sha256 != header.sha256:
+        piece = read(connection, header, case)
+        if piece.sha256 != header.sha256:
             raise altered(f"The result of job {job_id}")
         pieces.append(piece.take(np.isin(piece.records, case.records)))
     if sum(map(len, pieces)) != len(case):
@@ -122,7 +123,8 @@ def read(connection: Connection, header: ResultRow, case: Case) -> Solution:
         (len(case.batteries),),
     )
     for table, shape in zip(_BY_ELEMENT, shapes, strict=True):
-        names, width = [column.name for column in table.c[2:] if not absent.get(column.name)], math.prod(shape)
+        names = [column.name for column in table.c[2:] if not absent.get(column.name)]
+        width = math.prod(shape)
         rows = read_vectors(connection, table, header.id, names) if width and names else []
         for index, name in enumerate(names):
             whole = len(rows) == len(records) > 0

@@ -70,7 +70,8 @@ def load(connection: Connection, job_id: int, records: Sequence[int]) -> list[Ro
     """All of a job's rooms, checked against their hashes."""
     found = []
     for header in results.headers(connection, job_id):
-        if sha256(rooms := read(connection, header, records)) != header.sha256:
+        rooms = read(connection, header, records)
+        if sha256(rooms) != header.sha256:
             raise altered(f"The result of job {job_id}")
         found += rooms
     return found

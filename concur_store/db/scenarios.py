@@ -103,7 +103,8 @@ def assemble(connection: Connection, pinned: Pinned, scenario: Scenario) -> Load
         rows = dict(pinned)
         series = load_data(connection, rows["series"], Series) if "series" in rows else None
         fleet = load_data(connection, rows["fleet"], Fleet) if "fleet" in rows else None
-        case = build_case(scenario, grid := load_data(connection, rows["grid"], Grid), series, fleet)
+        grid = load_data(connection, rows["grid"], Grid)
+        case = build_case(scenario, grid, series, fleet)
         observed = tuple(load_data(connection, row, Series) for role, row in pinned if role == "observed")
         return Loaded(case, series, fleet, observed, grid)
 

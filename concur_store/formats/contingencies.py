@@ -13,7 +13,8 @@ def listed(
 ) -> tuple[Line, ...]:
     """Mark each line whose outage alone is on the list. An element that is None is no line in service."""
     single = {name: elements[0] for name, elements in outages.items() if len(elements) == 1 and elements[0]}
-    if left_out := [name for name in outages if name not in single]:
+    left_out = [name for name in outages if name not in single]
+    if left_out:
         reading.warn(
             f"{label}: {len(left_out):,} outages were left out, since they are not of one line in service: "
             f"{some(left_out)}."

@@ -41,7 +41,8 @@ def from_text_table(file: SourceFile, reading: Reading, may_lack: bool = False) 
         raise InputError(f"{file.name} is a workbook or Parquet file, not CSV text.")
     table = _table(file, reading)
     rows = _rows(table, may_lack)
-    if unread := table.unread():
+    unread = table.unread()
+    if unread:
         raise InputError(f"{file.name} has a column that is no feature: {some(unread)}.")
     return rows
 

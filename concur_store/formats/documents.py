@@ -28,7 +28,8 @@ def encode(value: Any, put_array: Callable[[Any], Any] = np.ndarray.tolist) -> A
 
 def decode(shape: Any, value: Any, get_array: Callable[[Any], Any] = np.array) -> Any:
     """The inverse of `encode`. A document of another shape raises TypeError, ValueError or KeyError."""
-    origin, arguments = get_origin(shape), get_args(shape)
+    origin = get_origin(shape)
+    arguments = get_args(shape)
     if origin in (Union, types.UnionType):
         return None if value is None else decode(arguments[0], value, get_array)
     if dataclasses.is_dataclass(shape) and isinstance(shape, type):

@@ -62,7 +62,8 @@ def read(path: Path, reading: Reading) -> Imported:
     instance = _Object(read_json(file, reading), file.name)
     hours = instance.whole("time_periods")
     columns = {("load", _BUS): instance.hourly("demand", hours), ("reserve", _BUS): instance.hourly("reserves", hours)}
-    thermal, renewable = instance.members("thermal_generators"), instance.members("renewable_generators")
+    thermal = instance.members("thermal_generators")
+    renewable = instance.members("renewable_generators")
     for quantity, name in (("renewable", "power_output_maximum"), ("renewable_min", "power_output_minimum")):
         columns[quantity, _BUS] = sum((plant.hourly(name, hours) for plant in renewable.values()), np.zeros(hours))
     units = tuple(_unit(name, generator) for name, generator in thermal.items())
@@ -73,7 +74,8 @@ def read(path: Path, reading: Reading) -> Imported:
         )
     except InputError as error:
         raise InputError(f"{file.name}: {error}") from None
-    if unread := sorted(set().union(*(each.unread for each in (instance, *thermal.values(), *renewable.values())))):
+    unread = sorted(set().union(*(each.unread for each in (instance, *thermal.values(), *renewable.values()))))
+    if unread:
         reading.warn(f"{file.name}: left out, as not modelled: {some(unread)}.")
     note = f"The file has no dates, so its first hour is stored as {_START:%Y-%m-%d %H:%M} UTC."
     return Imported("pglib-uc", [DataSet(grid, (file,)), DataSet(series, (file,), note)], reading.warnings)

@@ -133,7 +133,8 @@ def _batteries(source: _Folder, units: Table) -> Iterator[Battery]:
     volumes = zip(table.numbers("Max Volume GWh").tolist(), table.numbers("Initial Volume GWh").tolist(), strict=True)
     named = zip(table.text("GEN UID"), table.text("position"), volumes, strict=True)
     heads = {name: volume for name, position, volume in named if position.casefold() == "head"}
-    names, buses = units.text("GEN UID"), units.text("Bus ID")
+    names = units.text("GEN UID")
+    buses = units.text("Bus ID")
     for row in (row for row in rows if names[row] in heads):
         out, into, percent = (
             units.number(row, column, units.cells(column)[row].strip())
@@ -156,11 +157,12 @@ def _batteries(source: _Folder, units: Table) -> Iterator[Battery]:
 def _units(table: Table, batteries: list[str]) -> Iterator[Unit]:
     names, buses, kinds, fuels = map(table.text, ("GEN UID", "Bus ID", "Unit Type", "Fuel"))
     kept = [row for row, kind in enumerate(kinds) if kind in _THERMAL]
-    if others := [
+    others = [
         f"{n} ({kind})"
         for n, kind in zip(names, kinds, strict=True)
         if kind not in (*_THERMAL, *_RENEWABLE) and n not in batteries
-    ]:
+    ]
+    if others:
         table.reading.warn(f"Left out, as not modelled: {some(others)}.")
     table.keep(kept)
     numbers = {column: table.numbers(column).tolist() for column in _UNIT_NUMBERS}
@@ -176,7 +178,9 @@ def _units(table: Table, batteries: list[str]) -> Iterator[Unit]:
         if len(outputs) < 2 or not outputs[-1]:
             table.problem(index, "Output_pct_1", f'unit "{names[row]}" needs two or more points of its heat rate.')
             outputs, heat = [0, 1], [0, 0]
-        price, down, ramp = own["Fuel Price $/MMBTU"], math.ceil(own["Min Down Time Hr"]), 60 * own["Ramp Rate MW/Min"]
+        price = own["Fuel Price $/MMBTU"]
+        down = math.ceil(own["Min Down Time Hr"])
+        ramp = 60 * own["Ramp Rate MW/Min"]
         tiers = {
             max(math.ceil(own[f"Start Time {state} Hr"]), down): own[f"Start Heat {state} MBTU"] * price
             + own["Non Fuel Start Cost $"]
@@ -257,5 +261,6 @@ def _block(table: Table, columns: list[tuple[str, str]]) -> Block:
             raise InputError(f'{table.sheet.label} has no column "{name}".{suggest(name, table.header)}')
     values = np.column_stack([table.numbers(name, math.nan) for _, name in columns])
     table.reading.stop_on_problems()
-    rows, stamps = np.array(table.rows)[:, None], np.array(instants, dtype=np.int64)[:, None]
+    rows = np.array(table.rows)[:, None]
+    stamps = np.array(instants, dtype=np.int64)[:, None]
     return Block(table.sheet.label, columns, rows, stamps, np.arange(len(columns)), values)

@@ -97,7 +97,9 @@ def _fleet() -> Fleet:
 
 def _drift(rng: random.Random, memory_hours: float) -> Floats:
     """Noise of variance one that wanders as weather does. Python's own generator never changes its draws."""
-    keep, level, values = 1 - 1 / memory_hours, 0.0, []
+    keep = 1 - 1 / memory_hours
+    level = 0.0
+    values = []
     for _ in range(_HOURS):
         level = keep * level + (12 * (1 - keep**2)) ** 0.5 * (rng.random() - 0.5)
         values.append(level)
@@ -107,7 +109,8 @@ def _drift(rng: random.Random, memory_hours: float) -> Floats:
 def _series(rng: random.Random) -> Series:
     start = datetime(2025, 1, 1, tzinfo=time_zone(_TIMEZONE))
     times = local_hours(start, _HOURS, _TIMEZONE)
-    hour, weekend = np.array([t.hour for t in times]), np.array([t.weekday() > 4 for t in times])
+    hour = np.array([t.hour for t in times])
+    weekend = np.array([t.weekday() > 4 for t in times])
     summer = -np.cos(2 * np.pi * (np.arange(_HOURS) / 24 - 20) / 365)
     celsius = 10 + 14 * summer + 4 * _drift(rng, 70) + 4 * np.cos(2 * np.pi * (hour - 16) / 24)
     habit = 0.5 + 0.1 * np.exp(-(((hour - 10) / 4) ** 2)) + 0.22 * np.exp(-(((hour - 18) / 3.5) ** 2)) - 0.05 * weekend

@@ -71,7 +71,8 @@ def end(connection: Connection, attempt_id: int, status: str, **columns: Any) ->
     if status != "succeeded":
         line = f"{status.capitalize()}: {columns['error']}"
         connection.execute(insert(t.attempt_log).values(attempt_id=attempt_id, line=line))
-    losses, error = part.losses + (status == "lost"), columns.get("error")
+    losses = part.losses + (status == "lost")
+    error = columns.get("error")
     if losses >= MOST_LOSSES:
         status, error = "failed", f"It was given up after {losses} lost attempts. The last: {error}"
     elif status in ("lost", "interrupted"):
@@ -98,7 +99,8 @@ def give_up(connection: Connection, attempt_id: int, status: str, error: str) ->
 
 def end_job_if_done(connection: Connection, job_id: int) -> None:
     """End the job if none of its parts is left."""
-    job, parts = queue.lock_job(connection, job_id), t.part.c
+    job = queue.lock_job(connection, job_id)
+    parts = t.part.c
     query = select(parts.status, func.count()).where(parts.job_id == job_id).group_by(parts.status)
     counts = {row[0]: row[1] for row in connection.execute(query)}
     if job.status not in queue.UNFINISHED or not counts.keys().isdisjoint(queue.UNFINISHED):

@@ -39,7 +39,7 @@ class Broker:
     @property
     def address(self) -> str:
         """For messages: no user, password or options."""
-        return re.sub(r"//.*@|\?.*", lambda m: "//" * (m[0][0] == "/"), self.url) if self.url else "the database"
+        return re.sub(r"//.*@|\?.*", lambda m: "//" if m[0][0] == "/" else "", self.url) if self.url else "the database"
 
     @cached_property
     def queue(self) -> str:
@@ -89,7 +89,9 @@ class Broker:
             parts = urlsplit(self.url)
             # The options of TLS go through `_tls`. Left in the URL, they would replace all that it sets.
             others = urlencode([pair for pair in parse_qsl(parts.query) if not pair[0].startswith("ssl")])
-            return self.url.partition("?")[0] + f"?{others}" * bool(others), dict.fromkeys(timeouts, _TIMEOUT_SECONDS)
+            return self.url.partition("?")[0] + (f"?{others}" if others else ""), dict.fromkeys(
+                timeouts, _TIMEOUT_SECONDS
+            )
         from kombu.transport.sqlalchemy import Transport
 
         Transport.polling_interval = _POLLING_SECONDS  # As a transport option it would reach create_engine.
@@ -149,7 +151,8 @@ class Broker:
         if "app" in vars(self) and not self.url:
             from kombu.transport.sqlalchemy import Channel
 
-            if cached := Channel._engines.pop(self._label, None):
+            cached = Channel._engines.pop(self._label, None)
+            if cached:
                 cached[0].dispose()
 
     def tidy(self, connection: Connection) -> None:

@@ -57,12 +57,14 @@ def execute(owner: Connection, reader: Connection, claim: attempts.Claim, most_t
 
 def _progress(reader: Connection, attempt_id: int) -> Callable[[float, float], None]:
     """Records a search's best cost and bound for others to see, when they change and at most a few times a second."""
-    shown, at = (math.inf, -math.inf), time.monotonic()
+    shown = (math.inf, -math.inf)
+    at = time.monotonic()
 
     def report(cost: float, bound: float) -> None:
         nonlocal shown, at
         if (cost, bound) != shown and time.monotonic() - at > _PROGRESS_SECONDS:
-            shown, at = (cost, bound), time.monotonic()
+            shown = (cost, bound)
+            at = time.monotonic()
             best, least = (float(value) if abs(value) < 1e29 else None for value in (cost, min(bound, cost)))
             running = (t.attempt.c.id == attempt_id) & (t.attempt.c.status == "running")
             reader.execute(update(t.attempt).where(running).values(best_cost_usd=best, lower_bound_usd=least))

@@ -18,14 +18,16 @@ def available_bytes() -> float:
     for path in _CONTAINER_LIMITS:
         with suppress(OSError, ValueError):
             limits.append(float(Path(path).read_text()))
-    if stated := os.environ.get("CONCUR_MEMORY_GB"):
+    stated = os.environ.get("CONCUR_MEMORY_GB")
+    if stated:
         limits.append(settings.positive(stated, "CONCUR_MEMORY_GB") * 1e9)
     return min(limits)
 
 
 def require(least_bytes: float, remedy: str) -> None:
     """`least_bytes` errs low, so that nothing is refused that could have run."""
-    if least_bytes > (available := available_bytes()):
+    available = available_bytes()
+    if least_bytes > available:
         raise RefusedError(
             f"This needs at least {least_bytes / 1e9:,.3g} GB of memory, and the worker has "
             f"{available / 1e9:,.3g} GB. {remedy}"

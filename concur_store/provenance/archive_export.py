@@ -76,7 +76,8 @@ def _job(connection: Connection, writer: Writer, job: JobRow, included: dict[int
     parts = connection.execute(select(t.part).where(t.part.c.job_id == job.id).order_by(t.part.c.number)).all()
     entry["parts"] = [_pick(part, fields.PART) | {"attempts": _attempts(connection, part.id)} for part in parts]
     kind_named(job.kind).export(connection, job, parts, writer, entry)
-    if names := connection.execute(select(t.policy_name).where(t.policy_name.c.job_id == job.id).order_by("id")).all():
+    names = connection.execute(select(t.policy_name).where(t.policy_name.c.job_id == job.id).order_by("id")).all()
+    if names:
         entry["names"] = [_pick(name, fields.NAME) for name in names]
     return entry
 

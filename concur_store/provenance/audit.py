@@ -25,7 +25,9 @@ class Displayed(dict[str, Any]):
     """A trail that a notebook shows as a table."""
 
     def _repr_html_(self) -> str:
-        live, policy, times = self["deployment"], self["policy"], [time for time in self["training_records"] if time]
+        live = self["deployment"]
+        policy = self["policy"]
+        times = [time for time in self["training_records"] if time]
         span = f", from {min(times):%Y-%m-%d} to {max(times):%Y-%m-%d}" if times else ""
         facts = {
             "warnings": self["warnings"],

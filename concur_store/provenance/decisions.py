@@ -49,7 +49,8 @@ def log(
     key: str | None,
 ) -> list[Decision] | None:
     """The decisions with their ids, or None if a request with the same idempotency `key` was logged meanwhile."""
-    sites, users = {s.name: i for i, s in enumerate(fleet.sites)}, {u.name: i for i, u in enumerate(fleet.users)}
+    sites = {s.name: i for i, s in enumerate(fleet.sites)}
+    users = {u.name: i for i, u in enumerate(fleet.users)}
     entries = []
     for row, decision in enumerate(decisions):
         assigned = [each for each in decision.allocation if each.computing > 0]

@@ -64,7 +64,8 @@ def breaks(connection: Connection, rows: Sequence[DeploymentRow]) -> Iterator[st
     head = connection.execute(select(t.chain_head)).first()
     hashes = {0: GENESIS} | {row.id: row.sha256 for row in rows}
     last = max(hashes)
-    if removed := list(islice((n for n in range(max(last, head.length if head else 0) + 1) if n not in hashes), 50)):
+    removed = list(islice((n for n in range(max(last, head.length if head else 0) + 1) if n not in hashes), 50))
+    if removed:
         yield f"deployment {some(removed)}: removed from the chain."
     elif head is None or (head.length, head.sha256) != (last, hashes[last]):
         yield f"deployment {last}: it is not the recorded head of the chain."
@@ -89,7 +90,8 @@ def history(connection: Connection, target: str) -> list[DeploymentRow]:
 
 
 def known_history(connection: Connection, target: str) -> list[DeploymentRow]:
-    if not (rows := history(connection, checked_name(target, "target"))):
+    rows = history(connection, checked_name(target, "target"))
+    if not rows:
         raise _absent(connection, target)
     return rows
 
@@ -147,7 +149,8 @@ def rollback(connection: Connection, target: str, actor: str, reason: str) -> De
     stack: list[DeploymentRow] = []
     for row in known_history(connection, target):
         stack = _undone(stack) if row.action == "rollback" else [*stack, row]
-    if not (stack := _undone(stack)):
+    stack = _undone(stack)
+    if not stack:
         raise RefusedError(f'"{target}" has no earlier policy to go back to. `concur policy retire` stops it.')
     policy = catalogue.policy_by_id(connection, stack[-1].policy_name_id)
     return _append(connection, target, "rollback", policy, actor, reason, stack[-1].forced_past)

@@ -66,7 +66,8 @@ def data_sets_for(connection: Connection, subject: str, kind: str | None) -> lis
             matches = same if connection.execute(query.where(same)).first() else matches
         elif re.fullmatch(r"[0-9a-f]{8,64}", subject):
             matches = or_(files.file_sha256.startswith(subject), t.dataset.c.sha256.startswith(subject))
-        if not (found := list(connection.execute(query.where(matches)))):
+        found = list(connection.execute(query.where(matches)))
+        if not found:
             raise NotFoundError(unknown) from None
         if not on_disk and re.fullmatch(r"[0-9a-f]{8,64}", subject):
             return _with_appended(connection, found)
@@ -98,7 +99,7 @@ def superseded(connection: Connection, policy: PolicyRow | None = None, name: st
     """)
     given = {"policy": policy and policy.name, "version": policy and policy.version, "name": name}
     return [
-        f"The policy {row.policy}@{row.version}{f', live at {row.target},' * bool(row.target)} rests on "
+        f"The policy {row.policy}@{row.version}{f', live at {row.target},' if row.target else ''} rests on "
         f"{row.data_set}@{row.data_version}, which is superseded by {row.data_set}@{row.superseded_by}. "
         f"`concur redo {row.data_set}` trains it again."
         for row in connection.execute(query, given)
@@ -113,7 +114,8 @@ def of_content(connection: Connection, data_sets: Sequence[DataRow]) -> list[Dep
 
 
 def of_data(connection: Connection, versions: Sequence[DataRow]) -> list[Dependant]:
-    ids, columns = [row.id for row in versions], t.scenario.c
+    ids = [row.id for row in versions]
+    columns = t.scenario.c
     observing = select(t.scenario_observed.c.scenario_id).where(t.scenario_observed.c.series_id.in_(ids))
     pins = or_(
         columns.grid_id.in_(ids), columns.series_id.in_(ids), columns.fleet_id.in_(ids), columns.id.in_(observing)

@@ -78,7 +78,8 @@ def prov_json(trail: dict[str, Any]) -> dict[str, Any]:
     document.relate("used", activity, records)
     document.relate("wasGeneratedBy", policy, activity)
 
-    if live := trail["deployment"]:
+    live = trail["deployment"]
+    if live:
         facts = {name: live[name] for name in ("target", "reason", "forced_past")}
         deployment = document.add(
             "activity", f"sha256:{live['sha256']}", "Deployment", live["action"], startTime=live["at"], **facts

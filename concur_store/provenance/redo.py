@@ -117,8 +117,10 @@ class Redo:
         return None
 
     def _name(self, old: PolicyRow) -> None:
-        connection, job = self._connection, self._jobs.get(old.job_id)
-        if backtest := self._backtest_behind(old):
+        connection = self._connection
+        job = self._jobs.get(old.job_id)
+        backtest = self._backtest_behind(old)
+        if backtest:
             new = submission.name_folds(connection, backtest.id, old.name, self._actor)
         elif job:
             named = connection.execute(select(t.policy_name).filter_by(name=old.name, job_id=job.id)).first()

@@ -234,7 +234,8 @@ class Store:
         from ..analysis.headroom import Screening
 
         budgets = None if curtailment is None else settings.budgets(curtailment)
-        each_way, battery = settings.share(efficiency, "An efficiency"), (battery_mw, battery_mwh) != (None, None)
+        each_way = settings.share(efficiency, "An efficiency")
+        battery = (battery_mw, battery_mwh) != (None, None)
         if not 0 < each_way <= 1 or (battery and None in (battery_mw, battery_mwh)):
             raise InputError(
                 f"A battery needs both {Argument('battery_mw')} and {Argument('battery_mwh')}, and an efficiency in "

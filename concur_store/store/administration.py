@@ -73,8 +73,12 @@ class Administration(Section):
         if self._database.embedded is None:
             raise RefusedError(f"{self._database.address} is not the embedded server, so it is not ours to stop.")
         with suppress(DatabaseError):  # A server that does not answer must still be stopped.
-            if workers := self.status().get("workers"):
-                warn(f"{workers} worker{'s' * (workers > 1)} will wait until some command starts the server again.")
+            workers = self.status().get("workers")
+            if workers:
+                warn(
+                    f"{workers} worker{'s' if workers > 1 else ''} will wait until some command starts the server "
+                    "again."
+                )
         self._database.engine.dispose()
         return self._database.embedded.stop()
 

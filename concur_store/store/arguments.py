@@ -17,9 +17,11 @@ _PACKAGE = str(Path(__file__).parents[1])
 
 def warn(message: str) -> None:
     """Warn at the caller's own line: the first one outside this package."""
-    level, frame = 1, inspect.currentframe()
+    level = 1
+    frame = inspect.currentframe()
     while frame and frame.f_code.co_filename.startswith(_PACKAGE):
-        level, frame = level + 1, frame.f_back
+        level = level + 1
+        frame = frame.f_back
     warnings.warn(message, ConcurWarning, stacklevel=level)
 
 
@@ -51,7 +53,8 @@ def _public(method: Callable[..., Any]) -> Callable[..., Any]:
                 error.answers = ()
             raise
         except (TypeError, AttributeError) as error:
-            if complaint := _of_wrong_type(method, self, *arguments, **keywords):
+            complaint = _of_wrong_type(method, self, *arguments, **keywords)
+            if complaint:
                 raise TypeError(f"{method.__name__}(): {complaint}.") from error
             raise
 

@@ -111,7 +111,8 @@ class Data(Importing):
 
         with self._database.begin() as connection:
             deletion.begin(connection)
-            deletion.data(connection, rows := catalogue.data_of_any_kind(connection, name, _kind(kind)))
+            rows = catalogue.data_of_any_kind(connection, name, _kind(kind))
+            deletion.data(connection, rows)
         return [f"{row.kind} {label(row)}" for row in rows]
 
 

@@ -34,7 +34,8 @@ class LiveDecisions:
         """
         if key is not None and not (isinstance(key, str) and 0 < len(key) <= 200):
             raise InputError("An idempotency key is text of 1 to 200 characters.")
-        actor, guard = self._database.actor, str(options.get("guard", "project")).casefold()
+        actor = self._database.actor
+        guard = str(options.get("guard", "project")).casefold()
         # No transaction stays open, so a long request holds up no deployment, nor the decisions queued behind one.
         with self._database.autocommit() as connection:
             if key and (earlier := self._repeated(connection, target, rows, key, looked_up, guard)):
@@ -56,7 +57,8 @@ class LiveDecisions:
     def _repeated(
         self, connection: Connection, target: str, rows: Sequence[Any], key: str, looked_up: bool, guard: str
     ) -> list[Decision]:
-        if not (logged := decisions.logged_under(connection, target, key, len(rows))):
+        logged = decisions.logged_under(connection, target, key, len(rows))
+        if not logged:
             return []
         query = deployments.ROWS.where(t.deployment.c.id == logged[0].deployment_id)
         deployment, decider = self._prepare(connection, connection.execute(query).one())

@@ -205,7 +205,8 @@ class Importing(Section):
         """
         from ..formats import matpower
 
-        table, day = _optional(loads), None if start is None else settings.day(start, Argument("start"))
+        table = _optional(loads)
+        day = None if start is None else settings.day(start, Argument("start"))
         return self._save(
             name, matpower.read(Path(path), dc_model, Reading(encoding), table, day, _optional(contingencies))
         )
@@ -455,7 +456,8 @@ class Importing(Section):
         actor = self._database.actor
         with self._database.begin() as connection:
             locks.hold(connection, locks.CATALOGUE)
-            base, newest = imported.data_sets[0].appended_to, datasets.newest(connection, "series", name)
+            base = imported.data_sets[0].appended_to
+            newest = datasets.newest(connection, "series", name)
             if base and base != (newest and newest.id):
                 raise _OvertakenError
             saved = datasets.add_import(connection, name, imported, actor)

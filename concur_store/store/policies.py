@@ -352,5 +352,6 @@ class Policies(Section):
         """
         with self._database.begin() as connection:
             deletion.begin(connection)
-            deletion.policy(connection, row := catalogue.policy(connection, name))
+            row = catalogue.policy(connection, name)
+            deletion.policy(connection, row)
         return catalogue.label(row)

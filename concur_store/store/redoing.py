@@ -22,7 +22,8 @@ def redo(context: Context, jobs: Jobs, data: str, dry_run: bool, wait: bool) -> 
         if dry_run:
             transaction.rollback()
             pairs = [p._replace(new="a new job" if p.new.startswith("job") else p.new, new_job=None) for p in pairs]
-    if new_jobs := sorted({pair.new_job for pair in pairs if pair.new_job}):
+    new_jobs = sorted({pair.new_job for pair in pairs if pair.new_job})
+    if new_jobs:
         announce(context, new_jobs)
         if wait:
             jobs.wait_for_all(new_jobs)

@@ -110,7 +110,8 @@ class Scenarios(Section):
             )
         if loaded.series:
             hourly = set(map(folded, loaded.series.quantity("load")))
-            if steady := [bus.name for bus in loaded.case.grid.buses if bus.load_mw and folded(bus.name) not in hourly]:
+            steady = [bus.name for bus in loaded.case.grid.buses if bus.load_mw and folded(bus.name) not in hourly]
+            if steady:
                 warn(f"The series gives no load for {some(steady)}. The grid's own load is used there in every hour.")
         return described
 
@@ -178,7 +179,8 @@ class Scenarios(Section):
 
         with self._database.begin() as connection:
             deletion.begin(connection)
-            deletion.scenario(connection, row := catalogue.scenario(connection, name))
+            row = catalogue.scenario(connection, name)
+            deletion.scenario(connection, row)
         return label(row)
 
 

@@ -59,7 +59,8 @@ class Studies(Section):
                 f"add {Argument('confirm', True)}."
             )
         self._context.broker.check()
-        actor, priority = self._database.actor, settings.whole(priority, "The priority", -1000, 1000)
+        actor = self._database.actor
+        priority = settings.whole(priority, "The priority", -1000, 1000)
         with self._database.connect() as connection:
             expansion = Expansion(connection, study, actor, Path(data) if data else None, priority)
             summary = expansion.run()
@@ -67,7 +68,8 @@ class Studies(Section):
                 connection.commit()
         for message in expansion.warnings:
             warn(message)
-        job_ids, jobs = summary.pop("job_ids"), Jobs(self._context)
+        job_ids = summary.pop("job_ids")
+        jobs = Jobs(self._context)
         if not dry_run:
             announce(self._context, job_ids)
             if wait:
@@ -126,5 +128,6 @@ class Studies(Section):
         """
         with self._database.begin() as connection:
             deletion.begin(connection)
-            deletion.study(connection, row := catalogue.study(connection, name))
+            row = catalogue.study(connection, name)
+            deletion.study(connection, row)
         return catalogue.label(row)

@@ -46,7 +46,8 @@ def build(
     """The report on a `subject`, which is the row of a study, a scenario, a policy or a headroom job."""
     if kind == "job":
         return headroom_page(connection, subject)
-    points, screenings = _points(connection, kind, subject), _headroom_jobs(connection, kind, subject)
+    points = _points(connection, kind, subject)
+    screenings = _headroom_jobs(connection, kind, subject)
     if target:
         points += _outcomes(connection, connection.scalars(_SETTLED, {"target": target}).all())
     if kind == "scenario" and screenings and not points:
@@ -127,7 +128,8 @@ def _headroom_jobs(connection: Connection, kind: str, subject: Any) -> list[JobR
 
 def _sample_name(connection: Connection, point: Point) -> str:
     """The hours that a job's means are over."""
-    job, kind = catalogue.job(connection, point["job_id"]), kind_named(point["kind"])
+    job = catalogue.job(connection, point["job_id"])
+    kind = kind_named(point["kind"])
     records = sorted(connection.scalars(select(func.unnest(t.part.c.records)).where(t.part.c.job_id == job.id)))
     assert isinstance(kind, SolvedKind)
     name = kind.describe_sample(job, needs_of(connection, job.id), len(records))
@@ -196,7 +198,9 @@ def _ledger(sample: Sample, factors: Mapping[str, float]) -> tuple[list[dict[str
         same = [other for other in rows if other["method"] == row["method"]]
         detail = {name: row[name] for name in ("guard", "epsilon", "lag") if len({other[name] for other in same}) > 1}
         twins = sum(all(other[name] == value for name, value in detail.items()) for other in same)
-        titles.append(", ".join(filter(None, [row["method"], describe(detail), f"job {row['job_id']}" * (twins > 1)])))
+        titles.append(
+            ", ".join(filter(None, [row["method"], describe(detail), f"job {row['job_id']}" if twins > 1 else ""]))
+        )
     return rows, titles
 
 
@@ -211,7 +215,7 @@ def _day_ahead(shown: Sequence[Shown]) -> list[Chart]:
         for point, _, sample in shown
     ]
     days = [
-        (title + "\n(no result)" * (before is None and after is None), case, before, after)
+        (title + ("\n(no result)" if before is None and after is None else ""), case, before, after)
         for title, case, before, after in days
     ]
     charts = [hourly_cost_chart(days)] if any(before or after for *_, before, after in days) else []

@@ -28,7 +28,8 @@ def findings(points: Sequence[Point]) -> list[str]:
     for method in reversed(methods()):
         for guard in GUARDS:
             own = [p["captured_share"] for p in evaluated if (p["method"], p["guard"]) == (method, guard)]
-            if shares := [share for share in own if share is not None]:
+            shares = [share for share in own if share is not None]
+            if shares:
                 sentences.append(
                     f"On held-out hours the {method} policy captures {_span(shares)} of that, under the {guard} guard."
                 )
@@ -39,7 +40,8 @@ def findings(points: Sequence[Point]) -> list[str]:
             f"modelled and not as metered."
         )
     days = [point for point in done if point["kind"] == "day-ahead" and point["saving_share"] is not None]
-    if whole := [point for point in days if not point["relax"]] or days:
+    whole = [point for point in days if not point["relax"]] or days
+    if whole:
         savings = sorted(point["saving_usd"] for point in whole)
         dollars = " to ".join(dict.fromkeys(f"${round(saving) + 0:,}" for saving in (savings[0], savings[-1])))
         sentences.append(
@@ -83,6 +85,7 @@ def avoided_shedding(rows: Sequence[Mapping[str, Any]]) -> list[str]:
 def ledger_cautions(rows: Sequence[Mapping[str, Any]]) -> list[str]:
     """The caveats of some rows of comparisons, with that of shedding said once for all."""
     found = [f"Job {row['job_id']}: {text}" for row in rows for text in caveats({**row, "shed_priced_hours": 0})]
-    if jobs := sorted({row["job_id"] for row in rows if row["shed_priced_hours"]}):
+    jobs = sorted({row["job_id"] for row in rows if row["shed_priced_hours"]})
+    if jobs:
         found.append(f"The cost of shedding sets prices in some hours, which inflates the bills of job {some(jobs)}.")
     return list(dict.fromkeys(found))

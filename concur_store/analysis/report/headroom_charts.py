@@ -21,8 +21,10 @@ _LINES = ("#0072b2", "#009e73", "#e69f00", "#cc79a7", "#1c2430")
 
 
 def map_chart(screening: Screening, budget: float) -> Chart:
-    grid, figure = screening.case.grid, Figure(figsize=(10.4, 4.6), layout="constrained")
-    places, sites = layout.places(grid), screening.job.parameters.get("sites")
+    grid = screening.case.grid
+    figure = Figure(figsize=(10.4, 4.6), layout="constrained")
+    places = layout.places(grid)
+    sites = screening.job.parameters.get("sites")
     rooms = [(grid.bus_index[name], room) for room in screening.rooms for name in sites or [room.location]]
     buses = np.array([bus for bus, _ in rooms])
     budgets = sorted({0.0, budget})
@@ -88,7 +90,8 @@ def curtailment_chart(screening: Screening, best: Sequence[Room], budget: float)
                 for room in screening.rooms[:: -(-len(screening.rooms) // 200)]
             ]
         )
-        if len(every := every[np.isfinite(every).all(axis=1)]):
+        every = every[np.isfinite(every).all(axis=1)]
+        if len(every):
             axes.fill_between(
                 shares[::8], *np.quantile(every, (0.1, 0.9), axis=0), color="#e6e9ee", label="8 in 10 buses"
             )
@@ -103,7 +106,8 @@ def curtailment_chart(screening: Screening, best: Sequence[Room], budget: float)
 
 
 def calendar_chart(screening: Screening, room: Room, budget: float) -> Chart:
-    times, mw = [time for time in screening.case.times if time], headroom_mw(room.mw, budget)
+    times = [time for time in screening.case.times if time]
+    mw = headroom_mw(room.mw, budget)
     days = np.array([time.toordinal() for time in times]) - times[0].toordinal()
     cut = np.full((24, days.max() + 1), np.nan)
     np.fmax.at(cut, ([time.hour for time in times], days), (mw - room.mw).clip(0))
@@ -121,7 +125,8 @@ def calendar_chart(screening: Screening, room: Room, budget: float) -> Chart:
         origin="lower",
         extent=(first, first + cut.shape[1], 0, 24),
     )
-    axes.xaxis.set_major_locator(locator := AutoDateLocator(minticks=3))  # type: ignore[no-untyped-call]
+    locator = AutoDateLocator(minticks=3)  # type: ignore[no-untyped-call]
+    axes.xaxis.set_major_locator(locator)
     axes.xaxis.set_major_formatter(ConciseDateFormatter(locator))  # type: ignore[no-untyped-call]
     axes.set(ylabel=f"Hour of the day, {times[0].tzinfo}", yticks=range(0, 25, 6))
     axes.grid(visible=False)

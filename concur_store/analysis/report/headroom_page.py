@@ -25,7 +25,8 @@ _BEST, _LISTED = 4, 12
 def headroom_page(connection: Connection, job: JobRow) -> Page:
     screening = Screening.of(connection, job)
     budgets = sorted({0.0, *job.parameters["curtailment"]})
-    rows, budget = screening.by_budget(budgets), budgets[-1]
+    rows = screening.by_budget(budgets)
+    budget = budgets[-1]
     by_name = {room.location: room for room in screening.rooms}
     best = [
         by_name[row["location"]]
@@ -61,12 +62,13 @@ def headroom_sections(connection: Connection, jobs: Sequence[JobRow]) -> list[Se
     """The best locations of each job, for a report on a scenario or a study."""
     items: list[Table | str] = []
     for job in jobs:
-        screening, budgets = Screening.of(connection, job), job.parameters["curtailment"]
+        screening = Screening.of(connection, job)
+        budgets = job.parameters["curtailment"]
         settings = describe({name: job.parameters.get(name) for name in ("movable", "cap")})
         items.append(
             " ".join(
                 [
-                    f"Job {job.id}, on {label(screening.scenario)}{f', {settings}' * bool(settings)}.",
+                    f"Job {job.id}, on {label(screening.scenario)}{f', {settings}' if settings else ''}.",
                     *caveats(len(screening.case)),
                     SCREENING,
                     "Its own report has its maps.",
@@ -121,7 +123,8 @@ def _ranking(rows: Sequence[dict[str, Any]], budgets: Sequence[float]) -> list[T
     ]
     cells = []
     for first in range(0, len(rows), len(budgets)):
-        own, row = rows[first : first + len(budgets)], rows[first + len(budgets) - 1]
+        own = rows[first : first + len(budgets)]
+        row = rows[first + len(budgets) - 1]
         counts = (f"{row[name]:,}" for name in ("hours", "events", "longest_event_hours"))
         name = row["location"] + (f" (hangs on {row['hangs_on']})" if row["hangs_on"] else "")
         cells.append(
@@ -158,9 +161,12 @@ def _assumptions(screening: Screening) -> list[str]:
         f"from {case.when(0)} to {case.when(-1)}, is solved exactly, in DC power flow. {security}",
         "The new load is flat. Every unit may run from zero to its available maximum, renewables may be curtailed to "
         "their must-take level, any existing fleet stays at its nominal loads, and batteries are idle.",
-        *["Total load, the new included, stays under the highest load of its season."] * ("cap" in parameters),
-        *[f"Each site may run {parameters.get('movable', 0) * 100:g}% above or below its even share."]
-        * ("sites" in parameters),
+        *(["Total load, the new included, stays under the highest load of its season."] if "cap" in parameters else []),
+        *(
+            [f"Each site may run {parameters.get('movable', 0) * 100:g}% above or below its even share."]
+            if "sites" in parameters
+            else []
+        ),
         "The figures are upper bounds. They know no costs, commitments, reserves, voltages, stability or losses, and "
         "no unit outages beyond those in the series.",
     ]

@@ -21,7 +21,8 @@ _MOST_LABELLED = 30
 
 
 def network_chart(case: Case, before: Solution, after: Solution | None, method: str, by_day: bool) -> Chart:
-    grid, places = case.grid, layout.places(case.grid)
+    grid = case.grid
+    places = layout.places(case.grid)
     figure = Figure(figsize=(8.6, 5.6), layout="constrained")
     axes = figure.subplots()
     axes.set_axis_off()
@@ -52,7 +53,8 @@ def network_chart(case: Case, before: Solution, after: Solution | None, method: 
         change = case.coupling @ (after.site_load - after.nominal_site_load)[flexible].mean(axis=0)
     axes.scatter(places[hosts, 0], places[hosts, 1], s=120, marker="s", color=COLOURS["concur"], zorder=4)
     labels |= {
-        bus: grid.buses[bus].name + f"\n{round(change[bus]) + 0:+,} MW" * (after is not None) for bus in hosts.tolist()
+        bus: grid.buses[bus].name + (f"\n{round(change[bus]) + 0:+,} MW" if after is not None else "")
+        for bus in hosts.tolist()
     }
     for bus, text in labels.items():
         box = {"facecolor": "white", "alpha": 0.75, "linewidth": 0, "pad": 1}
@@ -80,21 +82,27 @@ def network_chart(case: Case, before: Solution, after: Solution | None, method: 
             zorder=5,
         )
         axes.add_patch(arrow)
-    within = f", in the hours from {case.scenario.window_first}:00 to {case.scenario.window_last + 1}:00" * by_day
+    within = (
+        f", in the hours from {case.scenario.window_first}:00 to {case.scenario.window_last + 1}:00" if by_day else ""
+    )
     moved = (
         f" Arrows and figures show the mean net shift of their load under {method}{within}."
         if after is not None
         else ""
     )
     return Chart(
-        "network", "The grid and its congested lines." + f" Squares are data centers.{moved}" * bool(len(hosts)), figure
+        "network",
+        "The grid and its congested lines." + (f" Squares are data centers.{moved}" if len(hosts) else ""),
+        figure,
     )
 
 
 def _transfers(change: Floats) -> Iterator[tuple[int, int, float]]:
     """The fewest arrows that account for the changes: from the largest loss to the largest gain, in turn."""
-    left, least = change.copy(), max(0.02 * abs(change).max(), 1e-3)
+    left = change.copy()
+    least = max(0.02 * abs(change).max(), 1e-3)
     while (mw := min(left.max(), -left.min())) > least:
-        source, sink = int(left.argmin()), int(left.argmax())
+        source = int(left.argmin())
+        sink = int(left.argmax())
         left[source], left[sink] = left[source] + mw, left[sink] - mw
         yield source, sink, mw

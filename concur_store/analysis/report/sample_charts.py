@@ -30,7 +30,7 @@ def savings_chart(rows: Sequence[Mapping[str, Any]], titles: Sequence[str]) -> C
         fuel = row["saving_usd"] - shedding
         axes.barh(place, fuel, 0.62, color=_FUEL)
         axes.barh(place, shedding, 0.62, left=fuel * (fuel * shedding > 0), color=_SHEDDING)
-        text = f"{row['saving_share'] or 0:.1%} of cost" + ", NOT OPTIMAL" * (row["optimal"] is False)
+        text = f"{row['saving_share'] or 0:.1%} of cost" + (", NOT OPTIMAL" if row["optimal"] is False else "")
         end = max(fuel, 0) + max(shedding, 0)
         axes.annotate(text, (end, place), xytext=(4, 0), textcoords="offset points", va="center")
     shades = [Patch(color=_FUEL, label="cost of running units"), Patch(color=_SHEDDING, label="avoided shedding")]
@@ -41,7 +41,9 @@ def savings_chart(rows: Sequence[Mapping[str, Any]], titles: Sequence[str]) -> C
     axes.grid(axis="y", visible=False)
     axes.set_xlabel(f"Mean saving against no coordination, $ per {rows[0]['per']}")
     thousands(axes.xaxis)
-    pale = " The pale part is avoided shedding." * any(abs(row["shedding_saving_usd"] or 0) > 0.5 for row in rows)
+    pale = (
+        " The pale part is avoided shedding." if any(abs(row["shedding_saving_usd"] or 0) > 0.5 for row in rows) else ""
+    )
     return Chart("savings", f"What each method saves: {rows[0]['sample']}.{pale}", figure)
 
 
@@ -57,7 +59,8 @@ def accumulated_chart(
         twin = any(method == earlier for _, earlier, _ in others[:index])
         style = line_style(method) | {"marker": None, "drawstyle": "steps-post"} | ({"linestyle": ":"} if twin else {})
         axes.plot(times, total, color=COLOURS.get(method, "#566070"), label=title, **style)  # type: ignore[arg-type]
-    highest, off_scale = max(total.max() for total in totals), ""
+    highest = max(total.max() for total in totals)
+    off_scale = ""
     if highest > 0 and min(total.min() for total in totals) < -highest:
         axes.set_ylim(-highest, 1.05 * highest)
         off_scale = " A line that leaves the bottom goes on losing."
@@ -100,7 +103,8 @@ def hourly_cost_chart(days: Sequence[tuple[str, Case, Solution | None, Solution 
 
 def site_loading_chart(case: Case, solution: Solution, title: str) -> Chart:
     assert case.fleet is not None
-    inside, power = case.take(case.in_window), case.fleet.mw_per_unit
+    inside = case.take(case.in_window)
+    power = case.fleet.mw_per_unit
     change = abs(solution.site_load - solution.nominal_site_load).mean(axis=0) * power
     sites = np.sort(np.argsort(-change)[:_MOST_SITES])
     figure, every = panels(len(sites), height=2.3, columns=6 if len(sites) != 8 else 4, sharey=True)
@@ -116,5 +120,5 @@ def site_loading_chart(case: Case, solution: Solution, title: str) -> Chart:
         thousands(axes.yaxis)
     figure.supylabel("Mean load, MW", fontsize=9.5)
     legend(figure)
-    most = f" The {_MOST_SITES} sites that change most are shown." * (len(power) > _MOST_SITES)
+    most = f" The {_MOST_SITES} sites that change most are shown." if len(power) > _MOST_SITES else ""
     return Chart("site-loading", f"The load of each site within the window: {title}.{most}", figure)

@@ -48,9 +48,8 @@ def _line(axes: Axes, points: Sequence[Point], axis: str, value: Callable[[Point
     axes.plot(places, mean, color=colour, label=name, **line_style(name))
     if marker:
         axes.fill_between(places, low, high, color=colour, alpha=0.13, linewidth=0)
-    if doubtful := [
-        point["settings"][axis] for point in points if state(point) not in ("succeeded", "saving within gap")
-    ]:
+    doubtful = [point["settings"][axis] for point in points if state(point) not in ("succeeded", "saving within gap")]
+    if doubtful:
         marks = {
             "marker": "x",
             "color": ALARM,

@@ -93,7 +93,10 @@ def provenance_tables(connection: Connection, job_ids: Sequence[int], scenario_i
         Table(
             "Data sets.",
             ("Kind", "Name", "Note", "SHA-256"),
-            [[row.kind, label(row) + " (synthetic)" * row.synthetic, row.note, row.sha256] for row in data.values()],
+            [
+                [row.kind, label(row) + (" (synthetic)" if row.synthetic else ""), row.note, row.sha256]
+                for row in data.values()
+            ],
             labels=4,
         ),
         Table(

@@ -58,7 +58,8 @@ def day(value: object, what: str | Argument) -> date:
     if isinstance(value, date) and not isinstance(value, datetime):
         return value
     try:
-        if 1900 <= (parsed := date.fromisoformat(str(value).strip())).year <= 2200:
+        parsed = date.fromisoformat(str(value).strip())
+        if 1900 <= parsed.year <= 2200:
             return parsed
         raise ValueError(value)
     except ValueError:
@@ -67,7 +68,8 @@ def day(value: object, what: str | Argument) -> date:
 
 def moment(value: object, what: str | Argument) -> datetime:
     """An instant. One without an offset is on this machine's clock."""
-    if (text := re.sub(r" UTC$", "Z", str(value).strip())) == "now":
+    text = re.sub(r" UTC$", "Z", str(value).strip())
+    if text == "now":
         return datetime.now(UTC)
     try:
         return (value if isinstance(value, datetime) else datetime.fromisoformat(text)).astimezone(UTC)
@@ -102,7 +104,8 @@ def flag(value: object, what: str | Argument) -> bool:
 def words(value: object, what: str | Argument) -> list[str]:
     """A list, or text with commas between its items, of which there is at least one."""
     items = value.split(",") if isinstance(value, str) else value if isinstance(value, Collection) else [value]
-    if not (found := [str(item).strip() for item in items if str(item).strip()]):
+    found = [str(item).strip() for item in items if str(item).strip()]
+    if not found:
         raise InputError(f"{what} needs at least one item.")
     return found
 

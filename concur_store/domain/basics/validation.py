@@ -16,7 +16,8 @@ class Validation:
 
     def each(self, table: str, noun: str, elements: Sequence[Any]) -> list["Subject"]:
         """One subject per element, with names already checked as unique and numbers as finite."""
-        subjects, seen = [], set()
+        subjects = []
+        seen = set()
         for index, element in enumerate(elements):
             subject = Subject(self._faults, table, index, noun, element)
             subject.require(element.name not in seen, "name", "appears twice")

@@ -16,7 +16,7 @@ def size_of(data: Grid | Series | Fleet) -> str:
     """What it holds, such as "73 buses, 121 lines, 73 units"."""
     if isinstance(data, Grid):
         buses = counted(len(data.buses), "bus", "buses")
-        batteries = f", {counted(len(data.batteries), 'battery', 'batteries')}" * bool(data.batteries)
+        batteries = f", {counted(len(data.batteries), 'battery', 'batteries')}" if data.batteries else ""
         return f"{buses}, {counted(len(data.lines), 'line')}, {counted(len(data.units), 'unit')}{batteries}"
     if isinstance(data, Fleet):
         return f"{counted(len(data.sites), 'site')}, {counted(len(data.users), 'user')}"
@@ -34,19 +34,23 @@ def oddities(data: Grid | Series | Fleet) -> Sequence[str]:
     found = [f"No unit can reach the load at {some(stranded)}, so it will be shed."] if stranded else []
     if data.without_costs:
         found.append("This grid has no costs. `submit headroom` needs none; other jobs will refuse it.")
-    if storing := [unit.name for unit in data.units if stores_energy(unit.fuel) and unit.max_mw > 0]:
+    storing = [unit.name for unit in data.units if stores_energy(unit.fuel) and unit.max_mw > 0]
+    if storing:
         found.append(
             f"{some(storing)} will run as a generator, with no limit on its energy. It belongs among batteries."
         )
-    if free := [b.name for b in data.batteries if b.initial_mwh is None and b.final_mwh is not None]:
+    free = [b.name for b in data.batteries if b.initial_mwh is None and b.final_mwh is not None]
+    if free:
         found.append(
             f"{some(free)} has a final_mwh and no initial_mwh, so it may start each horizon full, at no cost. "
             "Give both, or neither."
         )
-    if closed := [line.name for line in data.lines if line.limit_mw == 0 and not line.dc]:
+    closed = [line.name for line in data.lines if line.limit_mw == 0 and not line.dc]
+    if closed:
         found.append(f"A limit of 0 MW lets nothing flow: {some(closed)}. For no limit, leave it blank.")
     for verb, ramp in (("start", "startup_ramp_mw"), ("stop", "shutdown_ramp_mw")):
-        if stuck := [u.name for u in data.units if getattr(u, ramp) is not None and getattr(u, ramp) < u.min_mw]:
+        stuck = [u.name for u in data.units if getattr(u, ramp) is not None and getattr(u, ramp) < u.min_mw]
+        if stuck:
             found.append(f"{some(stuck)} can never {verb}: {ramp} is below min_mw.")
     return found
 
@@ -56,7 +60,8 @@ def sum_of_loads(series: Series) -> list[str]:
     loads = series.quantity("load")
     if len(loads) < 2:
         return []
-    total, largest = sum(loads.values(), np.zeros(len(series))), max(loads, key=lambda place: loads[place].sum())
+    total = sum(loads.values(), np.zeros(len(series)))
+    largest = max(loads, key=lambda place: loads[place].sum())
     doubt = "If one includes another,"
     if len(loads) > 2 and np.allclose(total, 2 * loads[largest], rtol=0.02):
         doubt = f"{largest} is about the total of the others, so the load seems to be counted twice. If so,"

@@ -20,7 +20,8 @@ def differences(first: Any, second: Any) -> list[Difference]:
 
 def _fields(first: Any, second: Any, place: str) -> Iterator[Difference]:
     for field in fields(first):
-        a, b = getattr(first, field.name), getattr(second, field.name)
+        a = getattr(first, field.name)
+        b = getattr(second, field.name)
         if isinstance(a, np.ndarray):
             if not np.array_equal(a, b):
                 yield f"mean of {field.name}", float(a.mean()), float(b.mean())
@@ -49,7 +50,7 @@ def _series(first: Series, second: Series) -> Iterator[Difference]:
         if column not in left or column not in right:
             yield what, column in left, column in right
         elif len(hours := np.flatnonzero(left[column] != right[column])):
-            when = f"{first.times[shared[0][hours[0]]]:%Y-%m-%d %H:%M}" + f" and {len(hours) - 1:,} later hours" * (
-                len(hours) > 1
+            when = f"{first.times[shared[0][hours[0]]]:%Y-%m-%d %H:%M}" + (
+                f" and {len(hours) - 1:,} later hours" if len(hours) > 1 else ""
             )
             yield f"{what}, {when}", float(left[column][hours[0]]), float(right[column][hours[0]])

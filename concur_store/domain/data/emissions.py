@@ -61,6 +61,7 @@ def with_carbon_price(unit: Unit, usd_per_t: float) -> Unit:
     tonnes_at = factor * outputs
     if unit.co2_curve:
         corners = [mw for mw, _ in unit.co2_curve if outputs[0] < mw < outputs[-1] and abs(outputs - mw).min() > 1e-6]
-        outputs, costs = (more := np.union1d(outputs, corners)), np.interp(more, outputs, costs)
+        more = np.union1d(outputs, corners)
+        outputs, costs = more, np.interp(more, outputs, costs)
         tonnes_at = np.interp(outputs, [mw for mw, _ in unit.co2_curve], [tonnes for _, tonnes in unit.co2_curve])
     return replace(unit, cost_curve=tuple(zip(outputs.tolist(), (costs + usd_per_t * tonnes_at).tolist(), strict=True)))

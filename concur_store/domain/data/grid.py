@@ -149,8 +149,10 @@ class Grid(Content):
     def require_ac_data(self) -> None:
         unbounded = [bus.name for bus in self.buses if None in (bus.min_voltage_pu, bus.max_voltage_pu)]
         lacking = [f"voltage limits at {some(unbounded, 3)}"] if unbounded else []
-        lacking += ["a unit with a voltage set point"] * all(unit.voltage_pu is None for unit in self.units)
-        lacking += ["AC lines"] * all(line.dc for line in self.lines)
+        if all(unit.voltage_pu is None for unit in self.units):
+            lacking.append("a unit with a voltage set point")
+        if all(line.dc for line in self.lines):
+            lacking.append("AC lines")
         if lacking:
             raise InputError(
                 f"This grid cannot be checked in AC: it lacks {', and '.join(lacking)}. Import it with "

@@ -31,7 +31,8 @@ def _by_distance(grid: Grid) -> Floats:
     count = len(grid.buses)
     ends = [(grid.bus_index[line.from_bus], grid.bus_index[line.to_bus]) for line in grid.lines]
     source, sink = np.array(ends + [(0, island[0]) for island in grid.islands[1:]]).T  # Islands stay near.
-    pivots, rng = np.unique(np.linspace(0, count - 1, _PIVOTS).astype(int)), np.random.default_rng(0)
+    pivots = np.unique(np.linspace(0, count - 1, _PIVOTS).astype(int))
+    rng = np.random.default_rng(0)
     graph = sparse.csr_array((np.ones(len(source)), (source, sink)), (count, count))
     steps = shortest_path(graph, directed=False, unweighted=True, indices=pivots).T
     squares = steps**2 - (steps**2).mean(axis=0)

@@ -20,7 +20,8 @@ def copper_plate(series: Series) -> Grid:
     places = list(dict.fromkeys(place for quantity, place in series.columns if quantity in ("load", "renewable")))
     if not series.quantity("load"):
         raise InputError(f"A scenario needs a {Argument('grid')}, or a series with loads to make one from.")
-    if units := series.quantity("availability"):
+    units = series.quantity("availability")
+    if units:
         raise InputError(
             f"The series has the availability of {some(units, 3)}, so the scenario needs their {Argument('grid')}."
         )
@@ -38,7 +39,8 @@ def scaled_loads(grid: Grid, series: Series, profile: str) -> Series:
 
     The `profile` is in "mw"; or a shape whose "peak" is the grid's own load; or a "factor" on that load.
     """
-    profile, loads = settings.choice(profile, "kind of profile", PROFILES), series.quantity("load")
+    profile = settings.choice(profile, "kind of profile", PROFILES)
+    loads = series.quantity("load")
     areas = {folded(bus.area): bus.area for bus in grid.buses if bus.area}
     whole = len(loads) == 1 and (folded(next(iter(loads))) not in areas or len(areas) == 1)
     if not loads:
@@ -49,7 +51,8 @@ def scaled_loads(grid: Grid, series: Series, profile: str) -> Series:
     columns = {column: series.values[:, i] for i, column in enumerate(series.columns) if column[0] != "load"}
     for place, values in loads.items():
         buses = [bus for bus in grid.buses if bus.load_mw and (whole or folded(bus.area or "") == folded(place))]
-        own, peak = sum(bus.load_mw for bus in buses), float(values.max())
+        own = sum(bus.load_mw for bus in buses)
+        peak = float(values.max())
         if own <= 0 or peak <= 0:
             raise InputError(
                 f"There is no load to scale in {'the grid' if whole else f'area {place}'}, or in its profile."

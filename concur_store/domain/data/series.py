@@ -124,5 +124,6 @@ class Series(Content):
 
 
 def local_hours(starts_at: datetime, count: int, timezone: str) -> tuple[datetime, ...]:
-    zone, first = time_zone(timezone), starts_at.astimezone(UTC)
+    zone = time_zone(timezone)
+    first = starts_at.astimezone(UTC)
     return tuple((first + hour * HOUR).astimezone(zone) for hour in range(count))

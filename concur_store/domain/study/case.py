@@ -181,7 +181,8 @@ def build_case(scenario: Scenario, grid: Grid, series: Series | None, fleet: Fle
         demand = table("demand", "user", [user.name for user in fleet.users], fleet.demand)
         if scenario.penetration is not None:
             factor = scenario.penetration * _peak_load(grid, series) / _peak_power(fleet, series)
-            fleet, demand = fleet.scaled(factor), demand * factor
+            fleet = fleet.scaled(factor)
+            demand = demand * factor
     reserves = series.quantity("reserve").values() if series else ()
     case = Case(
         grid=grid,
@@ -199,7 +200,8 @@ def build_case(scenario: Scenario, grid: Grid, series: Series | None, fleet: Fle
     if series and series.quantity("availability"):
         case = replace(case, available=table("availability", "unit", [unit.name for unit in grid.units], np.inf))
     case = replace(case, grid=_with_finite_limits(case), batteries=grid.batteries + (fleet.batteries if fleet else ()))
-    if price := scenario.carbon_price:
+    price = scenario.carbon_price
+    if price:
         case = replace(case, grid=replace(grid, units=tuple(with_carbon_price(u, price) for u in case.grid.units)))
     total = demand.sum(axis=1)
     if fleet and total.max() > fleet.capacity.sum() * (1 + 1e-12):

@@ -65,7 +65,8 @@ def _drawn_mwh(room: Floats, load_mw: float, power_mw: float, efficiency: float)
 
 def with_battery_mw(room: Floats, power_mw: float, energy_mwh: float, efficiency: float) -> float:
     """The largest flat load that is never cut, with a battery that starts full."""
-    low, high = float(room.min()), float(room.min()) + power_mw
+    low = float(room.min())
+    high = float(room.min()) + power_mw
     if math.isinf(low) or _drawn_mwh(room, high, power_mw, efficiency) <= energy_mwh:
         return high
     for _ in range(32):

@@ -65,7 +65,8 @@ def yielding_to_outages(case: Case) -> Case:
             running = int(out.argmax()) if out.any() else len(out)
             if out.any():
                 changes["initial_hours"] = max(unit.initial_hours, unit.min_up_hours - running)
-            if (unit.initial_mw or 0) > (highest := _highest_start(unit, available[:running], bool(out.any()))):
+            highest = _highest_start(unit, available[:running], bool(out.any()))
+            if (unit.initial_mw or 0) > highest:
                 changes["initial_mw"] = highest if highest >= unit.min_mw else None
         units.append(replace(unit, **changes))
     return replace(case, grid=replace(case.grid, units=tuple(units)))

@@ -15,7 +15,8 @@ def payments(case: Case, solution: Solution) -> tuple[Floats, Floats]:
     fleet_mw = solution.site_load @ case.coupling.T
     sheddable = fleet_mw + solution.load.clip(0)
     fleet_shed = solution.shed * np.divide(fleet_mw, sheddable, out=np.zeros_like(fleet_mw), where=sheddable > 0)
-    fleet, others = fleet_mw - fleet_shed, solution.load - solution.shed + fleet_shed
+    fleet = fleet_mw - fleet_shed
+    others = solution.load - solution.shed + fleet_shed
     own_batteries = battery_earnings(case, solution)[:, len(case.grid.batteries) :].sum(axis=1)
     return (solution.price * fleet).sum(axis=1) - own_batteries, (solution.price * others).sum(axis=1)
 

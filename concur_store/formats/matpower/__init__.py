@@ -36,7 +36,8 @@ def read(
     grid = case.grid(dc_model)
     data_sets = [DataSet(grid, (file,), f"DC model: {dc_model}.")]
     if contingencies:
-        table, said = open_file(contingencies), len(reading.warnings)
+        table = open_file(contingencies)
+        said = len(reading.warnings)
         lost = changes.outages(changes.read(table, reading), grid, case.branch_rows, reading)
         grid = replace(grid, lines=listed(grid.lines, lost, table.name, reading))
         data_sets = [DataSet(grid, (file, table), " ".join([data_sets[0].note, *reading.warnings[said:]]))]

@@ -32,7 +32,8 @@ class CaseFile:
         self._file, self._fields, self._reading = file_name, fields, reading
         self._lines: dict[str, list[int]] = {"buses": [], "lines": [], "units": []}
         self._left_out: dict[str, list[str]] = {}
-        if absent := [f"mpc.{name}" for name in ("baseMVA", "bus", "gen", "branch") if name not in fields]:
+        absent = [f"mpc.{name}" for name in ("baseMVA", "bus", "gen", "branch") if name not in fields]
+        if absent:
             raise InputError(f"{file_name} has no {some(absent)}, which a grid needs.")
         for name, least in (_LEAST_COLUMNS | {"baseMVA": 1}).items():
             for line, row in self._rows(name):
@@ -130,7 +131,8 @@ class CaseFile:
 
     def _labels(self, field: str, column: int) -> list[str]:
         """One text for each generator, from a cell array; blanks if the case has none."""
-        rows, count = [row for _, row in self._rows(field)], len(self._fields["gen"].rows)
+        rows = [row for _, row in self._rows(field)]
+        count = len(self._fields["gen"].rows)
         rows = [[cell] for cell in rows[0]] if len(rows) == 1 < count else rows
         usable = len(rows) == count and all(len(row) > column for row in rows)
         return [str(row[column]).strip() for row in rows] if usable else [""] * count

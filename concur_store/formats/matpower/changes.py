@@ -46,7 +46,8 @@ class Change(NamedTuple):
 
 
 def read(file: SourceFile, reading: Reading) -> list[Change]:
-    matrix, changes = syntax.parse_table(open_text(file, reading).read(), file.name, CONSTANTS), []
+    matrix = syntax.parse_table(open_text(file, reading).read(), file.name, CONSTANTS)
+    changes = []
     for line, row in zip(matrix.lines, matrix.rows, strict=True):
         numbers = [cell for cell in row if isinstance(cell, float) and math.isfinite(cell)]
         if len(numbers) == len(row) == 7:
@@ -64,7 +65,8 @@ def hourly_loads(
 ) -> Series:
     """Apply each label's changes to the case's own loads, as one hour. Labels must count up one by one."""
     labels = sorted({change.label for change in changes})
-    if skipped := [label for label, before in zip(labels[1:], labels, strict=False) if label != before + 1]:
+    skipped = [label for label, before in zip(labels[1:], labels, strict=False) if label != before + 1]
+    if skipped:
         place = next(change.place for change in changes if change.label == skipped[0])
         raise InputError(f"{place}: label {skipped[0]:g} does not follow the one before it, so an hour is missing.")
     if len(labels) * len(grid.buses) > MOST_VALUES:
@@ -76,8 +78,10 @@ def hourly_loads(
     groups = {group: np.array(buses, dtype=int) for group, buses in members.items()}
     loads = np.tile([bus.load_mw for bus in grid.buses], (len(labels), 1)).astype(float)
     for change in changes:
-        buses, hour = groups.get((change.table, change.row)), loads[int(change.label - labels[0])]
-        if fault := _fault(change, buses is not None):
+        buses = groups.get((change.table, change.row))
+        hour = loads[int(change.label - labels[0])]
+        fault = _fault(change, buses is not None)
+        if fault:
             reading.problem(f"{change.place}: {fault}.")
             continue
         total = hour[buses].sum()

@@ -44,7 +44,9 @@ def parse_table(text: str, file_name: str, constants: Mapping[str, float]) -> Ma
 
 def _assignments(text: str, file_name: str, constants: Mapping[str, float], whole: bool) -> dict[str, Matrix]:
     """What is assigned to the fields of the file's result or, if `whole`, to any variable."""
-    tokens, assigned, variable = _tokens(text), {}, "mpc"
+    tokens = _tokens(text)
+    assigned = {}
+    variable = "mpc"
     tokens = (("number", str(constants[token[1]]), token[2]) if token[1] in constants else token for token in tokens)
 
     def refuse(line: int, why: str) -> InputError:
@@ -89,7 +91,8 @@ def _scalar(kind: str, word: str) -> float | str:
 def _value(tokens: Iterator[Token]) -> Matrix | int:
     """The value being assigned, or the line on which it stops being plain."""
     kind, word, line = next(tokens)
-    matrix, opened = Matrix([], []), line
+    matrix = Matrix([], [])
+    opened = line
     if kind in ("number", "text"):
         matrix = Matrix([[_scalar(kind, word)]], [line])
     elif word in ("[", "{"):

@@ -34,8 +34,10 @@ def instants(table: Table, keys: Ints | None = None) -> Ints:
     # Old files mark the first hours of daylight time as EST, which puts the last of them on top of the next.
     early, late = (each[codes] for each in stamps.readings(time_zone(TIMEZONE)))
     doubtful = (early == late) & (labelled != early)
-    movable, day = doubtful & ~np.isin(early, labelled[~doubtful]), (standard - 5 * 3600) // 86400
-    if (wrong := movable & np.isin(day, day[movable & np.isin(labelled, labelled[~doubtful])])).any():
+    movable = doubtful & ~np.isin(early, labelled[~doubtful])
+    day = (standard - 5 * 3600) // 86400
+    wrong = movable & np.isin(day, day[movable & np.isin(labelled, labelled[~doubtful])])
+    if wrong.any():
         row = int(np.argmax(wrong))
         table.reading.warn(
             f"{table.sheet.label}: {texts[row]} is marked {zones[row]}, and was read by the clock instead."

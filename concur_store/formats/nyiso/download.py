@@ -41,7 +41,8 @@ def fetch(reports: Sequence[str], first: date, last: date, site: str | None, cac
     for report in [choice(report, "report", STEMS) for report in reports]:
         if first > today + timedelta(days=_DAYS_AHEAD.get(report, 0)):
             raise InputError(f"There are no {report} reports yet for {first}.")
-        begin, end = min(first, today), min(last, today + timedelta(days=report in _DAYS_AHEAD))
+        begin = min(first, today)
+        end = min(last, today + timedelta(days=report in _DAYS_AHEAD))
         for index in range(12 * begin.year + begin.month - 1, 12 * end.year + end.month):
             month, following = (date(i // 12, i % 12 + 1, 1) for i in (index, index + 1))
             name = f"{month:%Y%m%d}{STEMS[report]}_csv.zip"
@@ -81,7 +82,8 @@ def _download(url: str) -> SourceFile:
                 content = response.read(MOST_FILE_BYTES + 1)
             if len(content) <= MOST_FILE_BYTES:
                 return _whole(SourceFile(url.rpartition("/")[2], content))
-            problem, pause = f"it is over the limit of {MOST_FILE_BYTES / 1e6:,.0f} MB", None
+            problem = f"it is over the limit of {MOST_FILE_BYTES / 1e6:,.0f} MB"
+            pause = None
         except urllib.error.HTTPError as error:
             problem = f"the server answered {error.code} {error.reason}"
             pause = pause if error.code >= 500 or error.code in (408, 429) else None

@@ -72,7 +72,7 @@ def read(
             _warn_of_unread(table, report)
     reading.stop_on_problems()
     if not found:
-        raise InputError(f"There is no NYISO report here{' for those dates' * bool(first or last)}.")
+        raise InputError(f"There is no NYISO report here{' for those dates' if first or last else ''}.")
     blocks, notes = _reconcile(found, reading)
     if forecast_as_load:
         if "isolf" not in found or found.keys() & {"pal", "palIntegrated"}:
@@ -104,7 +104,8 @@ def _vintage(name: str) -> date | None:
 def _members(file: SourceFile, first: date | None, last: date | None) -> Iterator[SourceFile]:
     """A day's file holds that day, except that a forecast also holds the five after it."""
     for member in zip_members(file) if file.name.lower().endswith(".zip") else [file]:
-        day, ahead = _vintage(member.name), timedelta(days=5 * ("isolf" in member.name.lower()))
+        day = _vintage(member.name)
+        ahead = timedelta(days=5 * ("isolf" in member.name.lower()))
         if day is None or ((first or day) <= day + ahead and day <= (last or day)):
             yield member
 
@@ -145,7 +146,8 @@ def _forecast(table: Table) -> Block:
     places = [i for i, name in enumerate(table.header) if folded(name) in _SPELLING or name.upper() == _MERGED]
     columns = [(_FORECAST.quantity, _SPELLING.get(folded(table.header[i]), _MERGED)) for i in places]
     values = np.column_stack([table.numbers(i, math.nan) for i in places])
-    rows, instants = np.array(table.rows)[:, None], common.instants(table)[:, None]
+    rows = np.array(table.rows)[:, None]
+    instants = common.instants(table)[:, None]
     return Block(table.sheet.label, columns, rows, instants, np.arange(len(places)), values)
 
 
@@ -153,7 +155,8 @@ def _block(table: Table, report: Report) -> Block:
     spelled = [_SPELLING.get(folded(name), name) for name in table.text(report.location)]
     names, codes = np.unique(np.array(spelled, dtype=str), return_inverse=True)
     columns = [(report.quantity, str(name)) for name in names]
-    rows, instants = np.array(table.rows, dtype=np.int64), common.instants(table, codes)
+    rows = np.array(table.rows, dtype=np.int64)
+    instants = common.instants(table, codes)
     block = Block(table.sheet.label, columns, rows, instants, codes, table.numbers(report.value, math.nan))
     return block if report.stamps == "hour" else _to_hours(block, table, report)
 
@@ -216,7 +219,8 @@ def _reconcile(found: dict[str, list[Block]], reading: Reading) -> tuple[list[Bl
             what = "Loads" if brief == "pal" else "Real-time prices"
             notes.append(f"{what} are {hourly}'s wherever it has them, and {brief}'s elsewhere.")
             reading.warn(notes[-1])
-    span, forecasts = hours(blocks), [block for block in found.get("isolf", []) if block.instants.size]
+    span = hours(blocks)
+    forecasts = [block for block in found.get("isolf", []) if block.instants.size]
     if len(span) and forecasts and not np.isin(hours(forecasts), span).any():
         raise InputError(f"{forecasts[0].label} forecasts none of the other reports' hours. Import it on its own.")
     # A forecast starts on the day of its vintage, so a newer one takes over from its own first hour.

@@ -56,9 +56,11 @@ def read(root: Path, line_weights: str, reading: Reading) -> Imported:
     blocks += [_totals(file, kind, reading) for kind, files in total_files.items() for file in files]
     raw, note = assemble(_within_loads(blocks, len(load_files)), common.TIMEZONE, reading)
     columns = {("load", zone): values for zone, values in raw.quantity("load").items()}
-    if absent := [zone for zone in _ZONES if ("load", zone) not in columns]:
+    absent = [zone for zone in _ZONES if ("load", zone) not in columns]
+    if absent:
         raise InputError(f"The load files have no rows for {some(absent)}.")
-    if absent := [kind for kind in _SHARES_PERCENT if not raw.quantity(kind)]:
+    absent = [kind for kind in _SHARES_PERCENT if not raw.quantity(kind)]
+    if absent:
         raise InputError(f"The renewable files have no {' or '.join(absent)} output for the days of the load files.")
     for index, zone in enumerate(_ZONES):
         output = sum(raw.quantity(k)["NYISO"] * shares[index] / 100 for k, shares in _SHARES_PERCENT.items())
@@ -173,7 +175,8 @@ def _totals(file: SourceFile, kind: str, reading: Reading) -> Block:
     table = read_table(file, reading, "local_day", "local_hour_end", f"tot_{kind}_mwh")
     stamps = Stamps(reading, file.name, "local_day", "mdy")
     codes = stamps.add(table.text("local_day"), table.rows)
-    days, zone = stamps.moments, time_zone(common.TIMEZONE)
+    days = stamps.moments
+    zone = time_zone(common.TIMEZONE)
     instants = np.zeros(len(table), dtype=np.int64)
     for row, text in enumerate(table.text("local_hour_end")):
         match = re.fullmatch(r"(?i)0?([1-9]|1\d|2[0-4])(?:[.,]0+)?(X?)", text)
@@ -195,5 +198,6 @@ def _within_loads(blocks: list[Block], load_count: int) -> list[Block]:
     instants = np.concatenate([block.instants for block in blocks[:load_count]])
     if not instants.size:
         raise InputError(f"{blocks[0].label} has no values.")
-    first, last = instants.min(), instants.max()
+    first = instants.min()
+    last = instants.max()
     return [block.only((block.instants >= first) & (block.instants <= last)) for block in blocks]

@@ -18,7 +18,8 @@ _UNIT = "unit|name|generator|gen"
 
 def with_costs(grid: Grid, file: SourceFile, reading: Reading) -> Grid:
     """The table has a row for each unit, by `unit` or by `bus` and `id`, and any columns of a table of units."""
-    table, units = read_table(file, reading, names("units", "cost_usd_per_mwh")), {u.name: u for u in grid.units}
+    table = read_table(file, reading, names("units", "cost_usd_per_mwh"))
+    units = {u.name: u for u in grid.units}
     if table.has(_UNIT):
         named = references(table, _UNIT, units)
     else:
@@ -44,9 +45,10 @@ def with_costs(grid: Grid, file: SourceFile, reading: Reading) -> Grid:
         else:
             changes = {f: getattr(given, f) for f in stated if table.cells(names("units", f))[row].strip()}
             units[given.name] = replace(
-                units[given.name], startup_costs=((0, startup[row]),) * bool(startup[row]), **changes
+                units[given.name], startup_costs=((0, startup[row]),) if startup[row] else (), **changes
             )
-    if missing := [name for name, unit in units.items() if name not in set(named) and unit.max_mw > 0]:
+    missing = [name for name, unit in units.items() if name not in set(named) and unit.max_mw > 0]
+    if missing:
         reading.problem(f"{file.name} gives no cost for {some(missing)}.")
     table.warn_of_unread(columns_of(Unit))
     with located(reading, {}):

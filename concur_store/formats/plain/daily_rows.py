@@ -33,7 +33,7 @@ def by_hour(tables: Iterator[Table], hours: dict[int, re.Match[str]]) -> Iterato
     said = _HEADERS.get(next(iter(hours.values()))[1], "Hour")
     for table in tables:
         others = [i for i in range(len(table.header)) if i not in hours]
-        header = [table.header[i] + " type" * (key(table.header[i]) == "value") for i in others]
+        header = [table.header[i] + (" type" if key(table.header[i]) == "value" else "") for i in others]
         columns = [[cell for cell in table.columns[i] for _ in hours] for i in others]
         columns.append([match[2] for match in hours.values()] * len(table))
         columns.append([cell for row in zip(*(table.columns[i] for i in hours), strict=True) for cell in row])

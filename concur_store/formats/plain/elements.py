@@ -66,7 +66,8 @@ def is_series(sheet: Sheet) -> bool:
 
 
 def require(found: Mapping[str, Sheet], kind: str, *needed: str) -> None:
-    if missing := [name for name in needed if name not in found]:
+    missing = [name for name in needed if name not in found]
+    if missing:
         raise InputError(
             f"A {kind} needs a table of {' and of '.join(missing)}: "
             f'a file such as {missing[0]}.csv, or a workbook sheet named "{missing[0]}".'
@@ -84,9 +85,11 @@ def in_service(table: Table, elements: Sequence[Element]) -> tuple[Element, ...]
     for row, cell in enumerate(table.cells(position)):
         if states[row] is None:
             table.problem(row, position, f'"{cell}" is neither in nor out of service. Write 1 or 0.')
-    if out := [row for row, state in zip(table.rows, states, strict=True) if state is False]:
+    out = [row for row, state in zip(table.rows, states, strict=True) if state is False]
+    if out:
         table.reading.warn(f"{table.sheet.label}: these rows are out of service, and were left out: {some(out)}.")
-    table.keep(kept := [row for row, state in enumerate(states) if state is not False])
+    kept = [row for row, state in enumerate(states) if state is not False]
+    table.keep(kept)
     return tuple(elements[row] for row in kept)
 
 
@@ -100,7 +103,8 @@ def read_elements(table: Table, shape: type[Element], kind: str, **given: Sequen
     for field in fields(shape):  # type: ignore[arg-type]
         if field.name in values or field.name not in columns_of(shape):
             continue
-        column, required = names(kind, field.name), field.default is MISSING
+        column = names(kind, field.name)
+        required = field.default is MISSING
         if field.type is bool:
             values[field.name] = table.flags(column)
         elif field.type in (str, str | None):

@@ -112,7 +112,8 @@ def as_workbook(sheets: Mapping[str, Rows]) -> bytes:
                 plain = value if isinstance(value, str) and not value.startswith("'") else _cell(value)
                 # openpyxl would write a float with 16 digits, one too few to read back the same.
                 cells.append(None if value is None else WriteOnlyCell(sheet, plain if text else repr(value)))
-                if cell := cells[-1]:
+                cell = cells[-1]
+                if cell:
                     cell.data_type = "s" if text else "n"
             sheet.append(cells)
     content = io.BytesIO()

@@ -40,13 +40,13 @@ def read(paths: Sequence[Source], reading: Reading) -> Imported:
         reading.warn(
             f"{tables['users'].sheet.label}: demand in MW is taken as computing, which mw_per_unit multiplies."
         )
-    if blank := [
-        user.name for user, cell in zip(users, tables["users"].cells(_DEMAND), strict=True) if not cell.strip()
-    ]:
+    blank = [user.name for user, cell in zip(users, tables["users"].cells(_DEMAND), strict=True) if not cell.strip()]
+    if blank:
         reading.warn(
             f"{tables['users'].sheet.label} gives no demand for {some(blank)}. It is 0 unless a series gives it."
         )
-    site_names, user_names = [site.name for site in sites], [user.name for user in users]
+    site_names = [site.name for site in sites]
+    user_names = [user.name for user in users]
     links: tuple[LinkLimit, ...] = ()
     if "links" in tables:
         ends = {"from_site": _FROM, "to_site": _TO}

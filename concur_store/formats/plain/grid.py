@@ -55,7 +55,8 @@ def read(paths: Sequence[Source], reading: Reading) -> Imported:
     units = in_service(tables["units"], _units(tables, places, bool(priced)))
     if any(unit.cost_usd_per_mwh or unit.quadratic_usd_per_mw2h or unit.cost_curve for unit in units):
         settings.pop("without_costs", None)  # They were filled into an export.
-    if table := tables.get("batteries"):
+    table = tables.get("batteries")
+    if table:
         settings["batteries"] = in_service(table, batteries.read(table, places))
     for name, shape in (("buses", Bus), ("lines", Line), ("units", Unit), ("batteries", Battery)):
         if name in tables:
@@ -69,7 +70,8 @@ def read(paths: Sequence[Source], reading: Reading) -> Imported:
 
 def _with_contingencies(table: Table, lines: tuple[Line, ...]) -> tuple[Line, ...]:
     """A row is the outage of a line. Rows with one name are one outage of several elements, which is not modelled."""
-    known, column = [line.name for line in lines], names("contingencies", "line")
+    known = [line.name for line in lines]
+    column = names("contingencies", "line")
     spelling = {folded(name): name for name in known} | {name: name for name in known}
     outages: dict[str, list[str | None]] = defaultdict(list)
     rows = zip(
@@ -79,9 +81,10 @@ def _with_contingencies(table: Table, lines: tuple[Line, ...]) -> tuple[Line, ..
         strict=True,
     )
     for row, (name, line, unit) in enumerate(rows):
-        if not (found := spelling.get(line) or spelling.get(folded(line))) and (line or not unit):
+        found = spelling.get(line) or spelling.get(folded(line))
+        if not found and (line or not unit):
             table.problem(row, column, f'"{line}" is not in the table of lines.{suggest(line, known)}')
-        outages[name or line or unit] += [found] * bool(line) + [None] * bool(unit)
+        outages[name or line or unit] += ([found] if line else []) + ([None] if unit else [])
     table.warn_of_unread()
     return listed(lines, outages, table.sheet.label, table.reading)
 
@@ -97,7 +100,8 @@ def line_names(ends: Sequence[tuple[str, str]]) -> list[str]:
 
 
 def _lines(table: Table, buses: Sequence[str]) -> tuple[Line, ...]:
-    sources, sinks = references(table, _FROM, buses), references(table, _TO, buses)
+    sources = references(table, _FROM, buses)
+    sinks = references(table, _TO, buses)
     defaults = line_names(list(zip(sources, sinks, strict=True)))
     given = [own or default for own, default in zip(table.text(names("lines", "name"), False), defaults, strict=True)]
     reactances = table.numbers(_REACTANCE, blank=math.nan).tolist()

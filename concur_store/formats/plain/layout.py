@@ -133,7 +133,8 @@ def _wide(table: Table, given: Values) -> Values:
     elif dash and (own := quantities.described(what)) and (quantity is None or "|" in area):
         place = area.rpartition("|")[2]
     else:
-        own, place = quantity or quantities.by_name(header) or quantities.mentioned(header), header
+        own = quantity or quantities.by_name(header) or quantities.mentioned(header)
+        place = header
         labels = [name for i, name in enumerate(table.header) if _is_label(table, i)]
         place = labels[0].rpartition("|")[2] if len(labels) == 1 and quantities.described(header) else place
     if own is None and _has_cells(table, position):
@@ -143,7 +144,8 @@ def _wide(table: Table, given: Values) -> Values:
 
 def _long_values(table: Table, numeric: list[int], quantity: str | None) -> list[Values]:
     """A column `value`; else those that are named for a quantity; else the one that is headed only by a unit."""
-    if (position := table.position("value")) is not None:
+    position = table.position("value")
+    if position is not None:
         return [Values(position, quantity)]
     named = [Values(i, own) for i in numeric if (own := quantities.described(table.header[i]))]
     if quantity and len(named) == 1 and not quantities.by_name(table.header[named[0].position]):
@@ -200,7 +202,8 @@ def _checked(table: Table, layout: Layout) -> Layout:
 
 def check_unit(table: Table, what: str, quantity: str | None, stated: str | None) -> None:
     """Refuse a unit that is not the quantity's own. Another currency is kept as it is, with a warning."""
-    if not (wanted := UNITS.get(quantity or "")) or stated is None:
+    wanted = UNITS.get(quantity or "")
+    if not wanted or stated is None:
         return
     if wanted == "$/MWh" and stated.casefold().endswith("/mwh"):
         if not stated.upper().startswith(("$", "USD")):

@@ -19,7 +19,8 @@ def market_column(table: Table) -> int | None:
 def market_named(texts: Iterable[str]) -> str | None:
     """`price` or `realtime_price`, from the first text that names one market and not the other."""
     for text in texts:
-        real_time, day_ahead = bool(REAL_TIME.search(text)), bool(DAY_AHEAD.search(text))
+        real_time = bool(REAL_TIME.search(text))
+        day_ahead = bool(DAY_AHEAD.search(text))
         if real_time != day_ahead:
             return "realtime_price" if real_time else "price"
     return None
@@ -30,7 +31,8 @@ def price_in(table: Table, header: str, market: str, step: int) -> str:
 
     No market with nodal prices clears a day ahead in parts of an hour.
     """
-    if named := market_named([header, market, *table.titles, table.sheet.name]):
+    named = market_named([header, market, *table.titles, table.sheet.name])
+    if named:
         return named
     if step >= 3600:
         return "price"

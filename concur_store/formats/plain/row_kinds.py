@@ -63,11 +63,14 @@ class RowKinds:
         """For each code, what a column of values holds."""
         found: list[str | None] = []
         for row in self._codes:
-            header, stated = self._first.header[values.position], self._stated or values.stated
+            header = self._first.header[values.position]
+            stated = self._stated or values.stated
             if self._shape.known_only:
-                quantity, header = quantities.mentioned(row.kind) or quantities.described(row.kind), row.kind
+                quantity = quantities.mentioned(row.kind) or quantities.described(row.kind)
+                header = row.kind
             elif row.kind:
-                quantity, stated = quantities.own_name(row.kind), True
+                quantity = quantities.own_name(row.kind)
+                stated = True
             else:
                 quantity = values.quantity
             if row.unit and (len(self._shape.values) == 1 or self._shape.location is None):
@@ -91,8 +94,10 @@ class RowKinds:
             ],
             dtype=np.int64,
         )
-        if (count := len(self._shape.values)) > 1:
-            rows, instants = rows.repeat(count), instants.repeat(count)
+        count = len(self._shape.values)
+        if count > 1:
+            rows = rows.repeat(count)
+            instants = instants.repeat(count)
         return Block(self._first.sheet.label, list(columns), rows, instants, of_code[codes].ravel(), values.ravel())
 
     def account(self) -> list[str]:

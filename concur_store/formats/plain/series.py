@@ -35,7 +35,9 @@ def read(
     ]
     if not candidates:
         raise InputError("There is no series here: only tables of a grid or a fleet.")
-    blocks, files, zones = [], {}, {stored.timezone} if stored else set()
+    blocks = []
+    files = {}
+    zones = {stored.timezone} if stored else set()
     accounts: dict[str, list[str]] = {}
     for file, sheet in candidates:
         tables = series_table.wanted_rows(chunks(sheet, reading, lambda row: _lacks(row, choices)), choices)
@@ -53,12 +55,14 @@ def read(
         clock = time_columns.find(first, choices.time_column)
         if clock.dates_only and (hours := daily_rows.hour_columns(first.header)):
             tables = daily_rows.by_hour(chain([first], tables), hours)
-            clock = time_columns.find(first := next(tables), choices.time_column)
+            first = next(tables)
+            clock = time_columns.find(first, choices.time_column)
         timezone = reading.timezone or (stored.timezone if stored else clock.zone)
         if timezone is None:
             message = f"{sheet.label} needs its {Argument('timezone')}. Give one, such as America/New_York or UTC."
             raise AmbiguousInputError(message, Argument("timezone", "America/New_York"), Argument("timezone", "UTC"))
-        zones.add((zone := time_zone(stored.timezone if stored else timezone)).key)
+        zone = time_zone(stored.timezone if stored else timezone)
+        zones.add(zone.key)
         # A table that names its own zone is on that clock, whichever the series keeps.
         own = time_zone(clock.zone) if clock.zone and not reading.timezone and not clock.clock else time_zone(timezone)
         block, account = series_table.read(first, tables, clock, own, choices)
@@ -72,7 +76,8 @@ def read(
             f"The series would be on several clocks: {some(sorted(zones))}. Give one {Argument('timezone')}."
         )
     series, note = assemble(_after(stored, blocks) if stored else blocks, zones.pop(), reading)
-    if others := sorted({name for name, _ in series.columns} - UNITS.keys()):
+    others = sorted({name for name, _ in series.columns} - UNITS.keys())
+    if others:
         reading.warn(f"No model uses {some(others)}. It is stored, and can be a policy's observed feature.")
     notes = [f"In {some(labels, 3)}, {account}." for account, labels in list(accounts.items())[:10]]
     return Imported(

@@ -57,7 +57,8 @@ def read(
         raise InputError(
             f"{first.sheet.label} has about {count:,} values, over the limit of {MOST_VALUES:,}. Split it."
         )
-    timeline, columns = Timeline(first, clock, zone, choices.stamps), RowKinds(first, shape, bool(choices.quantity))
+    timeline = Timeline(first, clock, zone, choices.stamps)
+    columns = RowKinds(first, shape, bool(choices.quantity))
     pieces = [
         (
             np.arange(table.rows.start, table.rows.stop) if isinstance(table.rows, range) else np.array(table.rows),
@@ -83,7 +84,8 @@ def read(
         shape = replace(shape, values=[_in_one_market(first, each, columns, when.step) for each in shape.values])
         block, unused = _wide(first, shape, rows, when.starts, values, bool(choices.value_columns))
     else:
-        block, unused = columns.long(rows, when.starts, places, values, when.step), []
+        block = columns.long(rows, when.starts, places, values, when.step)
+        unused = []
     left_out = [name for name in first.unread() if first.header.index(name) not in clock.all] + unused
     block = replace(block, advice=_advice(first, clock, shape))
     account = [when.description, _described(first, shape, block), *columns.account()]
@@ -102,14 +104,16 @@ def _energy(table: Table, shape: Layout, kinds: RowKinds, codes: Ints) -> Bools 
     """Which values are in MWh, if any are."""
     headers = [table.header[each.position] for each in shape.values]
     by_header = np.array([(quantities.unit(name) or key(name)).casefold() == "mwh" for name in headers])
-    if not (by_kind := kinds.hold_energy()).any():
+    by_kind = kinds.hold_energy()
+    if not by_kind.any():
         return by_header if by_header.any() else None
     is_power = np.array([UNITS.get(each.quantity or "load") == "MW" for each in shape.values])
     return np.asarray(by_header | (by_kind[codes, None] & is_power))
 
 
 def _in_one_market(table: Table, values: Values, kinds: RowKinds, step: int) -> Values:
-    if len(held := set(kinds.quantities_of(values, step))) > 1:
+    held = set(kinds.quantities_of(values, step))
+    if len(held) > 1:
         raise InputError(
             f"{table.sheet.label} has both day-ahead and real-time prices. Choose the rows with {Argument('where')}."
         )
@@ -132,7 +136,8 @@ def _wide(
     for i, why in dropped.items():
         table.reading.warn(f'{table.sheet.label}: the column "{headers[i]}" is {why}, and was left out.')
     kept = [i for i in kept if i not in dropped]
-    if unnamed := [headers[i] for i in kept if shape.values[i].quantity is None]:
+    unnamed = [headers[i] for i in kept if shape.values[i].quantity is None]
+    if unnamed:
         raise InputError(
             f"{table.sheet.label}: nothing says what quantity is in {some(unnamed)}. Give {Argument('quantity')}."
         )
@@ -145,14 +150,16 @@ def _wide(
 
 def _columns_summed(values: Floats, column: int, named: bool) -> int:
     """Of how many others a column is the total, if of any: of all or, if it is `named` a total, of those beside it."""
-    total, known = values[:, column], ~np.isnan(values[:, column])
+    total = values[:, column]
+    known = ~np.isnan(values[:, column])
     if values.shape[1] <= 3 - named or not (named or np.nanmax(total) > np.nanmin(total)):
         return 0
     if np.isclose(np.nansum(values, axis=1) - total, total, rtol=1e-3, atol=0)[known].all():
         return int(values.shape[1] - 1)
     for beside in (values[known, :column][:, ::-1], values[known, column + 1 :]) if named else ():
         equal = np.isclose(np.nancumsum(beside, axis=1)[:, 1:], total[known, None], rtol=1e-3, atol=0)
-        if len(counts := np.flatnonzero(equal.all(axis=0))):
+        counts = np.flatnonzero(equal.all(axis=0))
+        if len(counts):
             return int(counts[0]) + 2
     return 0
 
@@ -182,7 +189,8 @@ def _advice(table: Table, clock: TimeColumns, shape: Layout) -> str:
 
 def _in_hours(block: Block, when: Intervals, table: Table, zone: tzinfo, may_mix: bool) -> Block:
     """If steps `may_mix`, a day or more of readings an hour apart are whole hours, with none missing."""
-    step, width = when.step, block.values.size // len(when.starts)
+    step = when.step
+    width = block.values.size // len(when.starts)
     if not 60 <= step <= HOUR // 2:
         raise InputError(f"{block.label} has a step of {step:,} seconds. A series is hourly, or has 1 to 30 minutes.")
 
@@ -199,9 +207,11 @@ def _in_hours(block: Block, when: Intervals, table: Table, zone: tzinfo, may_mix
 
     offset = datetime.fromtimestamp(int(when.starts[0]), zone).utcoffset()
     hours = hourly_means(block, spans, table.reading, offset=-int(offset.total_seconds() if offset else 0) % HOUR)
-    if not len(whole := hours.filled().instants):
+    whole = hours.filled().instants
+    if not len(whole):
         raise InputError(f"{block.label} has no whole hour of its {step / 60:g}-minute steps.")
-    if len(outside := np.unique(hours.instants[(hours.instants < whole.min()) | (hours.instants > whole.max())])):
+    outside = np.unique(hours.instants[(hours.instants < whole.min()) | (hours.instants > whole.max())])
+    if len(outside):
         incomplete = some(f"{datetime.fromtimestamp(hour, zone):%Y-%m-%d %H:%M}" for hour in outside.tolist())
         if (outside < whole.min()).sum() > 1 or (outside > whole.max()).sum() > 1:
             raise InputError(f"{block.label}: a gap: these hours lack some {step / 60:g}-minute steps: {incomplete}.")

@@ -18,11 +18,13 @@ def read(path: Path, reading: Reading, contingencies: Path | None = None, costs:
     case = RawCase(records.parse(open_text(files[0], reading).read(), files[0].name), reading)
     grid = case.grid()
     if contingencies:
-        files.append(file := open_file(contingencies))
+        file = open_file(contingencies)
+        files.append(file)
         lost = con.outages(open_text(file, reading).read(), file.name, case.circuits, reading)
         grid = replace(grid, lines=listed(grid.lines, lost, file.name, reading))
     if costs:
-        files.append(file := open_file(costs))
+        file = open_file(costs)
+        files.append(file)
         grid = with_costs(grid, file, reading)
     note = " ".join([f"RAW version {case.version}.", *reading.warnings])
     return Imported("psse", [DataSet(grid, tuple(files), note)], reading.warnings)

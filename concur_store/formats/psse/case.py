@@ -44,7 +44,8 @@ class RawCase:
             self._read_transformer(record)
         self._read_dc_lines()
         for section in ("multi-terminal DC lines", "FACTS devices", "GNE devices", "induction machines"):
-            if records := self._raw.sections.get(section):
+            records = self._raw.sections.get(section)
+            if records:
                 self._left_out[f"all {section}, which may change flows"].append(f"from {records[0][0].place}")
         for what, names in self._left_out.items():
             self._reading.warn(f"{self._raw.name}: left out {what}: {some(names, 5)}.")
@@ -67,13 +68,16 @@ class RawCase:
         return name
 
     def _add_to_bus(self, name: str, **more: float) -> None:
-        if bus := self._buses.get(name):
+        bus = self._buses.get(name)
+        if bus:
             totals: dict[str, Any] = {field: getattr(bus, field) + value for field, value in more.items()}
             self._buses[name] = replace(bus, **totals)
 
     def _read_buses(self) -> None:
         for row in self._rows("buses"):
-            name, kind, old = f"{row.number(0):.0f}", row.number(3, 1), self.version == 30
+            name = f"{row.number(0):.0f}"
+            kind = row.number(3, 1)
+            old = self.version == 30
             if name in self._base_kv:
                 raise InputError(f"{row.place}: bus {name} appears twice.")
             self._base_kv[name] = row.number(2, 0)
@@ -96,7 +100,8 @@ class RawCase:
                 continue
             p, q, current_p, current_q, admittance_p, admittance_q = (row.number(index, 0) for index in range(5, 11))
             if self.version > 33 and row.number(16, 0):  # Generation behind the meter.
-                p, q = p - row.number(14, 0), q - row.number(15, 0)
+                p = p - row.number(14, 0)
+                q = q - row.number(15, 0)
             v = self._buses[name].voltage_pu
             self._add_to_bus(
                 name, load_mw=p + (current_p + admittance_p * v) * v, load_mvar=q + (current_q - admittance_q * v) * v
@@ -116,12 +121,14 @@ class RawCase:
             if not row.number(14 + later, 1) or bus not in self._buses:
                 self._left_out["units out of service"].append(name)
                 continue
-            most, least = row.number(16 + later, _NO_LIMIT), row.number(17 + later, -_NO_LIMIT)
+            most = row.number(16 + later, _NO_LIMIT)
+            least = row.number(17 + later, -_NO_LIMIT)
             if most >= _NO_LIMIT or least <= -_NO_LIMIT:
                 self._left_out["units' limits of ±9999 MW, which stand for none; such a minimum is taken as 0"].append(
                     name
                 )
-                most, least = math.inf if most >= _NO_LIMIT else most, 0.0 if least <= -_NO_LIMIT else least
+                most = math.inf if most >= _NO_LIMIT else most
+                least = 0.0 if least <= -_NO_LIMIT else least
             reactive: dict[str, Any] = {
                 "max_mvar": row.number(4, 9999),
                 "min_mvar": row.number(5, -9999),
@@ -150,16 +157,17 @@ class RawCase:
 
     def _named(self, buses: list[str], identifier: str) -> tuple[str, Circuit]:
         name, circuit = (
-            "-".join(buses) + f" #{identifier}" * (identifier != "1"),
+            "-".join(buses) + (f" #{identifier}" if identifier != "1" else ""),
             (frozenset(buses), identifier.upper()),
         )
         twins = self.circuits.get(circuit, ())
-        return name + f" ({len(twins) + 1})" * (name in twins), circuit
+        return name + (f" ({len(twins) + 1})" if name in twins else ""), circuit
 
     def _read_branches(self) -> None:
         rating, status = (7, 23) if self.version > 33 else (6, 13)
         for row in self._rows("branches"):
-            name, circuit = self._named(ends := [self._bus(row, 0), self._bus(row, 1)], row.text(2, "1"))
+            ends = [self._bus(row, 0), self._bus(row, 1)]
+            name, circuit = self._named(ends, row.text(2, "1"))
             line = Line(
                 name, ends[0], ends[1], row.number(4), resistance_pu=row.number(3, 0), charging_pu=row.number(5, 0)
             )
@@ -170,12 +178,14 @@ class RawCase:
                 conductance, susceptance = (self._raw.base_mva * row.number(first + i, 0) for i in (0, 1))
                 self._add_to_bus(end, shunt_mw=conductance, shunt_mvar=susceptance)
         for row in self._rows("switching devices"):
-            name, circuit = self._named(ends := [self._bus(row, 0), self._bus(row, 1)], row.text(2, "1"))
+            ends = [self._bus(row, 0), self._bus(row, 1)]
+            name, circuit = self._named(ends, row.text(2, "1"))
             line = Line(name, ends[0], ends[1], row.number(3, 1e-4))
             self._add_line(row, line, row.number(16, 1), circuit, (row.number(4, 0), row.number(5, 0)))
 
     def _read_transformer(self, record: list[Row]) -> None:
-        row, status = record[0], record[0].number(11, 1)
+        row = record[0]
+        status = record[0].number(11, 1)
         buses = [self._bus(row, index) for index in range(len(record) - 2)]
         name, circuit = self._named(buses, row.text(3, "1"))
         sides = windings(record, buses, self._base_kv, self._raw)
@@ -212,7 +222,8 @@ class RawCase:
     def _read_dc_lines(self) -> None:
         """A conventional link may carry up to its schedule, one way. A VSC link may carry its rating either way."""
         for row, rectifier, inverter in self._raw.sections["two-terminal DC lines"]:
-            mode, setting = row.number(1, 0), abs(row.number(3, 0))
+            mode = row.number(1, 0)
+            setting = abs(row.number(3, 0))
             most = setting * row.number(4, 0) / 1000 if mode == 2 else setting
             line = Line(
                 f"DC {row.text(0)}", self._bus(rectifier, 0), self._bus(inverter, 0), limit_mw=most, min_mw=0.0, dc=True
@@ -223,5 +234,6 @@ class RawCase:
             most = min((end.number(8, 0) for end in ends if end.number(8, 0)), default=scheduled)
             line = Line(f"VSC {row.text(0)}", self._bus(ends[0], 0), self._bus(ends[1], 0), limit_mw=most, dc=True)
             self._add_line(row, line, row.number(1, 1) and all(end.number(1, 0) for end in ends), None)
-        if direct := [line.name for line in self._lines if line.dc]:
+        direct = [line.name for line in self._lines if line.dc]
+        if direct:
             self._left_out["the losses and schedules of DC lines, whose flows a dispatch chooses"] += direct

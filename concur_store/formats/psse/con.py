@@ -29,7 +29,7 @@ def outages(
             if current is not None:
                 reading.problem(f"{name}, line {number}: the contingency before this one has no END.")
             label = " ".join(words[1:]).strip("'\" ")
-            current = found[label + f" (line {number})" * (label in found)] = []
+            current = found[label + (f" (line {number})" if label in found else "")] = []
         elif first == "END":
             current = None
         elif current is None:

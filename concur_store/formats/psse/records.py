@@ -22,7 +22,8 @@ class Row:
         return (self.fields[index].strip() if index < len(self.fields) else "") or default
 
     def number(self, index: int, default: float | None = None) -> float:
-        if not (text := self.text(index)) and default is not None:
+        text = self.text(index)
+        if not text and default is not None:
             return default
         try:
             value = float(text.upper().replace("D", "E"))
@@ -44,7 +45,9 @@ class Raw:
 
 
 def split(line: str) -> list[str]:
-    fields, at, line = [], 0, line.rstrip()
+    fields = []
+    at = 0
+    line = line.rstrip()
     # Only a slash, which begins a comment, matches nothing.
     while at < len(line) and (match := _FIELD.match(line, at)) and match[0].strip():
         fields.append(next(group for group in match.groups() if group is not None))
@@ -54,11 +57,11 @@ def split(line: str) -> list[str]:
 
 def _section_names(version: int) -> list[str]:
     return [
-        "buses", "loads", *["fixed shunts"] * (version > 30), "generators", "branches",
-        *["switching devices"] * (version > 33), "transformers", "areas", "two-terminal DC lines", "VSC DC lines",
-        *["switched shunts"] * (version == 30), "impedance correction tables", "multi-terminal DC lines",
-        "multi-section lines", "zones", "transfers", "owners", "FACTS devices", *["switched shunts"] * (version > 30),
-        *["GNE devices"] * (version > 31), *["induction machines"] * (version > 32),
+        "buses", "loads", *(["fixed shunts"] if version > 30 else []), "generators", "branches",
+        *(["switching devices"] if version > 33 else []), "transformers", "areas", "two-terminal DC lines", "VSC DC lines",
+        *(["switched shunts"] if version == 30 else []), "impedance correction tables", "multi-terminal DC lines",
+        "multi-section lines", "zones", "transfers", "owners", "FACTS devices", *(["switched shunts"] if version > 30 else []),
+        *(["GNE devices"] if version > 31 else []), *(["induction machines"] if version > 32 else []),
     ]  # fmt: skip
 
 
@@ -98,7 +101,8 @@ def _read_section(rows: Iterator[Row], section: str, records: list[list[Row]]) -
         record = [row]
         records.append(record)
         for _ in range(_LINES.get(section, 1) - 1 + (section == "transformers" and row.number(2, 0) != 0)):
-            if (following := next(rows, None)) is None:
+            following = next(rows, None)
+            if following is None:
                 return None
             record.append(following)
     return None

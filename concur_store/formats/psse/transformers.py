@@ -24,7 +24,8 @@ class Winding(NamedTuple):
 def windings(record: list[Row], buses: list[str], base_kv: Mapping[str, float], raw: Raw) -> list[Winding]:
     """Of two windings, the first has the whole impedance."""
     first, impedances, *rows = record
-    if (codes := (first.number(4, 1), first.number(5, 1))) and not set(codes) <= {1, 2, 3}:
+    codes = (first.number(4, 1), first.number(5, 1))
+    if codes and not set(codes) <= {1, 2, 3}:
         raise InputError(f"{first.place}: CW and CZ must each be 1, 2 or 3.")
     between = [_impedance(impedances, 3 * i, codes[1], raw.base_mva) for i in range(1 if len(rows) == 2 else 3)]
     if codes[1] != 1:  # These are on the nominal voltage of each pair's first winding.
@@ -53,13 +54,16 @@ def _ratio(winding: Row, code: float, bus_kv: float) -> float:
     if code == 2 and not bus_kv:
         raise InputError(f"{winding.place}: the winding's voltage is in kV (CW = 2), and its bus has no base voltage.")
     ratio = winding.number(0, bus_kv) / bus_kv if code == 2 else winding.number(0, 1)
-    if (ratio := ratio * (_nominal(winding, bus_kv) if code == 3 else 1)) <= 0:
+    ratio = ratio * (_nominal(winding, bus_kv) if code == 3 else 1)
+    if ratio <= 0:
         raise InputError(f"{winding.place}: a winding's ratio must be above zero.")
     return ratio
 
 
 def _impedance(row: Row, first: int, code: float, base_mva: float) -> complex:
-    resistance, reactance, own_mva = row.number(first, 0), row.number(first + 1), row.number(first + 2, base_mva)
+    resistance = row.number(first, 0)
+    reactance = row.number(first + 1)
+    own_mva = row.number(first + 2, base_mva)
     if code == 1:
         return complex(resistance, reactance)
     if own_mva <= 0:

@@ -46,7 +46,8 @@ def _is_input(component: str, attribute: str) -> bool:
 
 
 def from_folder(root: Path, reading: Reading) -> Network:
-    network, varying = Network(), {}
+    network = Network()
+    varying = {}
     find(root, "buses.csv")
     for path in sorted(root.glob("*.[cC][sS][vV]")):
         component, _, attribute = path.stem.casefold().partition("-")
@@ -61,7 +62,9 @@ def from_folder(root: Path, reading: Reading) -> Network:
         network.files += (file := open_file(path),)
         try:
             table = read_table(
-                file, reading, *["name"] * (not attribute and component not in ("snapshots", "investment_periods"))
+                file,
+                reading,
+                *(["name"] if not attribute and component not in ("snapshots", "investment_periods") else []),
             )
         except NoHeaderError as error:
             if "is empty" in str(error):
@@ -116,7 +119,8 @@ def from_netcdf(path: Path, reading: Reading) -> Network:
     except (OSError, KeyError, ValueError, TypeError, AttributeError, OverflowError, RuntimeError) as error:
         raise InputError(f"{file.name} is not a readable netCDF-4 file of PyPSA's: {error}.") from None
     for component, own in columns.items():
-        sheet, rows = Sheet(component, f"{file.name}, {component}", iter(())), len(next(iter(own.values())))
+        sheet = Sheet(component, f"{file.name}, {component}", iter(()))
+        rows = len(next(iter(own.values())))
         network.tables[component] = Table(sheet, reading, list(own), list(own.values()), range(1, rows + 1))
     if "buses" not in network.tables:
         raise InputError(f"{file.name} has no buses. Is it a PyPSA network?")
@@ -124,7 +128,9 @@ def from_netcdf(path: Path, reading: Reading) -> Network:
 
 
 def _texts(variable: Any) -> list[str]:
-    values, units = variable[()].tolist(), variable.attrs.get("units", b"")
-    if since := re.fullmatch(r"(\w+) since (.*)", units.decode() if isinstance(units, bytes) else str(units)):
+    values = variable[()].tolist()
+    units = variable.attrs.get("units", b"")
+    since = re.fullmatch(r"(\w+) since (.*)", units.decode() if isinstance(units, bytes) else str(units))
+    if since:
         return [str(datetime.fromisoformat(since[2]) + timedelta(**{since[1]: value})) for value in values]
     return [value.decode() if isinstance(value, bytes) else "" if value != value else str(value) for value in values]

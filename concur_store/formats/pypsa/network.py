@@ -42,7 +42,10 @@ class _Element:
     """One row of a component's table."""
 
     def __init__(self, network: Network, component: str, row: int, name: str) -> None:
-        self._network, self._component, self._table, self._row = network, component, network.tables[component], row
+        self._network = network
+        self._component = component
+        self._table = network.tables[component]
+        self._row = row
         self.name = name
 
     def text(self, attribute: str) -> str:
@@ -54,7 +57,8 @@ class _Element:
 
     def hourly(self, attribute: str, default: float) -> Floats:
         """Its values by snapshot, or one value for all."""
-        if (values := self._network.varying.get((self._component, attribute), {}).get(self.name)) is not None:
+        values = self._network.varying.get((self._component, attribute), {}).get(self.name)
+        if values is not None:
             return values
         text = self.text(attribute)
         endless = text.casefold() in ("inf", "-inf")
@@ -74,7 +78,8 @@ class _Element:
             return self.number(attribute)
         if not any(self._table.numbers(f"{attribute}_opt", 0.0)) and not self._is_solved():
             self.refuse(f"{attribute}_extendable, in an expansion problem that is not solved. Solve it in PyPSA first")
-        if not (solved := self.number(f"{attribute}_opt")):
+        solved = self.number(f"{attribute}_opt")
+        if not solved:
             self._network.unbuilt.append(self.name)
         return solved
 
@@ -113,7 +118,8 @@ class NetworkReader:
             raise InputError("The network has investment periods, which are not modelled.")
         hours = len(table) if table else 1
         for (component, attribute), columns in self._network.varying.items():
-            if wrong := [name for name, values in columns.items() if len(values) != hours]:
+            wrong = [name for name, values in columns.items() if len(values) != hours]
+            if wrong:
                 raise InputError(
                     f"{component}-{attribute} does not have a value of {some(wrong, 3)} for each of the "
                     f"{hours} snapshots."
@@ -130,7 +136,8 @@ class NetworkReader:
             return datetime(2000, 1, 1, tzinfo=UTC), hours
         stamps = Stamps(Reading(date_order=self._reading.date_order), table.sheet.label, "snapshot")
         instants = stamps.instants(stamps.add(table.text(column_of_times), table.rows), UTC)
-        if len(uneven := np.flatnonzero(np.diff(instants) != 3600)):
+        uneven = np.flatnonzero(np.diff(instants) != 3600)
+        if len(uneven):
             self._reading.problem(
                 f"{table.sheet.label}, row {table.rows[uneven[0] + 1]}: the snapshots must be an hour apart."
             )
@@ -140,14 +147,17 @@ class NetworkReader:
         for (component, attribute), columns in self._network.varying.items():
             table = self._network.tables.get(component)
             known = set(table.text("name") if table else ())
-            if strangers := [name for name in columns if name not in known]:
+            strangers = [name for name in columns if name not in known]
+            if strangers:
                 self._reading.problem(f"{component}-{attribute} names {some(strangers, 3)}, which {component} lacks.")
         for component in ("stores", "processes", "global_constraints"):
             for element in self._each(component):
                 element.refuse(f"{component.replace('_', ' ')} are not modelled")
         for load in self._each("loads"):
             self._columns["load", self._bus(load, "bus").name] -= load.number("sign", -1) * load.hourly("p_set", 0)
-        lines, units, batteries = tuple(self._lines()), tuple(self._units()), tuple(self._batteries())
+        lines = tuple(self._lines())
+        units = tuple(self._units())
+        batteries = tuple(self._batteries())
         for (label, what), names in self._network.refused.items():
             self._reading.problem(f"{label}: {what}: {some(dict.fromkeys(names), 3)}.")
         if self._network.unbuilt and not self._network.refused:
@@ -158,7 +168,8 @@ class NetworkReader:
         self._columns = self._columns or {("load", next(iter(self._buses), "")): np.zeros(self._hours)}
         buses = []
         for name, bus in self._buses.items():
-            x, y = bus.number("x"), bus.number("y")
+            x = bus.number("x")
+            y = bus.number("y")
             place: dict[str, Any] = (
                 {"longitude": x, "latitude": y} if (x or y) and abs(x) <= 180 and abs(y) <= 90 else {}
             )
@@ -176,7 +187,8 @@ class NetworkReader:
         return grid, Series.of("UTC", self._starts_at, self._columns)
 
     def _bus(self, element: _Element, attribute: str) -> _Element:
-        if (name := element.text(attribute)) not in self._buses:
+        name = element.text(attribute)
+        if name not in self._buses:
             raise InputError(f'"{element.name}" is at the bus "{name}", which the network does not have.')
         return self._buses[name]
 
@@ -218,7 +230,9 @@ class NetworkReader:
     def _branch(
         self, branch: _Element, name: str, source: str, sink: str, line_types: dict[str, tuple[float, float]] | None
     ) -> Line:
-        r, x, kind = branch.number("r"), branch.number("x"), branch.text("type")
+        r = branch.number("r")
+        x = branch.number("x")
+        kind = branch.text("type")
         if kind and kind not in (line_types or {}):
             branch.refuse(f'the type "{kind}" is not known. Give r and x instead')
         elif kind and line_types:
@@ -229,7 +243,8 @@ class NetworkReader:
         if not 0 < base < math.inf or not branch.number("num_parallel", 1):
             branch.refuse("no s_nom, v_nom or num_parallel to scale its reactance by")
             base = 1
-        if (carrier := self._buses[source].text("carrier") or "AC") != "AC":
+        carrier = self._buses[source].text("carrier") or "AC"
+        if carrier != "AC":
             x = r
             if carrier != "DC":
                 self._reading.warn(f'Buses carry "{carrier}", and not AC. So flows divide by resistance, as in PyPSA.')
@@ -241,7 +256,9 @@ class NetworkReader:
         """A generator that varies and costs nothing becomes renewable output at its bus."""
         co2 = {each.name: each.number("co2_emissions") for each in self._each("carriers") if each.text("co2_emissions")}
         for unit in self._each("generators"):
-            size, bus, committable = unit.capacity("p_nom"), self._bus(unit, "bus").name, unit.flag("committable")
+            size = unit.capacity("p_nom")
+            bus = self._bus(unit, "bus").name
+            committable = unit.flag("committable")
             least, most = (
                 np.where(pu == 0, 0, pu * size) for pu in (unit.hourly("p_min_pu", 0), unit.hourly("p_max_pu", 1))
             )
@@ -270,15 +287,18 @@ class NetworkReader:
                 unit.refuse("p_min_pu that varies in time, on a generator that has a cost")
             if len(most) > 1 and np.ptp(most):
                 self._columns["availability", unit.name] += most
-            if (carrier := unit.text("carrier")) in co2:
+            carrier = unit.text("carrier")
+            if carrier in co2:
                 rules["co2_t_per_mwh"] = co2[carrier] / (unit.number("efficiency", 1) or 1)
             rules |= _commitment(unit) if committable else {"must_run": True}
             yield Unit(unit.name, bus, float(most.max()), float(least[0]), fuel=fuel_named(carrier), **rules)
 
     def _batteries(self) -> Iterator[Battery]:
         for unit in self._each("storage_units"):
-            size, cyclic = unit.capacity("p_nom"), unit.flag("cyclic_state_of_charge")
-            out, into = size * unit.number("p_max_pu", 1), -size * unit.number("p_min_pu", -1)
+            size = unit.capacity("p_nom")
+            cyclic = unit.flag("cyclic_state_of_charge")
+            out = size * unit.number("p_max_pu", 1)
+            into = -size * unit.number("p_min_pu", -1)
             yield Battery(
                 unit.name,
                 self._bus(unit, "bus").name,
@@ -297,7 +317,8 @@ def _commitment(unit: _Element) -> dict[str, Any]:
     def hours(attribute: str, default: int = 0) -> int:
         return int(min(unit.number(attribute, default), 1e6))
 
-    startup, on_before = unit.number("start_up_cost"), hours("up_time_before", 1)
+    startup = unit.number("start_up_cost")
+    on_before = hours("up_time_before", 1)
     return {
         "may_idle": True,
         "startup_costs": ((0, startup),) if startup else (),

@@ -19,7 +19,10 @@ class Stamps:
     """Collects the stamps of one table. Each distinct text is parsed once."""
 
     def __init__(self, reading: Reading, label: str, column: str, usual_order: str | None = None) -> None:
-        self._reading, self._label, self._column, self._usual_order = reading, label, column, usual_order
+        self._reading = reading
+        self._label = label
+        self._column = column
+        self._usual_order = usual_order
         self.abbreviations: Mapping[str, tzinfo] = dates.ZONES
         self._codes: dict[str, int] = {}
         self._first_rows: list[int] = []

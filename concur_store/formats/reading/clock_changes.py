@@ -35,7 +35,8 @@ def place_hours(
     """Correct each cell's instants, on both `passes` of the clock, where its day's hours are counted."""
     early, late = passes
     for midnight, hours in days.items():
-        start, clock = int(midnight.timestamp()), midnight.tzinfo or UTC
+        start = int(midnight.timestamp())
+        clock = midnight.tzinfo or UTC
         length = (int((midnight + timedelta(days=1)).timestamp()) - start) // HOUR
         if length == 23 and len(hours) == 24 and ending:
             message = (

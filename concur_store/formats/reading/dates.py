@@ -32,7 +32,8 @@ def date_order(texts: Iterable[str]) -> str | None:
     """`dmy` or `mdy`, if some date can be read only one way, or only one way makes days follow each other."""
     days = set()
     for text in texts:
-        if match := _NUMERIC.fullmatch(text):
+        match = _NUMERIC.fullmatch(text)
+        if match:
             days.add((int(match[1]), int(match[3]), match[4]))
             if int(match[1]) > 12 or match[2] == ".":
                 return "dmy"
@@ -49,8 +50,11 @@ def parse(text: str, order: str | None, zones: Mapping[str, tzinfo] = ZONES) -> 
     if _SERIAL.fullmatch(text):
         seconds = round(float(text.replace(",", ".")) * 1440) * 60
         return datetime.fromisoformat("1899-12-30") + timedelta(seconds=seconds)
-    if match := _NUMERIC.fullmatch(text):
-        first, second, year = int(match[1]), int(match[3]), int(match[4])
+    match = _NUMERIC.fullmatch(text)
+    if match:
+        first = int(match[1])
+        second = int(match[3])
+        year = int(match[4])
         if order is None and first != second:
             raise AmbiguousDateError(text)
         day, month = (first, second) if order == "dmy" else (second, first)
@@ -68,7 +72,8 @@ def parse(text: str, order: str | None, zones: Mapping[str, tzinfo] = ZONES) -> 
 
 def _in_24_hours(clock: str) -> str:
     """Spares the commonest American form the slow parser."""
-    if not (match := _CLOCK.fullmatch(clock)) or (match[4] and int(match[1]) > 12):
+    match = _CLOCK.fullmatch(clock)
+    if not match or (match[4] and int(match[1]) > 12):
         return clock
     hour = int(match[1]) % 12 + 12 * (match[4].lower() == "pm") if match[4] else int(match[1])
     return f" {hour:02}:{match[2]}:{match[3] or '00'}"

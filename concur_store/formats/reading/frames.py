@@ -34,7 +34,8 @@ def as_file(name: str, frame: Any) -> SourceFile:
     table.columns = [":".join(map(str, each)) if isinstance(each, tuple) else str(each) for each in table.columns]
     if isinstance(table.index, pandas.PeriodIndex):
         table.index = table.index.to_timestamp()
-    timed, index = isinstance(table.index, pandas.DatetimeIndex), table.index
+    timed = isinstance(table.index, pandas.DatetimeIndex)
+    index = table.index
     if index.nlevels == 1 and index.name is None and not pandas.api.types.is_integer_dtype(index.dtype):
         table.index = index.rename("starts_at" if timed else "site" if name == "distances" else "name")
     keep_index = any(each is not None and str(each) not in table.columns for each in table.index.names)

@@ -103,7 +103,8 @@ def assemble(blocks: Sequence[Block], timezone: str, reading: Reading) -> tuple[
 
     missing = np.isnan(matrix)
     for (start, stop), affected in _gaps(missing).items():
-        if advice := _unfillable(start, stop, hours, reading):
+        advice = _unfillable(start, stop, hours, reading)
+        if advice:
             what = "anything" if len(affected) == len(columns) else some((" at ".join(columns[c]) for c in affected), 3)
             span = when(start) + (f" to {when(stop - 1)}" if stop > start + 1 else "")
             where = _near(filled, columns[affected[0]], first + 3600 * start)

@@ -30,7 +30,8 @@ def hourly_means(block: Block, spans: Spans, reading: Reading, least: int = 3600
         cut = np.minimum(ends, starts // 3600 * 3600 + 3600)
         hours, hour = np.unique(np.r_[starts // 3600, starts // 3600 + 1], return_inverse=True)
         seconds = np.r_[cut - starts, ends - cut]
-        covered, total = np.bincount(hour, seconds), np.bincount(hour, seconds * np.tile(block.values[kept], 2))
+        covered = np.bincount(hour, seconds)
+        total = np.bincount(hour, seconds * np.tile(block.values[kept], 2))
         means = np.where(covered >= least, total / covered.clip(1), np.nan).round(6)[covered > 0]
         hours = hours[covered > 0] * 3600 + offset
         nearest = np.searchsorted(instants, hours).clip(max=len(instants) - 1)

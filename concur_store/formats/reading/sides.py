@@ -28,7 +28,8 @@ class Evidence:
 
     def marks_ends(self, name: str) -> bool:
         """Where the table could mean either, the user is asked. `name` names the table and its column."""
-        said, numbered = self.columns.header.side, all(cell.number is not None for cell in self.cells)
+        said = self.columns.header.side
+        numbered = all(cell.number is not None for cell in self.cells)
         has_24 = any(re.search(r"[ T]24:00", cell.start) for cell in self.cells)
         has_0 = any(
             m.time() == time() and "24:00" not in c.start for c, m in zip(self.cells, self.moments, strict=True)
@@ -39,7 +40,7 @@ class Evidence:
         if second_column and (side := self._side_by(second_column)):
             return side == "end"
         if has_24 and not (has_0 and said == "start"):
-            doubt: str | None = "it has an hour 24" + " and an hour 0" * has_0
+            doubt: str | None = "it has an hour 24" + (" and an hour 0" if has_0 else "")
         elif said:
             doubt = None
         elif second_column and second_column.side == "end":

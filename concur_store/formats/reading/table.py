@@ -89,7 +89,8 @@ class Table:
         if isinstance(column, int):
             return column
         for wanted in map(key, column.split("|")):
-            if found := self._positions.get(wanted):
+            found = self._positions.get(wanted)
+            if found:
                 if len(found) > 1:
                     raise InputError(f'{self.sheet.label}: the header has the column "{wanted}" twice.')
                 return found[0]
@@ -147,7 +148,8 @@ class Table:
         cells = self.cells(column)
         if isinstance(cells, Cells):
             decimal = self.sheet.point_numbers and self.reading.decimal != "comma"
-            if (found := cells.floats(blank)) is not None and (decimal or not cells.has_points() or self.mark == "."):
+            found = cells.floats(blank)
+            if found is not None and (decimal or not cells.has_points() or self.mark == "."):
                 return found
             cells = list(cells)
         try:
@@ -171,7 +173,8 @@ class Table:
 
     def shares(self, column: str, blank: float | None = None) -> Floats:
         """Fractions. A cell may be written with %, or the header may say % for all of them."""
-        cells, position = [cell.strip() for cell in self.cells(column)], self.position(column)
+        cells = [cell.strip() for cell in self.cells(column)]
+        position = self.position(column)
         percent = [bool(re.search(r"\d\s*%$", cell)) for cell in cells]
         values = [self.number(row, column, c[:-1] if percent[row] else c, blank) for row, c in enumerate(cells)]
         if position is not None and "%" in self.header[position]:
@@ -263,7 +266,8 @@ class Table:
         Also refuse a column headed with % that was read as an amount.
         """
         for position in sorted(self._asked - self._shares):
-            if re.search(r"%\W*$", name := self.header[position]) and not self.holds_remarks(position):
+            name = self.header[position]
+            if re.search(r"%\W*$", name) and not self.holds_remarks(position):
                 self.reading.problem(f'{self.sheet.label}: column "{name}" is an amount, and cannot be given in %.')
         for name in self.unread():
             hint = suggest(name, known)
@@ -274,7 +278,7 @@ class Table:
             if key(name) in map(key, self.reading.ignore_columns):
                 continue
             if _BINDING.search(words.casefold()) and not self.holds_remarks(self.header.index(name)):
-                stores = " A battery belongs in a table of batteries." * bool(re.search("(?i)energy|stor|wh", name))
+                stores = " A battery belongs in a table of batteries." if re.search("(?i)energy|stor|wh", name) else ""
                 self.reading.problem(
                     f'{self.sheet.label}: column "{name}" looks like a limit, a capacity or stored energy, and is not '
                     f"a known one.{hint}{stores} Rename it, or give {Argument('ignore_columns', name)}."
@@ -303,9 +307,11 @@ def chunks(sheet: Sheet, reading: Reading, lacks: Lacks, cells_per_chunk: int = 
     header = [clean(cell) for cell in raw_header]
     while header and not header[-1]:
         header.pop()
-    if twice := [name for name, count in Counter(header).items() if name and count > 1]:
+    twice = [name for name, count in Counter(header).items() if name and count > 1]
+    if twice:
         raise InputError(f"{sheet.label}: the header has a column twice: {some(twice)}.")
-    width, mark = len(header), None
+    width = len(header)
+    mark = None
     rows = _body(sheet, reading, raw_header, width)
     size = max(1, cells_per_chunk // (width + _ROW_CELLS))
     # Arrow takes over after the first piece, if it can.
@@ -352,4 +358,4 @@ def _body(sheet: Sheet, reading: Reading, header: Sequence[str], width: int) -> 
         elif any(cell.strip() for cell in cells[width:]):
             reading.problem(f"{sheet.label}, row {number}: it has {len(cells)} cells, but the header has {width}.")
         else:
-            yield number, [*cells[:width], *[""] * (width - len(cells))]
+            yield number, [*cells[:width], *([""] if width - len(cells) else [])]

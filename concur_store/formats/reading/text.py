@@ -47,7 +47,8 @@ def _encoding(file: SourceFile, reading: Reading) -> str:
 
 def _unmarked_utf16(start: bytes) -> str | None:
     """Tables are mostly digits, whose UTF-16 form has a zero in every other byte."""
-    even, odd = start[0::2].count(0), start[1::2].count(0)
+    even = start[0::2].count(0)
+    odd = start[1::2].count(0)
     if max(even, odd) > len(start) / 4 > 4 * min(even, odd):
         return "utf-16-le" if odd > even else "utf-16-be"
     return None

@@ -69,7 +69,8 @@ def split_range(text: str, tight: bool) -> tuple[str, str | None]:
     """Both ends of a range. Only a `tight` column takes 00:00-01:00 for one, and not for an offset from UTC."""
     if len(text) > 120:
         return text, None
-    if match := _SPACED_RANGE.fullmatch(text):
+    match = _SPACED_RANGE.fullmatch(text)
+    if match:
         day = re.split(_TIME, match[1])[0] if re.match(_TIME, match[2]) else ""
         return match[1], day + match[2]
     if tight and (match := _TIGHT_RANGE.fullmatch(text)):
@@ -95,16 +96,22 @@ def holds_hhmm(texts: list[str]) -> bool:
 
 
 def read_cell(stamp: str, hour: str | None, abbreviation: str, tight: bool) -> Cell:
-    text, fold, number = stamp if hour is None else hour, None, None
-    if mark := _MARK.search(text):
-        text, fold = text[: mark.start()], int(mark[1] != "A")
-    if offset := _OFFSET.fullmatch(abbreviation):
+    text = stamp if hour is None else hour
+    fold = None
+    number = None
+    mark = _MARK.search(text)
+    if mark:
+        text = text[: mark.start()]
+        fold = int(mark[1] != "A")
+    offset = _OFFSET.fullmatch(abbreviation)
+    if offset:
         abbreviation = f"{offset[1] or '+'}{int(offset[2]):02}:{offset[3] or '00'}"
     if hour is None:
         text = re.sub(r"^(\d+[-/.]\d+[-/.]\d+[ T]24)$", r"\1:00", text)
     else:
         day = re.sub(r"[T ]0?0:00(:00(\.0+)?)?$| 12:00(:00)? AM$", "", stamp)
-        if bare := _HOUR.fullmatch(text):
+        bare = _HOUR.fullmatch(text)
+        if bare:
             number = int(bare[1])
             text = f"{24 if number == 25 else number:02}:00"
         elif hours := re.fullmatch(r"(\d\d?)\s*[-–]\s*(\d\d?)", text):
@@ -132,7 +139,8 @@ def find(table: Table, named: str | None) -> TimeColumns:
 
     def rank(i: int) -> tuple[object, ...]:
         timed, offset = stamps[i]
-        name, exact = key(table.header[i]), offset or str(headers[i].clock) == "UTC"
+        name = key(table.header[i])
+        exact = offset or str(headers[i].clock) == "UTC"
         usual = -_USUAL.index(name) if name in _USUAL else -len(_USUAL)
         return (
             i == chosen,
@@ -151,7 +159,8 @@ def find(table: Table, named: str | None) -> TimeColumns:
         best, stamp = calendar[2], calendar
     elif timely:  # Its cells are no dates, which reading them will show.
         best = timely[0] if chosen is None else chosen
-        stamp, hours = (best,), [i for i in hours if i != best]
+        stamp = (best,)
+        hours = [i for i in hours if i != best]
     else:
         raise InputError(f"{table.sheet.label} has no column of times. Name it with {Argument('time_column')}.")
     hours.sort(key=lambda i: (i != chosen, i in numbered, headers[i].side == "end"))
@@ -202,7 +211,8 @@ def position_of(table: Table, name: str, option: Argument) -> int:
 
 def _stamp_quality(texts: list[str]) -> tuple[bool, bool] | None:
     """Whether the cells have times of day, and offsets; or None if they are not dates."""
-    tight, moments = holds_tight_ranges(texts), []
+    tight = holds_tight_ranges(texts)
+    moments = []
     for text in list(dict.fromkeys(texts))[:30]:
         for order in ("mdy", "dmy"):
             try:

@@ -58,16 +58,20 @@ class TimeHeader:
 
 @lru_cache(maxsize=4096)
 def time_header(header: str) -> TimeHeader:
-    text, clock = _FORMAT.sub("", header[:80]), None
-    if stated := _CLOCK.search(text):
-        text, clock = text[: stated.start()] + " " + text[stated.end() :], _CLOCKS[stated[1].casefold()]
+    text = _FORMAT.sub("", header[:80])
+    clock = None
+    stated = _CLOCK.search(text)
+    if stated:
+        text = text[: stated.start()] + " " + text[stated.end() :]
+        clock = _CLOCKS[stated[1].casefold()]
         if stated[2]:
             offset = timedelta(hours=int(stated[3]), minutes=int(stated[4] or 0))
             clock = timezone(offset if stated[2] == "+" else -offset)
     other = _OTHER_CLOCK.search(text)
     words = key(_OTHER_CLOCK.sub("", text))
     is_time = ":" not in text and (bool(_TIME.fullmatch(words)) or (words == "" and str(clock) == "UTC"))
-    starts, ends = re.search("start|begin|^(date)?hb$|from$", words), re.search("(?<!cal)end|^(date)?he$|to$", words)
+    starts = re.search("start|begin|^(date)?hb$|from$", words)
+    ends = re.search("(?<!cal)end|^(date)?he$|to$", words)
     side = "start" if starts else "end" if ends else None
     counts_hours = bool(re.search("hour|hr|^h[eb]$|time$|period|start|end", words))
     names_a_period = bool(re.search("interval|period|settlement|(market|trading|delivery|operating)hour", words))
@@ -77,11 +81,8 @@ def time_header(header: str) -> TimeHeader:
 def clock_in_titles(titles: Iterable[str]) -> tzinfo | None:
     """The standard time that a line such as "All hours are EST" states. One with a time of day dates the report."""
     for title in titles:
-        if (
-            (stated := _STANDARD_TIME.search(title))
-            and re.search("(?i)hour|time", title)
-            and not re.search(r"\d:\d\d", title)
-        ):
+        stated = _STANDARD_TIME.search(title)
+        if stated and re.search("(?i)hour|time", title) and not re.search(r"\d:\d\d", title):
             return dates.ZONES[f"{(stated[1] or stated[2])[0].upper()}ST"]
     return None
 

@@ -34,7 +34,8 @@ class Intervals:
 
 def combined(columns: Sequence[tuple[Ints, list[str]]]) -> tuple[Ints, list[tuple[str, ...]], Ints]:
     """For several coded columns: a code for each row, the texts of each code, and the first row that has it."""
-    codes, count = columns[0][0], len(columns[0][1])
+    codes = columns[0][0]
+    count = len(columns[0][1])
     for more, texts in columns[1:]:
         distinct, codes = np.unique(codes * len(texts) + more, return_inverse=True)
         count = len(distinct)
@@ -55,7 +56,8 @@ class Timeline:
         self._part_name = "" if columns.part is None else first.header[columns.part]
         self._tight = holds_tight_ranges(first.text(used[-1], required=False))
         self._hhmm = columns.hour is not None and holds_hhmm(first.text(columns.hour, required=False))
-        if (other := columns.header.other_clock) and other not in dates.abbreviations(zone):
+        other = columns.header.other_clock
+        if other and other not in dates.abbreviations(zone):
             raise InputError(
                 f"{self._label}: {self._name} is in {other}, and {zone} is not. "
                 f"Give the {Argument('timezone')} that is."
@@ -101,7 +103,8 @@ class Timeline:
     def intervals(self, codes: Ints, keys: Ints | None, blank: Bools) -> Intervals:
         """`keys` tell apart the locations of a long table. The `blank` rows hold no value."""
         days, hours, parts = zip(*self._written, strict=True)
-        if (numbers := _whole_numbers(hours)) is not None and numbers.max() > 25:
+        numbers = _whole_numbers(hours)
+        if numbers is not None and numbers.max() > 25:
             return self._periods_of_days(days, numbers, codes)
         numbers = _whole_numbers(parts)
         # An hourly table may number its intervals too: with 0, with 1 throughout, or as its hours.
@@ -119,10 +122,12 @@ class Timeline:
                 f"{self._label}: {self._name} counts from {numbers.min()} to {numbers.max()} in a day. Hours run to 24 "
                 "or 25, and shorter periods from 1 to 48, 96, 144 or 288."
             )
-        step, day_of = 24 * HOUR // count, self._stamps.add(days, self._rows)
+        step = 24 * HOUR // count
+        day_of = self._stamps.add(days, self._rows)
         midnight, next_midnight = (self._stamps.readings(self._clock, -n * HOUR)[0][day_of] for n in (0, 24))
         starts = midnight + (numbers - 1) * step
-        if (too_late := starts >= next_midnight).any():
+        too_late = starts >= next_midnight
+        if too_late.any():
             code = int(too_late.argmax())
             raise InputError(
                 f"{self._label}, row {self._rows[code]}: {days[code]} has no period {numbers[code]} in {self._clock}. "
@@ -139,7 +144,8 @@ class Timeline:
                 f'{self._label}: the length of the intervals in "{self._part_name}" cannot be told. It takes two hours '
                 "or more, of 2, 3, 4, 6 or 12 intervals each. Join files of one interval into one file."
             )
-        hours, step = self._by_stamps(codes, parts[codes] + (0 if keys is None else count * keys), blank), HOUR // count
+        hours = self._by_stamps(codes, parts[codes] + (0 if keys is None else count * keys), blank)
+        step = HOUR // count
         description = f'{hours.description}, and "{self._part_name}" counts its {count} intervals'
         return Intervals(hours.starts + step * parts[codes], np.full(len(codes), step), step, False, description)
 
@@ -200,7 +206,8 @@ class Timeline:
         for start, code, row in zip(starts, codes.tolist(), self._rows, strict=True):
             end = self._ends.moments[code]
             if bool(start.tzinfo) != bool(end.tzinfo):
-                start, end = start.replace(tzinfo=None), end.replace(tzinfo=None)
+                start = start.replace(tzinfo=None)
+                end = end.replace(tzinfo=None)
             seconds = round((end - start).total_seconds() / 60) * 60
             if seconds < -HOUR:
                 seconds += 24 * HOUR  # From 23:00 to 00:00.
@@ -233,7 +240,8 @@ class Timeline:
 
     def _follow_marks(self, early: Ints, late: Ints) -> None:
         """A flag or a mark says which pass of the repeated hour a row is."""
-        repeated, flags = late > early, np.array(self._flags, dtype=bool)
+        repeated = late > early
+        flags = np.array(self._flags, dtype=bool)
         second = np.array([cell.fold == 1 for cell in self._cells], dtype=bool)
         if flags.any():
             # A flag that is set on ordinary hours too means daylight time, which is the first pass.

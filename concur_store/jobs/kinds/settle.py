@@ -169,7 +169,8 @@ def _allocation(decision: Logged, decided_for: Fleet, fleet: Fleet) -> Floats:
 
 def _compare_fleets(case: Case, trained: Case) -> list[str]:
     """Cautions for each way in which the decisions were made for another fleet. Other sites are refused."""
-    now, then = case.flexible_fleet(), trained.flexible_fleet()
+    now = case.flexible_fleet()
+    then = trained.flexible_fleet()
     sites = [site.name for site in now.sites]
     own_sites = [site.name for site in then.sites]
     if own_sites != sites:

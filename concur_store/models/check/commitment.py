@@ -47,15 +47,19 @@ def _walk(unit: Unit, on: Floats, output: Floats, reserve: Floats, full: bool) -
     for is_on, now, spare in zip(on.astype(bool), output, reserve, strict=True):
         too_fast = too_soon = cost = 0.0
         if is_on and not was_on:
-            too_fast, too_soon = beyond(now + spare, unit.startup_ramp_mw), unit.min_down_hours * full - hours
+            too_fast = beyond(now + spare, unit.startup_ramp_mw)
+            too_soon = unit.min_down_hours * full - hours
             for tier, (hours_off, usd) in enumerate(unit.startup_costs):
                 cost = usd if tier == 0 or (full and hours >= hours_off) else cost
         elif was_on and not is_on:
             too_fast = 0.0 if before is None else beyond(before + held, unit.shutdown_ramp_mw)
-            too_soon, cost = unit.min_up_hours * full - hours, unit.shutdown_usd * full
+            too_soon = unit.min_up_hours * full - hours
+            cost = unit.shutdown_usd * full
         elif is_on and before is not None:
             too_fast = max(beyond(now + spare - before, unit.ramp_up_mw), beyond(before - now, unit.ramp_down_mw))
         steps.append((too_fast, max(too_soon, 0), cost))
         hours = hours + 1 if is_on == was_on else 1
-        was_on, before, held = bool(is_on), now, spare
+        was_on = bool(is_on)
+        before = now
+        held = spare
     return steps

@@ -8,7 +8,10 @@ from .findings import Findings
 
 def check_allocation(findings: Findings, bounded: Bools) -> None:
     """Check where computing runs. The link limits and the latency bound apply in the `bounded` records."""
-    case, solution, fleet, slack = findings.case, findings.solution, findings.case.fleet, findings.computing
+    case = findings.case
+    solution = findings.solution
+    fleet = findings.case.fleet
+    slack = findings.computing
     if fleet is None:
         return
     findings.at_most(0, solution.allocation.min(axis=2), slack, "the sign of the allocation", fleet.sites)
@@ -37,7 +40,8 @@ def check_allocation(findings: Findings, bounded: Bools) -> None:
 
 def check_demand_met(findings: Findings) -> None:
     """In real time nothing is put off: each hour serves each user in full."""
-    if fleet := findings.case.fleet:
+    fleet = findings.case.fleet
+    if fleet:
         solution, slack = findings.solution, findings.computing
         findings.equal(solution.allocation.sum(axis=1), findings.case.demand, slack, "the demand", fleet.users)
         findings.equal(solution.deferral, 0, 0, "deferral", fleet.sites)
@@ -45,10 +49,14 @@ def check_demand_met(findings: Findings) -> None:
 
 def check_demand_conserved(findings: Findings) -> None:
     """Only within the window may computing move, and only its deferrable share to another hour."""
-    case, solution, fleet, slack = findings.case, findings.solution, findings.case.fleet, findings.computing
+    case = findings.case
+    solution = findings.solution
+    fleet = findings.case.fleet
+    slack = findings.computing
     if fleet is None:
         return
-    extra, inside = solution.allocation.sum(axis=1) - case.demand, case.in_window[:, None]
+    extra = solution.allocation.sum(axis=1) - case.demand
+    inside = case.in_window[:, None]
     may_move = inside * case.demand * [user.deferrable_share for user in fleet.users]
     findings.at_most(-extra, may_move, slack, "the deferrable share", fleet.users)
     findings.equal(solution.shift * ~inside, 0, 0, "the shift outside the window", fleet.links)

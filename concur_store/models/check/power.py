@@ -12,9 +12,11 @@ from .findings import Findings
 
 def check_units(findings: Findings) -> None:
     case, solution, units = findings.case, findings.solution, findings.case.grid.units
-    least, most = np.array([u.min_mw for u in units]), np.array([u.max_mw for u in units])
+    least = np.array([u.min_mw for u in units])
+    most = np.array([u.max_mw for u in units])
     if solution.committed is None:
-        on, least = (1.0 - case.out_of_service, np.where([_idles(case, u) for u in units], least.clip(max=0), least))
+        on = 1.0 - case.out_of_service
+        least = np.where([_idles(case, u) for u in units], least.clip(max=0), least)
     else:
         on = solution.committed
     findings.at_most(on * least, solution.output, findings.mw, "the minimum output", units)
@@ -31,7 +33,10 @@ def check_units(findings: Findings) -> None:
 
 
 def check_network(findings: Findings) -> None:
-    case, solution, grid, mw = findings.case, findings.solution, findings.case.grid, findings.mw
+    case = findings.case
+    solution = findings.solution
+    grid = findings.case.grid
+    mw = findings.mw
     sites_mw = np.zeros_like(case.load)
     for site, load in zip(case.fleet.sites if case.fleet else (), solution.site_load.T, strict=True):
         sites_mw[:, grid.bus_index[site.bus]] += site.mw_per_unit * load
@@ -71,13 +76,17 @@ def _check_angles(findings: Findings) -> None:
     path: dict[str, float] = {}
     for root in steps:
         if root not in angle:
-            angle[root], path[root], reached = np.zeros(len(flow)), 0.0, [root]
+            angle[root] = np.zeros(len(flow))
+            path[root] = 0.0
+            reached = [root]
             for bus in reached:
                 for neighbour, change, per_mw in steps[bus]:
                     if neighbour not in angle:
-                        angle[neighbour], path[neighbour] = angle[bus] + change, path[bus] + per_mw
+                        angle[neighbour] = angle[bus] + change
+                        path[neighbour] = path[bus] + per_mw
                         reached.append(neighbour)
-    mismatch, slack = np.zeros_like(flow), np.zeros(len(grid.lines))
+    mismatch = np.zeros_like(flow)
+    slack = np.zeros(len(grid.lines))
     for index, drop in drops.items():
         line = grid.lines[index]
         mismatch[:, index] = angle[line.from_bus] - angle[line.to_bus] - drop

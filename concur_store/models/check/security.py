@@ -21,7 +21,8 @@ def check_security(findings: Findings) -> None:
     circuit = _Circuit(grid)
     least, most = np.array([line.emergency_bounds_mw for line in grid.lines]).T
     for outage in circuit.at_a_limit(flow, lost, least, most).tolist():
-        after, what = circuit.without(outage, flow), f"the flow limit after the outage of {grid.lines[outage].name}"
+        after = circuit.without(outage, flow)
+        what = f"the flow limit after the outage of {grid.lines[outage].name}"
         after[:, outage] = np.clip(0, least[outage], most[outage])
         findings.at_most(np.maximum(least - after, after - most), 0, findings.mw, what, grid.lines)
 
@@ -47,7 +48,8 @@ class _Circuit:
 
     def without(self, outage: int, flow: Floats) -> Floats:
         """Every line's flow with one line open, and with the injections and the DC lines as they were."""
-        closed, after = (self._ac != outage).astype(float), flow.copy()
+        closed = (self._ac != outage).astype(float)
+        after = flow.copy()
         given = np.vstack([np.outer(self._shift * closed, np.ones(len(flow))), self._across.T @ flow[:, self._ac].T])
         after[:, self._ac] = self._factorised(closed).solve(given)[: len(self._ac)].T
         return after
@@ -58,7 +60,8 @@ class _Circuit:
         They take a line to its limit or, where there are many, beyond it.
         """
         margin = 1e-6 if len(lost) > _BLOCK else -1e-3
-        intact, near = self._factorised(np.ones(len(self._ac))), []
+        intact = self._factorised(np.ones(len(self._ac)))
+        near = []
         before, least, most = flow[:, self._ac], least[self._ac], most[self._ac]
         room = np.minimum(most - before, before - least).min(axis=0)
         for first in range(0, len(lost), _BLOCK):

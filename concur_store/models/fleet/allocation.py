@@ -45,7 +45,14 @@ class AllocationBlocks:
 
 
 def add_allocation(builder: Builder, fleet: Fleet, demand: Floats, priced: bool = False) -> AllocationBlocks:
-    """W ≥ 0 meets each user's demand and loads the sites within capacity. If `priced`, latency is the cost."""
+    """Add W ≥ 0 with Σₛ W[s, u] = δ[u] and Σᵤ W[s, u] = θ[s] ≤ capacity[s], in units of computing.
+
+    Args:
+        builder: A family of programs, one for each record.
+        fleet: The sites and users.
+        demand: δ, (records, users).
+        priced: Whether the latency, Σ G·W, is the cost.
+    """
     sites, users = fleet.distances.shape
     allocation = builder.variables(sites * users, linear=fleet.distances.ravel() if priced else 0)
     site_load = builder.variables(sites, lower=-np.inf, upper=fleet.capacity)
@@ -77,7 +84,8 @@ def nominal_for(fleet: Fleet, demand: Floats, run: Run) -> Placement:
         distinct, back = np.unique(demand[crowded], axis=0, return_inverse=True)
         builder = Builder(len(distinct))
         block = add_allocation(builder, fleet, distinct, priced=True).allocation
-        program, run = builder.program(), run.unrestricted()
+        program = builder.program()
+        run = run.unrestricted()
         optimum = convex.solve(program, run, vertex=True)
         if not optimum.feasible.all():
             raise InfeasibleError("The fleet's demand is more than its sites can hold.")

@@ -16,10 +16,19 @@ _TOLERANCE, _MOST_ROUNDS = 0.01, 8
 
 
 class ShiftOptimiser:
-    """Of equally cheap choices it takes the one of least latency, so nothing moves for nothing."""
+    """Minimises f(θ − θ̇) over the site loads θ that the fleet can serve, for a convex f.
+
+    Of equally cheap choices it takes the one of least latency, so nothing moves for nothing.
+
+    Args:
+        fleet: The sites and users.
+        latency_loss: α, the allowed rise in latency.
+    """
 
     def __init__(self, fleet: Fleet, latency_loss: float) -> None:
-        self._fleet, self._latency_loss, builder = fleet, latency_loss, Builder()
+        self._fleet = fleet
+        self._latency_loss = latency_loss
+        builder = Builder()
         # The program counts in hundredths of the fleet's usual demand, or in MW where it has none.
         self._unit = float(fleet.demand.sum()) / 100 or 1 / float(fleet.mw_per_unit.mean())
         self._blocks = add_allocation(builder, fleet, fleet.demand)
@@ -36,7 +45,8 @@ class ShiftOptimiser:
         self._minimax = Minimax(program, self._blocks.site_load)
 
     def _rhs(self, nominal: Floats) -> Floats:
-        rhs, fleet = np.zeros(self._rows), self._fleet
+        rhs = np.zeros(self._rows)
+        fleet = self._fleet
         rhs[self._blocks.demand_rows] = nominal.sum(axis=0)
         rhs[self._latency_row] = (1 + self._latency_loss) * (nominal * fleet.distances).sum() / latency_scale(fleet)
         rhs[self._link_rows] = nominal.sum(axis=1)[: self._link_rows.stop - self._link_rows.start]
@@ -44,7 +54,8 @@ class ShiftOptimiser:
 
     def shift(self, nominal: Floats, cost: Oracle) -> Floats:
         """φ for one record, whose allocation with no shift is `nominal`. `cost` is of the change of site loads."""
-        fleet, load = self._fleet, nominal.sum(axis=1)
+        fleet = self._fleet
+        load = nominal.sum(axis=1)
         changes = np.zeros((1, len(load)))
         slopes = cost(changes)[1]
         if np.ptp(slopes) < 1e-9:

@@ -52,7 +52,8 @@ class Follower:
         allocation = builder.variables(fleet.distances.size, linear=cost)
         for sums in totals(fleet):
             builder.equations(sums.shape[0], [(allocation, sums)])
-        self._fleet, self._template = fleet, builder.program()
+        self._fleet = fleet
+        self._template = builder.program()
         self._solver, self._bases = convex.Prepared(run.unrestricted(), True, recurring), KnownBases(self._template)
 
     def allocate(self, demand: Floats, site_load: Floats) -> Floats:

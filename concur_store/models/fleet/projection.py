@@ -46,7 +46,8 @@ class FleetGuard:
     def serve(self, shift: Floats, unshifted: Placement) -> Served:
         """Project each shift onto what the fleet can serve. `shift` is a finite φ, of shape (records, links)."""
         fleet = self._fleet
-        demand, nominal_load = unshifted.allocation.sum(axis=1), unshifted.site_load
+        demand = unshifted.allocation.sum(axis=1)
+        nominal_load = unshifted.site_load
         size = demand.sum(axis=1, keepdims=True).clip(1e-300)
         budget = (1 + self._latency_loss) * unshifted.latency(fleet)
         # From far enough away every point on a ray has all but the same projection.

@@ -28,10 +28,12 @@ def reallocate(case: Case, feasible: Floats, nominal_latency: Floats, run: Run) 
 
 
 def _closest(case: Case, feasible: Floats, nominal_latency: Floats, run: Run, give: float) -> Floats:
-    fleet, builder = case.fleet, Builder()
+    fleet = case.fleet
+    builder = Builder()
     assert fleet is not None
     by_user, by_site = totals(fleet)
-    scale, users = latency_scale(fleet), len(fleet.users)
+    scale = latency_scale(fleet)
+    users = len(fleet.users)
     distances = fleet.distances.reshape(1, -1) / scale
     may_move = deferrable(case)
     # The limits give way to the leader's rounding, so that its allocation is always a feasible one.

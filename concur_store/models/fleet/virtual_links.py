@@ -36,7 +36,17 @@ def add_fleet(
     largest_shift: float = np.inf,
     every_site: bool = False,
 ) -> FleetBlocks:
-    """All that the fleet can serve in an hour, within its latency `budget`, capacities and link limits."""
+    """Add all that the fleet can serve in an hour: an allocation, its latency bound, and the shifts that lead to it.
+
+    Args:
+        builder: A family of programs, one for each record.
+        fleet: The sites and users.
+        demand: δ, (records, users).
+        budget: The most latency, (1 + α)·L(Ẇ), by record.
+        nominal_load: θ̇, (records, sites).
+        largest_shift: A bound for links that have no limit.
+        every_site: Whether the last site gets its equation too, as it must when work can change hour.
+    """
     blocks = add_allocation(builder, fleet, demand)
     spare, latency_row = add_latency_bound(builder, fleet, blocks, budget)
     shift, link_rows = add_links(builder, fleet, blocks, nominal_load, largest_shift, every_site)
@@ -57,20 +67,33 @@ def add_links(
     The last site's equation follows from the rest, and is left out unless `every_site`.
     """
     most = np.minimum(fleet.link_limit, largest_shift)
-    shift, sites = builder.variables(len(most), -most, most), len(fleet.sites) - (not every_site)
+    shift = builder.variables(len(most), -most, most)
+    sites = len(fleet.sites) - (not every_site)
     terms = [(blocks.site_load, identity(len(fleet.sites))[:sites]), (shift, -fleet.incidence[:sites])]
     return shift, builder.equations(sites, terms, nominal_load[:, :sites])
 
 
 def add_span(builder: Builder, case: Case, unshifted: Placement) -> list[FleetBlocks]:
-    """Consecutive hours between which each user's deferrable share may move, its total conserved."""
+    """Add consecutive hours between which each user's deferrable share may move.
+
+    A user is served δ̃ₜ ≥ (1 − deferrable share)·δₜ, with Σₜ δ̃ₜ = Σₜ δₜ. A site's load is θₜ = θ̇ₜ + Aφₜ − ψₜ + ψₜ₋₁,
+    where ψₜ is what it passes on to the next hour.
+
+    Args:
+        builder: One program.
+        case: The hours.
+        unshifted: Their nominal allocation.
+    """
     fleet = case.fleet
     assert fleet is not None
-    sites, users, budget = identity(len(fleet.sites)), identity(len(fleet.users)), latency_budget(case, unshifted)
+    sites = identity(len(fleet.sites))
+    users = identity(len(fleet.users))
+    budget = latency_budget(case, unshifted)
     may_move = deferrable(case)
     hours: list[FleetBlocks] = []
     for t in range(len(case)):
-        staying, nominal_load = (case.demand - may_move)[[t]], unshifted.site_load[[t]]
+        staying = (case.demand - may_move)[[t]]
+        nominal_load = unshifted.site_load[[t]]
         blocks = add_fleet(builder, fleet, staying, budget[[t]], nominal_load, case.demand.sum(), every_site=True)
         blocks = replace(blocks, movable=builder.variables(len(fleet.users)))
         builder.add_term(blocks.demand_rows, blocks.movable, -users)

@@ -40,9 +40,11 @@ def ac_fault(case: Case, row: int, shifted: Solution, unshifted: Solution) -> st
     before = before or _power_flow(case, unshifted, row, held, stated, dc_angles=True)
     if before is None:
         return "it cannot be checked in AC: the power flow does not converge even without it"
-    if (after := _power_flow(case, shifted, row, held, before.state)) is None:
+    after = _power_flow(case, shifted, row, held, before.state)
+    if after is None:
         return "the AC power flow does not converge with it"
-    voltage, rating = after.voltage_excess - before.voltage_excess, after.overload - before.overload
+    voltage = after.voltage_excess - before.voltage_excess
+    rating = after.overload - before.overload
     if voltage.max() > _VOLTAGE_NOISE_PU:
         bus = int(voltage.argmax())
         excess = after.voltage_excess[bus]
@@ -84,7 +86,8 @@ def _power_flow(
         ) from None
 
     grid = case.grid
-    tables, options = _power_flow_case(case, solution, row, held), ppoption(VERBOSE=0, OUT_ALL=0, PF_MAX_IT=30)
+    tables = _power_flow_case(case, solution, row, held)
+    options = ppoption(VERBOSE=0, OUT_ALL=0, PF_MAX_IT=30)
     tables["bus"][:, [idx_bus.VM, idx_bus.VA]] = start
     with warnings.catch_warnings(action="ignore"), np.errstate(all="ignore"):
         if dc_angles:
@@ -118,7 +121,8 @@ def _power_flow_case(case: Case, solution: Solution, row: int, held: list[list[i
     for unit, output in zip(grid.units, solution.output[row], strict=True):
         real[index[unit.bus]] -= output * (unit.voltage_pu is None)
 
-    weight, generators = np.zeros(len(grid.buses)), []
+    weight = np.zeros(len(grid.buses))
+    generators = []
     for position in _regulating(case, solution, row):
         unit, output = grid.units[position], solution.output[row, position]
         weight[index[unit.bus]] += 1 + abs(unit.max_mw) + 1e9 * grid.buses[index[unit.bus]].reference

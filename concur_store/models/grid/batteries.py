@@ -17,7 +17,8 @@ _WEAR = 1e-5  # $/MWh: too little to matter, and enough that a battery does not 
 
 def scheduled(builder: Builder, case: Case) -> Affine:
     """What batteries put into each bus in a one-hour job. Their cost is added to the program."""
-    nothing, buses = builder.variables(0), len(case.grid.buses)
+    nothing = builder.variables(0)
+    buses = len(case.grid.buses)
     if case.battery_schedule is None:
         return Affine(nothing, sparse.csr_array((buses, 0)), np.zeros(buses))
     builder.constant += scheduled_cost(case)
@@ -32,29 +33,43 @@ def scheduled_cost(case: Case) -> Floats:
 
 
 class Batteries:
-    """Charge, discharge and level in every hour of a horizon.
+    """Charge c, discharge d and level e in every hour of a horizon.
 
-    Charging and discharging at once burns energy, which pays only at a negative price. A binary forbids it for the
-    `exclusive` batteries, in the first `whole_hours`.
+        eₜ = eₜ₋₁ + η_c·cₜ − dₜ/η_d,  0 ≤ eₜ ≤ energy,  0 ≤ cₜ ≤ charge limit,  0 ≤ dₜ ≤ power.
+
+    Charging and discharging at once burns energy, which pays only at a negative price. A binary forbids it.
+
+    Args:
+        case: The hours, with their batteries.
+        exclusive: The positions of the batteries that get that binary.
+        whole_hours: In how many of the first hours it must be a whole number.
     """
 
     def __init__(self, case: Case, exclusive: Collection[int], whole_hours: int) -> None:
-        self._case, self._exclusive, self._whole_hours = case, np.array(sorted(exclusive), dtype=int), whole_hours
+        self._case = case
+        self._exclusive = np.array(sorted(exclusive), dtype=int)
+        self._whole_hours = whole_hours
 
     def _of(self, name: str) -> Floats:
         return np.array([getattr(battery, name) for battery in self._case.batteries], dtype=float)
 
     def add_to(self, builder: MixedBuilder) -> list[Affine]:
         """Returns what they put into each bus, hour by hour."""
-        hours, count = len(self._case), len(self._case.batteries)
+        hours = len(self._case)
+        count = len(self._case.batteries)
         most_in, most_out, energy = map(self._of, ("most_charge_mw", "power_mw", "energy_mwh"))
-        initial, final, size = self._of("initial_mwh"), self._of("final_mwh"), hours * count
+        initial = self._of("initial_mwh")
+        final = self._of("final_mwh")
+        size = hours * count
         self._charge = builder.variables(size, 0, np.tile(most_in, hours), _WEAR)
         self._discharge = builder.variables(
             size, 0, np.tile(most_out, hours), np.tile(self._of("cost_usd_per_mwh"), hours)
         )
-        lowest, highest = np.zeros((hours + 1, count)), np.tile(energy, (hours + 1, 1))
-        lowest[0], highest[0], lowest[-1] = np.nan_to_num(initial), np.fmin(initial, energy), np.nan_to_num(final)
+        lowest = np.zeros((hours + 1, count))
+        highest = np.tile(energy, (hours + 1, 1))
+        lowest[0] = np.nan_to_num(initial)
+        highest[0] = np.fmin(initial, energy)
+        lowest[-1] = np.nan_to_num(final)
         self._level = builder.variables(size + count, lowest.ravel(), highest.ravel())
 
         change = sparse.eye_array(hours, hours + 1, k=1) - sparse.eye_array(hours, hours + 1)
@@ -73,13 +88,15 @@ class Batteries:
 
         chosen = (count * np.arange(hours)[:, None] + self._exclusive).ravel()
         charging = builder.binaries(chosen < count * self._whole_hours)
-        pick, each = selection(chosen, size).T, identity(len(chosen))
+        pick = selection(chosen, size).T
+        each = identity(len(chosen))
         for block, most, sign in ((self._charge, most_in, -1), (self._discharge, most_out, 1)):
             limit = most[chosen % count]
             terms = [(block, pick), (charging, each.multiply(sign * limit)), (builder.variables(len(chosen)), each)]
             builder.equations(len(chosen), terms, limit * (sign > 0))
 
-        both, at_bus = slice(self._charge.start, self._discharge.stop), sparse.csr_array(self._case.battery_buses)
+        both = slice(self._charge.start, self._discharge.stop)
+        at_bus = sparse.csr_array(self._case.battery_buses)
         by_hour = (kron(selection([t], hours).T, at_bus) for t in range(hours))
         return [Affine(both, sparse.hstack([-own, own], format="csr"), np.zeros(at_bus.shape[0])) for own in by_hour]
 

@@ -22,16 +22,19 @@ class Security:
     """
 
     def __init__(self, grid: Grid, lost: Ints) -> None:
-        self._network, self.outages = network(grid), lost
+        self._network = network(grid)
+        self.outages = lost
         if not self._network.has_shift_factors:
             raise InputError("Contingencies need a grid with no loop of lines that all have zero reactance.")
         count = len(grid.lines)
         self._own = np.zeros(len(lost))
-        self._strongest, self._strength = np.zeros((count, 0), dtype=np.int64), np.zeros((count, 0))
+        self._strongest = np.zeros((count, 0), dtype=np.int64)
+        self._strength = np.zeros((count, 0))
         self._rest = np.zeros(count)
         for first in range(0, len(lost), _BLOCK):
             block = lost[first : first + _BLOCK]
-            flows, each = self._network.loop_flows(block), np.arange(len(block))
+            flows = self._network.loop_flows(block)
+            each = np.arange(len(block))
             self._own[first : first + _BLOCK] = own = flows[each, block]
             flows[each, block] = 0
             self._keep_strongest(block, abs(flows / own[:, None]).T)
@@ -73,14 +76,16 @@ class Security:
             (self._strength * largest[self._strongest]).max(axis=1), self._rest * largest[self.outages].max()
         )
         doubtful = (flow + reach > (1 - margin) * upper) | (flow - reach < (1 - margin) * lower)
-        excess, outage = np.full(flow.shape, -np.inf), np.zeros(flow.shape, dtype=np.int64)
+        excess = np.full(flow.shape, -np.inf)
+        outage = np.zeros(flow.shape, dtype=np.int64)
         lost = flow[:, self.outages]
         for line, shares in self._rows(np.flatnonzero(doubtful.any(axis=0) & ~self._network.direct)):
             rows = np.flatnonzero(doubtful[:, line])
             after = flow[rows, line, None] + lost[rows] * shares
             over = np.maximum(after - upper[line], lower[line] - after)
             over[:, self.outages == line] = -np.inf
-            excess[rows, line], outage[rows, line] = over.max(axis=1), self.outages[over.argmax(axis=1)]
+            excess[rows, line] = over.max(axis=1)
+            outage[rows, line] = self.outages[over.argmax(axis=1)]
         return excess, outage
 
 

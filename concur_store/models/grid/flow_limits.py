@@ -47,7 +47,8 @@ class FlowLimits:
     """
 
     def __init__(self, case: Case, by_hour: bool = False) -> None:
-        self.network, self._security = network(case.grid), security(case.grid, case.scenario.contingencies)
+        self.network = network(case.grid)
+        self._security = security(case.grid, case.scenario.contingencies)
         large = len(case.grid.lines) > SMALL_GRID_LINES and self.network.has_shift_factors
         self.is_lazy = large or self._security is not None
         self._by_hour = by_hour
@@ -64,15 +65,18 @@ class FlowLimits:
         """The network as far as the monitored limits need it."""
         if not self.is_lazy:
             return self.network.kirchhoff
-        monitored, pairs = self._monitored[hour], np.array(sorted(self._pairs[hour]), dtype=np.int64).reshape(-1, 2)
-        if (key := monitored.tobytes() + pairs.tobytes()) not in self._equations:
+        monitored = self._monitored[hour]
+        pairs = np.array(sorted(self._pairs[hour]), dtype=np.int64).reshape(-1, 2)
+        key = monitored.tobytes() + pairs.tobytes()
+        if key not in self._equations:
             shares = self._security.shares(pairs) if self._security else np.zeros(0)
             self._equations[key] = self.network.reduced(np.flatnonzero(monitored), pairs, shares)
         return self._equations[key]
 
     def state_all_if_congested(self) -> bool:
         """Give up being lazy if so many limits are monitored that the sparse equations of all lines are smaller."""
-        lines, hours = self._monitored.shape[1], len(self._monitored)
+        lines = self._monitored.shape[1]
+        hours = len(self._monitored)
         congested = (
             self.is_lazy and not self._security and self.count > _CONGESTED * hours and lines > 10 * SMALL_GRID_LINES
         )
@@ -89,7 +93,8 @@ class FlowLimits:
         """Monitor the limits that a solution violates. Returns which of its records must be solved again."""
         if not self.is_lazy:
             return np.zeros(len(power.flow), dtype=bool)
-        excess, outage = np.where(self._monitored, -np.inf, self._excess(power)), np.full(power.flow.shape, -1)
+        excess = np.where(self._monitored, -np.inf, self._excess(power))
+        outage = np.full(power.flow.shape, -1)
         # By hour, each round is a search, so it pays to take in the limits that the next one may well violate.
         margin = 1 - _NEARLY_FULL if self._by_hour else 0.0
         if self._security:
@@ -148,5 +153,6 @@ class FlowLimits:
         still_open = np.arange(len(rows))
         while (again := self.add_violated(latest)).any():
             still_open = still_open if together else still_open[again]
-            power.overwrite(still_open, latest := solve(rows[still_open]))
+            latest = solve(rows[still_open])
+            power.overwrite(still_open, latest)
         return power

@@ -126,7 +126,8 @@ class Network:
         factors = np.vstack([factors[own], factors[line] + shares[:, None] * factors[outage]])
         driven = np.r_[driven[own], driven[line] + shares * driven[outage]]
         factors[abs(factors) < _NEGLIGIBLE_FACTOR] = 0
-        islands, direct = len(self._islands), np.flatnonzero(self.direct)
+        islands = len(self._islands)
+        direct = np.flatnonzero(self.direct)
         by_injection = sparse.vstack([self._island_sums, sparse.csr_array(factors)], format="csr")
         own_flow = -selection(islands + np.arange(len(lines)), by_injection.shape[0])
         by_flow = sparse.hstack([own_flow, by_injection @ self.inflow[:, direct]], format="csr")

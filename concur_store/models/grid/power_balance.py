@@ -41,7 +41,8 @@ class BalanceBlocks:
         if self.equations is not self.network.kirchhoff:
             injection = (at_bus(case.grid) @ output.T).T + renewable + shed - case.load - site_load @ case.coupling.T
             injection += self.imbalance.read(x) + self.injection.read(x)
-            monitored, flow = flow, self.network.power_flow(injection, flow[:, self.network.direct[lines]])
+            monitored = flow
+            flow = self.network.power_flow(injection, flow[:, self.network.direct[lines]])
             flow[:, lines] = monitored
         price = _prices(case, (self.equations.by_injection.T @ duals[:, self.rows].T).T)
         return Power(
@@ -88,13 +89,24 @@ def add_power_balance(
     elastic: bool = False,
     injection: Affine | None = None,
 ) -> BalanceBlocks:
-    """Balance the units' `output` against the loads, within the monitored flow limits.
+    """Balance the units' output against the loads, within the monitored flow limits.
 
-    `site_load` is θ̃: a block of variables, or fixed values of shape (records, sites). Only the `sheddable` buses may
-    shed load. If `elastic`, each bus may be out of balance, for a diagnosis. `injection` is any other power that
-    enters at each bus; by default, that of batteries on a fixed schedule.
+    At each bus, p + ω + ℓ + injection − d − Γθ is the net flow out, with ω_min ≤ ω ≤ ω_max and 0 ≤ ℓ ≤ d + Γθ. Flows
+    follow Kirchhoff's voltage law. All are in MW.
+
+    Args:
+        builder: A family of programs, one for each record.
+        case: The records.
+        limits: The flow limits that are monitored so far.
+        output: p, by unit.
+        site_load: θ: a block of variables, or fixed values of shape (records, sites).
+        hour: In a horizon, the hour whose limits apply.
+        sheddable: The buses that may shed load.
+        elastic: Whether each bus may be out of balance, for a diagnosis.
+        injection: Any other power that enters at each bus. By default, that of batteries on a fixed schedule.
     """
-    buses, equations = len(case.grid.buses), limits.equations(hour)
+    buses = len(case.grid.buses)
+    equations = limits.equations(hour)
     sunny = np.flatnonzero(case.renewable_max.any(axis=0))
     renewable = _by_bus(builder, buses, sunny, case.renewable_min, case.renewable_max, 0.0, seed=1)
     fleet_mw = 0.0 if isinstance(site_load, slice) else site_load @ case.coupling.T
@@ -109,7 +121,8 @@ def add_power_balance(
     )
     injection = injection or scheduled(builder, case)
 
-    gather, units = equations.by_injection, at_bus(case.grid)
+    gather = equations.by_injection
+    units = at_bus(case.grid)
     net_load = case.load + fleet_mw - (units @ np.atleast_2d(output.constant).T).T - injection.constant
     terms = [
         (output.block, gather @ (units @ output.matrix)),
@@ -136,7 +149,8 @@ def add_adequacy(builder: Builder, balance: BalanceBlocks, capacity: Affine) -> 
     fleet_mw = 0.0 if isinstance(balance.site_load, slice) else (balance.site_load @ case.coupling.T).sum()
     needed = case.load.sum() + fleet_mw - case.renewable_max.sum() - capacity.constant
     needed -= sum(battery.power_mw for battery in case.batteries)
-    total_shed, one = builder.variables(1), identity(1)
+    total_shed = builder.variables(1)
+    one = identity(1)
     builder.equations(1, [(shed.block, np.ones((1, shed.matrix.shape[1]))), (total_shed, -one)])
     builder.equations(1, [(capacity.block, capacity.matrix), (total_shed, one), (builder.variables(1), -one)], needed)
 
@@ -148,7 +162,8 @@ def _by_bus(builder: Builder, buses: int, at: Ints, lower: Floats, upper: Floats
 
 def _add_shedding(builder: Builder, case: Case, site_load: slice | Floats, sheddable: Bools | bool) -> Affine:
     """A bus can shed its own load and that of its sites."""
-    own, hosts = case.load.clip(0), np.asarray(case.coupling.any(axis=1))
+    own = case.load.clip(0)
+    hosts = np.asarray(case.coupling.any(axis=1))
     most = np.where(hosts, np.inf, own) if isinstance(site_load, slice) else own + site_load @ case.coupling.T
     allowed = case.may_shed
     at = np.flatnonzero(most.any(axis=0) & sheddable & allowed)

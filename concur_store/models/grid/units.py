@@ -43,15 +43,27 @@ class Supply:
 
 
 def add_units(builder: Builder, case: Case) -> Affine:
-    """One hour of the units, with any commitments given. Returns their output, p."""
+    """Add one hour of the units, with any commitments given. Returns their output.
+
+        p = u·p_floor + Σₖ sₖ,  0 ≤ sₖ ≤ u·widthₖ,  at a cost of u·cost(p_floor) + Σₖ slopeₖ·sₖ + curvatureₖ·sₖ².
+
+    The segments' bounds also keep p within what is available, and within the re-dispatch limit of what was planned.
+
+    Args:
+        builder: A family of programs, one for each record.
+        case: The records.
+    """
     units, running = _running(case)
     lowest, highest = units.floor_mw[None, :], units.max_mw[None, :]
     if case.planned is not None:
         room = case.redispatch_limit * abs(units.max_mw)
-        lowest, highest = case.planned - room, case.planned + room
+        lowest = case.planned - room
+        highest = case.planned + room
     if case.available is not None:
-        lowest, highest = np.minimum(lowest, case.available), np.minimum(highest, case.available)
-    on, count = running[:, units.unit], len(units.unit)
+        lowest = np.minimum(lowest, case.available)
+        highest = np.minimum(highest, case.available)
+    on = running[:, units.unit]
+    count = len(units.unit)
     segments = builder.variables(
         count,
         on * units.fill(lowest),

@@ -13,12 +13,23 @@ _MOST_BUS_HOURS = 100_000
 
 
 def train(case: Case, features: Floats, epsilon: float | None, run: Run, gap: float | None = None) -> Trained:
-    """Solve it to within `gap` of the best or, with none, exactly.
+    """Solve the paper's (9).
+
+        minimise   the mean over records i of the dispatch cost at θ̇ᵢ + A(β₀ + β₁xᵢ)
+        subject to ‖β‖₁ ≤ ε, and each record's shift being one that the fleet and the grid can serve.
 
     On a grid so small that all its limits are stated from the start, one program is several times quicker than cuts.
     It also takes over where cuts fail, as they can when a latency loss of zero leaves the fleet no interior.
+
+    Args:
+        case: The training records.
+        features: x, of shape (records, features).
+        epsilon: ε, or None for no bound.
+        run: The solvers' settings.
+        gap: How close to the best is close enough, as a share. With None it is solved exactly.
     """
-    if (factor := rescaling.factor_for(case)) != 1:
+    factor = rescaling.factor_for(case)
+    if factor != 1:
         trained = train(rescaling.case_times(case, factor), features, epsilon and epsilon * factor, run, gap)
         return trained._replace(beta=trained.beta / factor)
     if FlowLimits(case).is_lazy:

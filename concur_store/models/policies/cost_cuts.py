@@ -23,13 +23,17 @@ class CostCuts:
     """
 
     def __init__(self, case: Case, features: Features, run: Run) -> None:
-        self._case, self._features, self._run, self._limits = case, features.values, run, FlowLimits(case)
+        self._case = case
+        self._features = features.values
+        self._run = run
+        self._limits = FlowLimits(case)
         self.nominal = nominal(case, run)
         self._patterns = Patterns(case, features)
         first = cuts_at(case, self.nominal.site_load, run, self._limits)
         if not first.feasible.all():
             raise InfeasibleError("Some training record has no dispatch without a shift.")
-        self._costs, self.prices = first.value, _centred(first.slope)
+        self._costs = first.value
+        self.prices = _centred(first.slope)
         self._unshifted_slopes = self._patterns.cost_slopes(first.price)
         self._rounds = [np.column_stack([np.zeros(len(case)), self.prices])]
         self._by_pattern = [np.zeros((len(case), len(self._patterns.scoring)))]
@@ -39,9 +43,11 @@ class CostCuts:
         """Dispatch each record with its change. One that the grid cannot serve is priced as shedding would be."""
         load = (self.nominal.site_load + change).clip(0)
         load *= (self._case.demand.sum(axis=1) / load.sum(axis=1).clip(1e-300))[:, None]
-        cuts, change = cuts_at(self._case, load, self._run, self._limits), load - self.nominal.site_load
+        cuts = cuts_at(self._case, load, self._run, self._limits)
+        change = load - self.nominal.site_load
         scale = np.where(cuts.feasible, 1, DEFAULT_SHED_COST * self._case.coupling.max())
-        value, slope = scale * (cuts.value - self._costs * cuts.feasible), _centred(scale[:, None] * cuts.slope)
+        value = scale * (cuts.value - self._costs * cuts.feasible)
+        slope = _centred(scale[:, None] * cuts.slope)
         self._rounds.append(np.column_stack([value - (slope * change).sum(axis=1), slope]))
         by_pattern = self._patterns.cost_slopes(cuts.price) - self._unshifted_slopes
         self._by_pattern.append(np.where(cuts.feasible[:, None], by_pattern, 0))
@@ -52,7 +58,8 @@ class CostCuts:
 
         The mean's own cuts are at no change, and at a sample of the changes tried.
         """
-        cuts, count = np.stack(self._rounds, axis=1), len(self.prices)
+        cuts = np.stack(self._rounds, axis=1)
+        count = len(self.prices)
         tried = np.vstack([np.zeros_like(self.prices[:1]), *(each[:: max(1, count // 20)] for each in self._tried)])
         mean = [cuts[np.arange(count), (cuts @ np.r_[1, change]).argmax(axis=1)].mean(axis=0) for change in tried]
         records = np.r_[np.arange(count).repeat(cuts.shape[1]), np.full(len(mean), count)]

@@ -26,8 +26,10 @@ def train(case: Case, features: Floats, epsilon: float | None, run: Run) -> Trai
 
 
 def _cheapest(case: Case, design: Design, epsilon: float | None, run: Run) -> Fit:
-    fleet, unshifted = case.flexible_fleet(), nominal(case, run)
-    effects, limits = shift_effects(fleet), fleet.link_limit[np.isfinite(fleet.link_limit)]
+    fleet = case.flexible_fleet()
+    unshifted = nominal(case, run)
+    effects = shift_effects(fleet)
+    limits = fleet.link_limit[np.isfinite(fleet.link_limit)]
 
     each = Builder(len(case))
     sites = add_allocation(each, fleet, case.demand)

@@ -34,23 +34,29 @@ class Settings:
 
 
 def grow_trees(features: Floats, prices: Floats, settings: Settings, seed: int) -> dict[str, Floats]:
-    """The target is the differences between the sites' prices. A root tempers it, or shedding would be all it saw."""
+    """Grow trees that predict the differences between the sites' prices. Returns a forest's roots, nodes and leaves."""
     from sklearn.ensemble import ExtraTreesRegressor
 
-    inputs = np.column_stack([features, np.zeros((len(features), int(not features.shape[1])))])
+    if not features.shape[1]:
+        features = np.zeros((len(features), 1))
+    # A root tempers the size of each record's differences, or shedding would be all that the trees saw.
+    relative = prices / (abs(prices).mean() or 1)
     size = np.linalg.norm(prices, axis=1, keepdims=True) / (abs(prices).mean() or 1)
-    target = prices / (abs(prices).mean() or 1) * size.clip(1e-9) ** (settings.target_power - 1)
+    target = relative * size.clip(1e-9) ** (settings.target_power - 1)
     forest = ExtraTreesRegressor(
         settings.trees, min_samples_leaf=settings.leaf_size, max_features=settings.feature_share, random_state=seed
     )
-    trees = [each.tree_ for each in forest.fit(inputs, target).estimators_]
+    trees = [each.tree_ for each in forest.fit(features, target).estimators_]
+
     roots = np.cumsum([0, *(tree.node_count for tree in trees[:-1])])
     nodes = []
     for tree, root in zip(trees, roots, strict=True):
-        splits, own = tree.children_left >= 0, np.arange(tree.node_count)
-        following = (root + np.where(splits, child, own) for child in (tree.children_left, tree.children_right))
-        nodes.append(np.column_stack([tree.feature * splits, tree.threshold * splits, *following]))
-    return {"roots": roots, "nodes": np.vstack(nodes), "leaves": forest.apply(inputs) + roots}
+        is_split = tree.children_left >= 0
+        itself = np.arange(tree.node_count)
+        below = root + np.where(is_split, tree.children_left, itself)
+        above = root + np.where(is_split, tree.children_right, itself)
+        nodes.append(np.column_stack([tree.feature * is_split, tree.threshold * is_split, below, above]))
+    return {"roots": roots, "nodes": np.vstack(nodes), "leaves": forest.apply(features) + roots}
 
 
 def grow(
@@ -61,36 +67,64 @@ def grow(
     settings: Settings,
     seed: int = 0,
 ) -> ForestPolicy:
-    """`policy_with` makes the policy from the forest's own arrays."""
-    cuts, rng, fleet = CostCuts(case, features, run), np.random.default_rng(seed), case.flexible_fleet()
+    """Grow the trees, and cut each record's cost: first at the fleet's extremes, then where the forest decides.
+
+    Args:
+        case: The training records.
+        features: Their features.
+        policy_with: Makes the policy from the forest's own arrays.
+        run: The solvers' settings.
+        settings: The forest's.
+        seed: For every random choice.
+    """
+    rng = np.random.default_rng(seed)
+    cuts = CostCuts(case, features, run)
     arrays: dict[str, Any] = grow_trees(features.values, cuts.prices, settings, seed) | {"prior": [settings.prior]}
     extremes = _extremes(case, cuts, rng)
     for _ in range(settings.probes):
         cuts.add(extremes[rng.integers(len(extremes), size=len(case))])
     for number in range(settings.refinements):
         policy = policy_with(**arrays, **cuts.arrays(settings.drivers))
-        rule, used = ForestRule(policy), features.values[:, policy.used]
-        # A record is cut where the forest decides for one like it, as if that one and its own day were unknown.
-        change, nearness = np.zeros_like(cuts.prices), np.zeros(len(case))
-        for row in rng.permutation(len(case))[: np.clip(len(case) // 5, 250, 1000)].tolist():
-            weights = rule.weights(used[row])
-            others = weights * (abs(case.records - case.records[row]) > 12)
-            decided = fleet.incidence @ rule.shift(
-                used[row], others / (others.sum() or 1), cuts.nominal.allocation[row]
-            )
-            draw = weights * rng.exponential(size=len(case))
-            change[draw > nearness], nearness = decided, np.maximum(nearness, draw)
-        cuts.add(change)
+        cuts.add(_likely_changes(case, features, policy, cuts, rng))
         run.log(f"Cut each record where the forest decides: round {number + 1} of {settings.refinements}.")
     return policy_with(**arrays, **cuts.arrays(settings.drivers))
 
 
+def _likely_changes(
+    case: Case, features: Features, policy: ForestPolicy, cuts: CostCuts, rng: np.random.Generator
+) -> Floats:
+    """For each record, the change of site loads that the forest decides on for a record like it.
+
+    Only a sample of the records is decided, each as if its own day were unknown. Every record then takes the decision
+    of one that leant on it, drawn by how much.
+    """
+    incidence = case.flexible_fleet().incidence
+    rule = ForestRule(policy)
+    used = features.values[:, policy.used]
+    change = np.zeros_like(cuts.prices)
+    best_draw = np.zeros(len(case))
+    for row in rng.permutation(len(case))[: np.clip(len(case) // 5, 250, 1000)].tolist():
+        weights = rule.weights(used[row])
+        other_days = weights * (abs(case.records - case.records[row]) > 12)
+        shift = rule.shift(used[row], other_days / (other_days.sum() or 1), cuts.nominal.allocation[row])
+        draw = weights * rng.exponential(size=len(case))
+        change[draw > best_draw] = incidence @ shift
+        best_draw = np.maximum(best_draw, draw)
+    return change
+
+
 def _extremes(case: Case, cuts: CostCuts, rng: np.random.Generator, count: int = 120) -> Floats:
     """The largest changes that the fleet can serve: towards the prices of some records, and in random directions."""
-    fleet, congested = case.flexible_fleet(), np.flatnonzero(cuts.prices.any(axis=1))
-    optimiser, changes = ShiftOptimiser(fleet, case.scenario.latency_loss), []
+    fleet = case.flexible_fleet()
+    congested = np.flatnonzero(cuts.prices.any(axis=1))
+    optimiser = ShiftOptimiser(fleet, case.scenario.latency_loss)
+    changes = []
     for number in range(count):
-        row = int(rng.choice(congested)) if len(congested) and number % 4 else int(rng.integers(len(case)))
-        slope = cuts.prices[row] if number % 4 and len(congested) else rng.normal(size=len(fleet.sites))
+        if number % 4 and len(congested):
+            row = int(rng.choice(congested))
+            slope = cuts.prices[row]
+        else:
+            row = int(rng.integers(len(case)))
+            slope = rng.normal(size=len(fleet.sites))
         changes.append(fleet.incidence @ optimiser.at_prices(cuts.nominal.allocation[row], slope))
     return np.array(changes)

@@ -16,8 +16,10 @@ from .regression import Coefficients, Design, add_coefficients, least_norm, shif
 
 def train(case: Case, features: Floats, epsilon: float | None, run: Run) -> Searched:
     """Search for β, with one copy of the follower's conditions for each record."""
-    fleet, design = case.flexible_fleet(), Design.of(features, case)
-    links, added = len(fleet.links), list[Coefficients]()
+    fleet = case.flexible_fleet()
+    design = Design.of(features, case)
+    links = len(fleet.links)
+    added = list[Coefficients]()
 
     def add_policy(builder: MixedBuilder, hours: Sequence[FleetBlocks]) -> None:
         mix = builder.variables(links * design.basis.shape[1], lower=-np.inf)

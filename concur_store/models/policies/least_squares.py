@@ -13,8 +13,17 @@ from .selection import Fit, fit_all
 
 
 def least_squares(case: Case, features: Floats, labels: Floats, epsilon: float | None, run: Run) -> Floats:
-    """Fit β, under ‖β‖₁ ≤ ε, to `labels` of shape (records, links)."""
-    if (factor := rescaling.factor_for(case)) != 1:
+    """Minimise Σᵢ ‖β₀ + β₁xᵢ − φᵢ‖² subject to ‖β‖₁ ≤ ε. Returns β, of shape (links, 1 + features).
+
+    Args:
+        case: The training records.
+        features: x, of shape (records, features).
+        labels: The ideal shifts φ, (records, links).
+        epsilon: ε, or None for no bound.
+        run: The solvers' settings.
+    """
+    factor = rescaling.factor_for(case)
+    if factor != 1:
         scaled = rescaling.case_times(case, factor)
         return least_squares(scaled, features, labels * factor, epsilon and epsilon * factor, run) / factor
     each_link = np.eye(labels.shape[1])

@@ -37,16 +37,19 @@ class Master:
         limited = np.isfinite(fleet.link_limit)
         self._effects = np.vstack([fleet.incidence, np.eye(len(limited))[limited]])
         self._records, self._sites = nominal_load.shape
-        self._inputs, self._scale = inputs, np.maximum(abs(inputs).max(axis=0), 1e-6)
+        self._inputs = inputs
+        self._scale = np.maximum(abs(inputs).max(axis=0), 1e-6)
         self._epsilon, self._norm_price = epsilon, norm_price
         self._program = program = IncrementalProgram(run)
         most = np.tile(fleet.link_limit[limited], (self._records, 1))
-        lower, upper = np.hstack([-nominal_load, -most]), np.hstack([fleet.capacity - nominal_load, most])
+        lower = np.hstack([-nominal_load, -most])
+        upper = np.hstack([fleet.capacity - nominal_load, most])
         self._changes = program.add_columns(sparse.csc_array((0, lower.size)), 0.0, lower.ravel(), upper.ravel())
         self._costs = program.add_columns(sparse.csc_array((0, self._records)), 1.0, -np.inf, np.inf)
         program.add_rows(identity(lower.size), 0.0, 0.0)
         program.add_rows(sparse.csr_array((1, 1)), -np.inf, _NORM_SCALE * epsilon if epsilon else np.inf)
-        self._terms, self._drops = np.zeros((0, 3), dtype=np.int64), 0
+        self._terms = np.zeros((0, 3), dtype=np.int64)
+        self._drops = 0
         if epsilon is None:
             self._add_terms(np.array(list(product(range(len(limited)), range(inputs.shape[1]), (1, -1)))))
 
@@ -71,7 +74,8 @@ class Master:
         link, column, sign = self._terms.T
         held = sign * self._slopes[link, column] < 0
         gain[link[held], column[held]] = 0
-        links, best = gain.argmax(axis=0), gain.max(axis=0)
+        links = gain.argmax(axis=0)
+        best = gain.max(axis=0)
         columns = np.argsort(-best, kind="stable")[:_MOST_NEW_TERMS]
         columns = columns[best[columns] > 1e-7 * self._scale[columns]]
         if len(columns):

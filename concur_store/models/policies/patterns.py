@@ -24,12 +24,14 @@ class Patterns:
             name: i for i, name in enumerate(f"{group}:{bus.name}" for group in ("load", "renewable") for bus in buses)
         }
         own = [i for i, name in enumerate(features.names) if name in place and np.ptp(values[:, i]) > 0]
-        sizes, directions = np.zeros(0), np.zeros((0, 0))
+        sizes = np.zeros(0)
+        directions = np.zeros((0, 0))
         if own:
             centred = (values[:, own] - values[:, own].mean(axis=0)) / np.sqrt(len(values))
             _, sizes, directions = randomized_svd(centred, min(_MOST, *centred.shape), random_state=0)
         kept = sizes > _NEGLIGIBLE * sizes.max(initial=0)
-        self.scoring, mw = np.zeros((kept.sum(), values.shape[1])), np.zeros((kept.sum(), len(place)))
+        self.scoring = np.zeros((kept.sum(), values.shape[1]))
+        mw = np.zeros((kept.sum(), len(place)))
         self.scoring[:, own] = directions[kept] / sizes[kept, None]
         mw[:, [place[features.names[i]] for i in own]] = directions[kept] * sizes[kept, None]
         self._load, self._renewable = np.split(mw, 2, axis=1)

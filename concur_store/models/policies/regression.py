@@ -59,7 +59,8 @@ def add_coefficients(
     `outputs` (rows, links) says which combinations of link shifts matter; `mix` holds them by basis column.
     """
     # Scaled so that neither a coefficient's effect on a shift nor its share of ε is larger than it is.
-    links, scale = outputs.shape[1], np.maximum(design.reach, design.size / epsilon if epsilon else 1.0)
+    links = outputs.shape[1]
+    scale = np.maximum(design.reach, design.size / epsilon if epsilon else 1.0)
     norm = np.tile(1 / scale, links)
     most = np.tile(np.where(design.reach > 0, np.inf, 0.0), links)
     positive, negative = (builder.variables(len(norm), 0, most, norm * scale.max() * priced) for _ in "+-")
@@ -80,7 +81,8 @@ def add_coefficients(
 def least_norm(beta: Floats, design: Design, outputs: Floats, run: Run) -> Floats:
     """The β of least L1 norm with the same training outputs, and with noise set to exact zeros."""
     mixed = (outputs @ beta @ design.weights.T).ravel()
-    builder, slack = Builder(), 1e-9 * design.size
+    builder = Builder()
+    slack = 1e-9 * design.size
     mix = builder.variables(len(mixed), mixed - slack, mixed + slack)
     coefficients = add_coefficients(builder, design, outputs, mix, None, priced=True)
     try:

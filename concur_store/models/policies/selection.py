@@ -51,7 +51,8 @@ def fit_all(fit: Callable[[Floats], Fit], features: Floats, epsilon: float | Non
         gaps = (slopes * beta).sum() + (epsilon or 0) * steepest[1:]
         gaps[chosen] = -np.inf
         allowed = max(run.gap, _SMALLEST_GAP) * max(abs(found.objective), 1)
-        helpful, gap = np.flatnonzero(gaps > allowed), float(gaps.max(initial=0))
+        helpful = np.flatnonzero(gaps > allowed)
+        gap = float(gaps.max(initial=0))
         if not len(helpful):
             return Trained(beta, found.objective, found.objective - gap if len(chosen) < count else None)
         if count > FEW_FEATURES:

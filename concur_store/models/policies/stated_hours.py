@@ -16,11 +16,13 @@ class StatedHours:
     """`case` is a scenario on the grid. It says which buses have a load or renewables, and which are must-take."""
 
     def __init__(self, case: Case) -> None:
-        buses, self._first = case.grid.buses, case.take([0])
+        buses = case.grid.buses
+        self._first = case.take([0])
         self._shunts = [bus.shunt_mw for bus in buses]
         self._names = {group: [group + bus.name for bus in buses] for group in GROUPS}
         self._names["availability:"] = [f"availability:{unit.name}" for unit in case.grid.units]
-        loaded, renewable = (case.load != self._shunts).any(axis=0), case.renewable_max.any(axis=0)
+        loaded = (case.load != self._shunts).any(axis=0)
+        renewable = case.renewable_max.any(axis=0)
         self._must_take = (case.renewable_min == case.renewable_max).all(axis=0) & renewable
         self.known = [name for names in self._names.values() for name in names]
         self.needed = [self._names["load:"][bus] for bus in np.flatnonzero(loaded)]

@@ -45,7 +45,15 @@ def solve_day(
 ) -> Day:
     """Solve one day's unit commitment, to the run's gap.
 
+        minimise   Σₜ running cost(pₜ, uₜ) + start-up cost(uₜ₋₁, uₜ) + s·Σℓₜ
+        subject to each hour's balance and flow limits, the units' rules across hours, and the batteries' levels.
+
+    If `coordinated`, the site loads θₜ are variables too, within the fleet's limits in each hour, and each user's work
+    over a span of the window adds up to its demand.
+
     Args:
+        case: The day's hours, and any that look ahead.
+        run: The solvers' settings.
         full: Include all of the units' rules, and not only the paper's.
         relax: Let commitments be fractions.
         coordinated: Shift load between sites and hours, within the scenario's window.
@@ -54,11 +62,13 @@ def solve_day(
         look_ahead: So many of the case's last hours belong to the next day. They steer this one, with their
             commitments relaxed, and are left out of the result.
     """
-    if (factor := rescaling.factor_for(case)) != 1:
+    factor = rescaling.factor_for(case)
+    if factor != 1:
         day = solve_day(rescaling.case_times(case, factor), run, full, relax, coordinated, kkt, start, look_ahead)
         return replace(day, solution=rescaling.solution_times(day.solution, 1 / factor))
     own = np.arange(len(case) - look_ahead)
-    unshifted, spans = nominal(case, run), _spans(case.take(own)) if coordinated else []
+    unshifted = nominal(case, run)
+    spans = _spans(case.take(own)) if coordinated else []
     whole_hours = 0 if relax else len(own)
     try:
         units = Commitment(case, full, whole_hours)
@@ -73,10 +83,13 @@ def solve_day(
             found = horizon.solve(None if start is None or relax else units.as_start(start))
         except InfeasibleError:
             raise _infeasible(case, _diagnose(case, horizon, units, run)) from None
-        if not (burning := batteries.burning(found.best.x) - exclusive if batteries else None):
+        burning = batteries.burning(found.best.x) - exclusive if batteries else set()
+        if not burning:
             break
-        exclusive |= set() if horizon.is_interior else burning  # Simplex may find an equal optimum that burns nothing.
-        horizon.restart(batteries := Batteries(case, exclusive, whole_hours))
+        if not horizon.is_interior:  # Otherwise simplex may yet find an equal optimum that burns nothing.
+            exclusive |= burning
+        batteries = Batteries(case, exclusive, whole_hours)
+        horizon.restart(batteries)
     schedule = _without_needless_shedding(case, horizon, units, found, run)
 
     placement, deferral = horizon.fleet_values(schedule.x)
@@ -122,12 +135,14 @@ def _infeasible(case: Case, cause: str) -> InfeasibleError:
 def _diagnose(case: Case, horizon: Horizon, units: Commitment, run: Run) -> str:
     """Let the balances and the reserve give way, and name the first hour in which they must."""
     search = Run(time_limit=DIAGNOSIS_SECONDS, threads=run.threads)
-    imbalance, short = np.zeros(case.load.shape), np.zeros(len(case))
+    imbalance = np.zeros(case.load.shape)
+    short = np.zeros(len(case))
     full: list[list[tuple[int, int]]] = []
 
     def solve(rows: Ints) -> Power:
         formulation = horizon.formulate(kkt=False, elastic=True)
-        program, weights = formulation.program, np.zeros(len(formulation.program.linear))
+        program = formulation.program
+        weights = np.zeros(len(formulation.program.linear))
         for blocks in formulation.balances:
             weights[blocks.imbalance.block] = 1
         hours, shortfall = units.reserve_shortfall
@@ -145,7 +160,7 @@ def _diagnose(case: Case, horizon: Horizon, units: Commitment, run: Run) -> str:
         horizon.limits.enforce(solve, np.arange(len(case)), together=True)
     except InfeasibleError:
         return (
-            f"the limits of the units{', batteries' * bool(case.batteries)} and lines cannot all hold, "
+            f"the limits of the units{', batteries' if case.batteries else ''} and lines cannot all hold, "
             f"whatever the load"
         )
     except SolveError:

@@ -1,4 +1,4 @@
-"""Economic dispatch: the DC optimal power flow of each record, for site loads that are already decided."""
+"""Economic dispatch: the DC optimal power flow (SCOPF under contingencies) of each record at given site loads."""
 
 from collections.abc import Callable
 from typing import Any
@@ -39,7 +39,15 @@ def dispatch(
 def try_dispatch(
     case: Case, placement: Placement, unshifted: Placement, run: Run, limits: FlowLimits | None = None
 ) -> tuple[Solution, Bools]:
-    """The dispatch, and the records for which there is one."""
+    """Give the dispatch, and mark the records that have one. The others' numbers mean nothing.
+
+    Args:
+        case: The records.
+        placement: Where the computing runs.
+        unshifted: Where it would run with no shift, which is stored beside it.
+        run: The solvers' settings.
+        limits: The flow limits found so far, to start from.
+    """
     power = optimal_power_flow(case, placement.site_load, run, limits or FlowLimits(case))
     costs = {"cost": hourly_cost(case, power), "startup_cost": np.zeros(len(case)), "no_load_cost": no_load_cost(case)}
     if case.battery_schedule is not None:
@@ -48,13 +56,24 @@ def try_dispatch(
 
 
 def optimal_power_flow(case: Case, site_load: Floats, run: Run, limits: FlowLimits, repeatable: bool = True) -> Power:
-    """Minimise c·p + C·p² + s·ℓ in each record. If not `repeatable`, any of several optima may be returned."""
+    """Dispatch each record at least cost.
+
+        minimise   c·p + C·p² + s·Σℓ
+        subject to p + ω + ℓ − d − Γθ = the net flow out of each bus, and the limits of units, renewables and lines.
+
+    Args:
+        case: The records, with their loads d and renewables ω.
+        site_load: θ, in units of computing, (records, sites).
+        run: The solvers' settings.
+        limits: The flow limits found so far. Those that a solution violates are added to it.
+        repeatable: Whether ties must be broken the same way each time. If not, any optimum may be returned.
+    """
 
     def solve(rows: Ints, sheddable: Bools) -> Power:
-        builder, hours = Builder(len(rows)), case.take(rows)
-        blocks = add_power_balance(
-            builder, hours, limits, add_units(builder, hours), site_load[rows], sheddable=sheddable
-        )
+        builder = Builder(len(rows))
+        hours = case.take(rows)
+        output = add_units(builder, hours)
+        blocks = add_power_balance(builder, hours, limits, output, site_load[rows], sheddable=sheddable)
         program = builder.program()
         if repeatable:
             optimum = convex.solve_repeatably(program, run)
@@ -77,11 +96,13 @@ def solve_records(case: Case, limits: FlowLimits, solve: Callable[[Ints, Bools],
         return solve(rows, sheddable)
 
     power = limits.enforce(with_shedding_so_far, np.arange(len(case)))
-    while (wanted := ((power.price > case.shed_cost) | ~power.feasible[:, None]) & ~sheddable).any():
+    while True:
+        wanted = ((power.price > case.shed_cost) | ~power.feasible[:, None]) & ~sheddable
+        if not wanted.any():
+            return power
         short = np.flatnonzero(wanted.any(axis=1))
         sheddable |= wanted.any(axis=0)
         power.overwrite(short, limits.enforce(with_shedding_so_far, short))
-    return power
 
 
 def hourly_cost(case: Case, power: Power) -> Floats:

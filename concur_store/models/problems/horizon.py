@@ -64,7 +64,11 @@ class Horizon:
         capacity: Sequence[Affine] = (),
         batteries: Batteries | None = None,
     ) -> None:
-        self._case, self._unshifted, self._spans, self._run, self._kkt = case, unshifted, spans, run, kkt
+        self._case = case
+        self._unshifted = unshifted
+        self._spans = spans
+        self._run = run
+        self._kkt = kkt
         self._add_units, self._add_policy, self._capacity = add_units, add_policy, capacity
         self._batteries, self.is_interior = batteries, False
         self.limits = FlowLimits(case, by_hour=True)
@@ -73,7 +77,8 @@ class Horizon:
 
     def formulate(self, kkt: bool, elastic: bool = False, sheddable: bool = True) -> Formulation:
         """Units, batteries and fleet come first, so their columns keep their places as limits are added."""
-        case, builder = self._case, MixedBuilder()
+        case = self._case
+        builder = MixedBuilder()
         outputs = self._add_units(builder)
         stored = self._batteries.add_to(builder) if self._batteries else [None] * len(case)
         for span in self._spans:
@@ -104,7 +109,8 @@ class Horizon:
         """Search to the run's gap or, where there is nothing to search, solve exactly."""
         if not self.program().is_convex or self._run.solver in outer_approximation.SOLVERS:
             return outer_approximation.solve(self, self._run, start)
-        if (schedule := self._solve_fixed(lambda program: program, self._run, alone=True)) is None:
+        schedule = self._solve_fixed(lambda program: program, self._run, alone=True)
+        if schedule is None:
             raise InfeasibleError("No dispatch is feasible.")
         return outer_approximation.Found(schedule, schedule.cost, True)
 
@@ -162,9 +168,11 @@ class Horizon:
             shifts = self.columns("shift", "deferral")
             x = convex.smallest(program, optimum, shifts, run) if len(shifts) and optimum.feasible[0] else optimum.x
             # A fleet may be tiny beside its grid, and is checked against its own size.
-            noise, fleet_size = np.full(x.shape[1], 1e-7), x[0, self.columns("site_load")].max(initial=0)
+            noise = np.full(x.shape[1], 1e-7)
+            fleet_size = x[0, self.columns("site_load")].max(initial=0)
             noise[self.columns("allocation", "site_load", "shift", "movable")] = min(1e-7, 1e-10 * fleet_size)
-            point, duals = convex.snapped(x, program, noise)[0], np.zeros(formulation.program.matrix.shape[0])
+            point = convex.snapped(x, program, noise)[0]
+            duals = np.zeros(formulation.program.matrix.shape[0])
             duals[priced] = optimum.duals[0, : len(priced)]
             latest[:] = [(point, float(optimum.objective[0]))]
             return replace(formulation.read(point, duals), feasible=optimum.feasible.repeat(len(rows)))
@@ -174,9 +182,11 @@ class Horizon:
 
     def fleet_values(self, x: Floats) -> tuple[Placement, Floats]:
         """Where computing runs in every hour, and what each site defers to the next."""
-        allocation, shift = self._unshifted.allocation.copy(), self._unshifted.shift.copy()
+        allocation = self._unshifted.allocation.copy()
+        shift = self._unshifted.shift.copy()
         deferral = np.zeros(allocation.shape[:2])
         for t, blocks in self.fleet_hours.items():
-            allocation[t], shift[t] = x[blocks.allocation].reshape(allocation.shape[1:]), x[blocks.shift]
+            allocation[t] = x[blocks.allocation].reshape(allocation.shape[1:])
+            shift[t] = x[blocks.shift]
             deferral[t, : len(x[blocks.deferral])] = x[blocks.deferral]
         return Placement(allocation, shift), deferral

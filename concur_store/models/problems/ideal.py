@@ -32,10 +32,21 @@ _SAME_PRICE = 1e-5
 
 
 def ideal(case: Case, run: Run) -> Solution:
-    """Minimise each record's dispatch cost over the shifts that the fleet can serve. Of equals, the smallest wins."""
-    if (factor := rescaling.factor_for(case)) != 1:
+    """Minimise each record's dispatch cost over the shifts that the fleet can serve. Of equals, the smallest wins.
+
+        minimise   the dispatch cost at the site loads θ
+        subject to θ = Σᵤ W = θ̇ + Aφ,  Σₛ W = δ,  W ≥ 0,  θ ≤ capacity,  |φ| ≤ link limit,  Σ G·W ≤ (1 + α)·Σ G·Ẇ.
+
+    Args:
+        case: The records, with the users' demand δ, the distances G and the latency loss α.
+        run: The solvers' settings.
+    """
+    factor = rescaling.factor_for(case)
+    if factor != 1:
         return rescaling.solution_times(ideal(rescaling.case_times(case, factor), run), 1 / factor)
-    fleet, unshifted, limits = case.flexible_fleet(), nominal(case, run), FlowLimits(case)
+    fleet = case.flexible_fleet()
+    unshifted = nominal(case, run)
+    limits = FlowLimits(case)
     power = optimal_power_flow(case, unshifted.site_load, run, limits, repeatable=False)
     # Where computing costs the same at every site, no shift can save anything.
     rows = np.flatnonzero(~power.feasible | (np.ptp(marginal_site_cost(case, power), axis=1) > _SAME_PRICE))
@@ -64,18 +75,21 @@ def marginal_site_cost(case: Case, power: Power) -> Floats:
 
 
 def _best_shifts(case: Case, unshifted: Placement, run: Run, limits: FlowLimits) -> tuple[Floats, Power]:
-    fleet, budget = case.flexible_fleet(), latency_budget(case, unshifted)
+    """Solve grid and fleet together. Returns φ, (records, links), and the state of the grid under it."""
+    fleet = case.flexible_fleet()
+    budget = latency_budget(case, unshifted)
     shift = np.zeros((len(case), len(fleet.links)))
 
     def solve(rows: Ints, sheddable: Bools, smallest: bool = True) -> Power:
-        builder, hours = Builder(len(rows)), case.take(rows)
+        builder = Builder(len(rows))
+        hours = case.take(rows)
         sites = add_fleet(builder, fleet, hours.demand, budget[rows], unshifted.site_load[rows])
-        grid = add_power_balance(
-            builder, hours, limits, add_units(builder, hours), sites.site_load, sheddable=sheddable
-        )
+        output = add_units(builder, hours)
+        grid = add_power_balance(builder, hours, limits, output, sites.site_load, sheddable=sheddable)
         program = builder.program()
         optimum = convex.solve(program, run, vertex=not program.quadratic.any())
-        if smallest and len(solved := np.flatnonzero(optimum.feasible)):
+        solved = np.flatnonzero(optimum.feasible)
+        if smallest and len(solved):
             optimum.x[solved] = convex.smallest(program.take(solved), optimum.take(solved), sites.shift, run)
         shift[rows] = optimum.x[:, sites.shift]
         return grid.read(optimum.x, optimum.duals, optimum.feasible)
@@ -89,7 +103,15 @@ def _best_shifts(case: Case, unshifted: Placement, run: Run, limits: FlowLimits)
 def apply_shifts(
     case: Case, shift: Floats, run: Run, expected_cost: float | None = None, limits: FlowLimits | None = None
 ) -> Solution:
-    """Dispatch at the shifts that an optimisation chose, and confirm that their mean cost is the one that it found."""
+    """Dispatch at the shifts that an optimisation chose, and confirm that they cost what it found.
+
+    Args:
+        case: The records.
+        shift: φ, (records, links).
+        run: The solvers' settings.
+        expected_cost: The mean cost that the optimisation reported, if it is to be confirmed.
+        limits: The flow limits found so far, to start from.
+    """
     with run.auxiliary() as auxiliary:
         unshifted = nominal(case, auxiliary)
         guard = FleetGuard(case.flexible_fleet(), case.scenario.latency_loss, auxiliary)

@@ -18,7 +18,8 @@ from ..solvers.run import Run
 
 def explain_hour(case: Case, site_load: Floats, run: Run) -> InfeasibleError:
     """The error for a case of one record that has no dispatch."""
-    limits, slack = FlowLimits(case), np.zeros(len(case.grid.buses))
+    limits = FlowLimits(case)
+    slack = np.zeros(len(case.grid.buses))
     full: list[tuple[int, int]] = []
 
     def solve(rows: Ints) -> Power:
@@ -50,7 +51,8 @@ def describe_imbalance(case: Case, imbalance: Floats, full: Sequence[tuple[int, 
     lines = case.grid.lines
     limits = some((f"line {lines[line].name} after the outage of {lines[lost].name}" for line, lost in full), 3)
     cause = f". The grid cannot be made secure: it is held by the limit of {limits}" if full else ""
-    missing, surplus = imbalance.clip(0), (-imbalance).clip(0)
+    missing = imbalance.clip(0)
+    surplus = (-imbalance).clip(0)
     if missing.sum() > surplus.sum():
         bus = case.grid.buses[int(missing.argmax())].name
         return f"{missing.sum():,.6g} MW of load can be neither served nor shed, most of it at bus {bus}{cause}"

@@ -17,14 +17,30 @@ from ..solvers.program import identity
 def add_follower_optimality(
     builder: MixedBuilder, case: Case, nominal_latency: Floats, spans: Sequence[Ints], hours: Mapping[int, FleetBlocks]
 ) -> None:
-    """Stationarity in W and δ̃, and complementary slackness. The follower's constraints are already in `hours`.
+    """Require the allocation to be the fleet's own choice. The follower's constraints are already in `hours`.
 
-    Latency is in units of the mean distance here, as in those constraints, and ϱ is scaled to match.
+    The follower minimises Σₜ ½(L(Wₜ) − L(Ẇₜ))² + ½ϱ‖δ̃ₜ − δₜ‖². So for each site s, user u and hour:
+
+        G[s, u]·(L − L̇ + μ) = a[u] + b[s] + ν[s, u],   ν ⊥ W,   μ ⊥ the latency to spare,
+        ϱ·(δ̃[u] − δ[u]) + a[u] = c[u] + κ[u],           κ ⊥ the work that could still leave the hour.
+
+    a, b and c are the duals of the user's demand, the site's load, and the user's total over the span. Latency is in
+    units of the mean distance here, as in those constraints, and ϱ is scaled to match.
+
+    Args:
+        builder: The program.
+        case: Its hours.
+        nominal_latency: L̇ for each hour.
+        spans: The runs of hours within which work may move.
+        hours: Where each of those hours' fleet lies in the program.
     """
-    fleet, model = case.fleet, Model()
+    fleet = case.fleet
+    model = Model()
     assert fleet is not None
-    scale, may_move = latency_scale(fleet), deferrable(case)
-    distances, weight = fleet.distances / scale, SCHEDULE_WEIGHT / scale**2
+    scale = latency_scale(fleet)
+    may_move = deferrable(case)
+    distances = fleet.distances / scale
+    weight = SCHEDULE_WEIGHT / scale**2
     twins: list[tuple[slice, Terms]] = []
 
     def twin(block: slice) -> Terms:
@@ -35,10 +51,12 @@ def add_follower_optimality(
     for span in spans:
         conservation_dual = model.variables(len(fleet.users), lower=-np.inf)
         for t in span.tolist():
-            allocation, movable = twin(hours[t].allocation).reshape(distances.shape), twin(hours[t].movable)
+            allocation = twin(hours[t].allocation).reshape(distances.shape)
+            movable = twin(hours[t].movable)
             user_dual = model.variables(len(fleet.users), lower=-np.inf)
             site_dual = model.variables(len(fleet.sites), lower=-np.inf)
-            latency_dual, loss = model.variable(), model.variable(lower=-np.inf)
+            latency_dual = model.variable()
+            loss = model.variable(lower=-np.inf)
             model.require(loss == dot(distances.flat, allocation.flat) - float(nominal_latency[t]) / scale)
             model.exclusive(latency_dual, twin(hours[t].spare_latency)[0])
             for (site, user), distance in np.ndenumerate(distances):
@@ -46,7 +64,8 @@ def add_follower_optimality(
                 model.require(float(distance) * (loss + latency_dual) == user_dual[user] + site_dual[site] + sign_dual)
                 model.exclusive(sign_dual, allocation[site, user])
             for user in range(len(fleet.users)) if len(span) > 1 else ():
-                floor_dual, change = model.variable(), movable[user] - float(may_move[t, user])
+                floor_dual = model.variable()
+                change = movable[user] - float(may_move[t, user])
                 model.require(weight * change + user_dual[user] == conservation_dual[user] + floor_dual)
                 model.exclusive(floor_dual, movable[user])
     compiled = model.compile()

@@ -32,24 +32,39 @@ class Cuts:
 
 
 def cuts_at(case: Case, site_load: Floats, run: Run, limits: FlowLimits) -> Cuts:
-    """Dispatch each record at these site loads (Benders' subproblem)."""
+    """Dispatch each record at some site loads, which is Benders' subproblem.
+
+    With λ the prices, the cost at any θ is at least cost(θ₀) + λᵀΓ·(θ − θ₀).
+
+    Args:
+        case: The records.
+        site_load: θ₀, in units of computing, (records, sites).
+        run: The solvers' settings.
+        limits: The flow limits found so far.
+    """
     power = optimal_power_flow(case, site_load, run, limits, repeatable=False)
     limits.keep_binding(power)
     cuts = Cuts(hourly_cost(case, power), marginal_site_cost(case, power), power.feasible, power.price)
-    if len(rows := np.flatnonzero(~power.feasible)):
+    rows = np.flatnonzero(~power.feasible)
+    if len(rows):
         cuts.value[rows], cuts.slope[rows] = _distance_to_feasible(case.take(rows), site_load[rows], run, limits)
     return cuts
 
 
 def _distance_to_feasible(case: Case, site_load: Floats, run: Run, limits: FlowLimits) -> tuple[Floats, Floats]:
     """How far the site loads are from any that the grid can serve, and the slope of that distance."""
-    distance, slope, sites = np.zeros(len(case)), np.zeros_like(site_load), site_load.shape[1]
+    distance = np.zeros(len(case))
+    slope = np.zeros_like(site_load)
+    sites = site_load.shape[1]
 
     def solve(rows: Ints) -> Power:
-        builder, hours, each = Builder(len(rows)), case.take(rows), identity(sites)
+        builder = Builder(len(rows))
+        hours = case.take(rows)
+        each = identity(sites)
         served = builder.variables(sites)
         grid = add_power_balance(builder, hours, limits, add_units(builder, hours), served)
-        more, less = builder.variables(sites), builder.variables(sites)
+        more = builder.variables(sites)
+        less = builder.variables(sites)
         asked = builder.equations(sites, [(served, each), (more, -each), (less, each)], site_load[rows])
         program = builder.program().minimising(np.r_[more, less])
         optimum = convex.solve(program, run.unrestricted(), vertex=True)

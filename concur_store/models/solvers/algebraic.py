@@ -63,7 +63,8 @@ class Model:
         form = LinearStandardFormCompiler().write(self.pyomo, format=StandardFormFormat.MIXED_STANDARD_FORM)
         variables = list(self.pyomo.variables.values())
         column = {id(variable): index for index, variable in enumerate(variables)}
-        entries, used = form.A.tocoo(), np.array([column[id(variable)] for variable in form.columns], dtype=np.int32)
+        entries = form.A.tocoo()
+        used = np.array([column[id(variable)] for variable in form.columns], dtype=np.int32)
         sense = np.array([int(row.bound_type) for row in form.rows])
         objective = generate_standard_repn(pyomo.quicksum(self._costs))
         linear, quadratic = np.zeros((2, len(variables)))

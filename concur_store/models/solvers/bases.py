@@ -28,13 +28,15 @@ class KnownBases:
             return np.zeros((len(rhs), self._inverses.shape[1])), np.zeros(len(rhs), dtype=bool)
         tries = self._inverses @ rhs.T
         error = np.maximum(abs(self._matrix @ tries - rhs.T).max(axis=1), -tries.min(axis=1))
-        best, members = error.argmin(axis=0), np.arange(len(rhs))
+        best = error.argmin(axis=0)
+        members = np.arange(len(rhs))
         return tries[best, :, members], error[best, members] <= _NOISE * abs(rhs).sum(axis=1)
 
     def learn(self, program: Program, optimum: Optimum) -> None:
         if self._matrix is None:
             return
-        reduced, noise = program.reduced_costs(optimum.x, optimum.duals), _NOISE * abs(program.linear).max()
+        reduced = program.reduced_costs(optimum.x, optimum.duals)
+        noise = _NOISE * abs(program.linear).max()
         used = (optimum.x > 0) & (abs(reduced) <= noise)
         for columns in used[optimum.feasible & (reduced.min(axis=1) >= -noise)][:_MOST_LEARNED_AT_ONCE]:
             inverse = np.zeros((1, *self._inverses.shape[1:]))

@@ -15,7 +15,8 @@ class Convex:
         self._program, self._run, self._unit = program, run, program.unit
 
     def solve(self, linear: Floats, lower: Floats, upper: Floats, rhs: Floats, member: int | None) -> Answer:
-        below, above = np.flatnonzero(np.isfinite(lower)), np.flatnonzero(np.isfinite(upper))
+        below = np.flatnonzero(np.isfinite(lower))
+        above = np.flatnonzero(np.isfinite(upper))
         each = identity(len(linear))
         settings = clarabel.DefaultSettings()
         settings.verbose = False
@@ -31,5 +32,6 @@ class Convex:
             settings,
         ).solve()
         status = str(solution.status)
-        x, duals = np.array(solution.x) * self._unit, -np.array(solution.z[: len(rhs)])
+        x = np.array(solution.x) * self._unit
+        duals = -np.array(solution.z[: len(rhs)])
         return Answer(x, duals, status, "PrimalInfeasible" in status)

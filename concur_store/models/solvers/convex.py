@@ -90,12 +90,15 @@ class Prepared:
             answers.feasible[members] = is_optimal(family, family.lower, answers.duals[members])
             answers.pending[members] = False
             return
-        program, key = family.only(free), (name, free.tobytes())
+        program = family.only(free)
+        key = (name, free.tobytes())
         if key not in self._backends:
             self._backends = {known: backend for known, backend in self._backends.items() if known[0] != name}
             self._backends[key] = registry.module(name).Convex(program, self._run)
             self._run.note_use(name)
-        x, duals, said = np.zeros(program.lower.shape), np.zeros(program.rhs.shape), []
+        x = np.zeros(program.lower.shape)
+        duals = np.zeros(program.rhs.shape)
+        said = []
         for row, given in enumerate(zip(program.linear, program.lower, program.upper, program.rhs, strict=True)):
             if self._run.seconds_left == 0:
                 raise self._run.out_of_time()

@@ -61,7 +61,8 @@ def _optimise(model: Any, run: Run, *callback: Any) -> str:
 class Convex:
     @_explained()
     def __init__(self, program: Program, run: Run) -> None:
-        self._run, self._model = run, _model(run)
+        self._run = run
+        self._model = _model(run)
         self._model.Params.BarConvTol = 1e-11
         self._x = self._model.addMVar(len(program.quadratic))
         self._rows = self._model.addMConstr(program.matrix, self._x, "=", program.rhs[0])
@@ -70,7 +71,10 @@ class Convex:
 
     @_explained()
     def solve(self, linear: Floats, lower: Floats, upper: Floats, rhs: Floats, member: int | None) -> Answer:
-        self._x.Obj, self._x.LB, self._x.UB, self._rows.RHS = linear, lower, upper, rhs
+        self._x.Obj = linear
+        self._x.LB = lower
+        self._x.UB = upper
+        self._rows.RHS = rhs
         status = _optimise(self._model, self._run)
         if self._model.Status not in (GRB.OPTIMAL, GRB.SUBOPTIMAL):
             return Answer(np.zeros(0), np.zeros(0), status, self._model.Status in _INFEASIBLE)
@@ -85,7 +89,8 @@ def search(program: MixedProgram, run: Run, gap: float, start: Start | None, rep
     model.Params.IntFeasTol = 1e-9  # Commitments are rounded afterwards, and must still be feasible.
     kinds = np.where(program.integer, GRB.INTEGER, GRB.CONTINUOUS)
     x = model.addMVar(len(kinds), program.lower, program.upper, program.linear, kinds)
-    matrix, equal = sparse.csr_array(program.matrix), program.row_lower == program.row_upper
+    matrix = sparse.csr_array(program.matrix)
+    equal = program.row_lower == program.row_upper
     for sense, rhs, rows in (
         ("=", program.row_lower, equal),
         (">", program.row_lower, ~equal),

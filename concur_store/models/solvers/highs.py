@@ -56,7 +56,8 @@ class Convex:
         self._bases: dict[int | None, Any] = {}
         curved = np.flatnonzero(program.quadratic)
         self._tie_break = program.tie_break if program.tie_break.any() and not len(curved) else None
-        self._linear, rhs = program.linear[0].copy(), program.rhs[0]
+        self._linear = program.linear[0].copy()
+        rhs = program.rhs[0]
         bounds = program.lower[0], program.upper[0]
         self._solver = load(run, program.matrix, self._costs(self._linear), bounds, (rhs, rhs))
         if len(curved):
@@ -151,7 +152,8 @@ def _branch(
         solver.clearSolver()
         solver.setOptionValue("presolve", "off")
         solver.run()
-    status, info = solver.getModelStatus(), solver.getInfo()
+    status = solver.getModelStatus()
+    info = solver.getInfo()
     finished = status == _Status.kOptimal
     return Incumbent(
         np.array(solver.getSolution().col_value)

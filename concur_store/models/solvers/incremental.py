@@ -30,10 +30,8 @@ class IncrementalProgram:
 
     def __init__(self, run: Run) -> None:
         nothing = np.zeros(0)
-        self._run, self._solver = (
-            run,
-            highs.load(run, sparse.csc_array((0, 0)), nothing, (nothing,) * 2, (nothing,) * 2),
-        )
+        self._run = run
+        self._solver = highs.load(run, sparse.csc_array((0, 0)), nothing, (nothing,) * 2, (nothing,) * 2)
         self._solver.setOptionValue("presolve", "off")
         self._solver.setOptionValue("simplex_dual_edge_weight_strategy", 1)  # Steepest edge is slow to restart.
         run.note_use("highs")
@@ -44,7 +42,8 @@ class IncrementalProgram:
 
     def add_columns(self, entries: Matrix, cost: ArrayLike, lower: ArrayLike, upper: ArrayLike) -> Ints:
         """`entries` has a column for each, and a row for each row so far or for the first few. Returns their places."""
-        matrix, first = sparse.csc_array(entries), self.shape[1]
+        matrix = sparse.csc_array(entries)
+        first = self.shape[1]
         count = matrix.shape[1]
         given = (np.zeros(count) + np.asarray(values) for values in (cost, lower, upper))
         self._solver.addCols(count, *given, matrix.nnz, matrix.indptr[:-1], matrix.indices, matrix.data)
@@ -52,7 +51,8 @@ class IncrementalProgram:
 
     def add_rows(self, entries: Matrix, lower: ArrayLike, upper: ArrayLike) -> Ints:
         """The same for rows."""
-        matrix, first = sparse.csr_array(entries), self.shape[0]
+        matrix = sparse.csr_array(entries)
+        first = self.shape[0]
         count = matrix.shape[0]
         given = (np.zeros(count) + np.asarray(values) for values in (lower, upper))
         self._solver.addRows(count, *given, matrix.nnz, matrix.indptr[:-1], matrix.indices, matrix.data)

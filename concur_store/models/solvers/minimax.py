@@ -46,15 +46,21 @@ class Minimax:
         between the best so far and the program's answer, since a cut costs far less than a solve.
         """
         self._restart(rhs)
-        values, slopes = oracle(points := start[None, self._block])
-        best, least, first = start, float(values[0]), float(values[0])
+        points = start[None, self._block]
+        values, slopes = oracle(points)
+        best = start
+        least = float(values[0])
+        first = float(values[0])
         for _ in range(rounds):
             self._add_cuts(points, values, slopes)
             x = self._solve()
             tried = best + _STEPS[:, None] * (x[:-1] - best)
-            values, slopes = oracle(points := tried[:, self._block])
-            if values[lowest := int(np.argmax(values <= values.min() + 1e-9))] < least - 1e-9:
-                best, least = tried[lowest], float(values[lowest])
+            points = tried[:, self._block]
+            values, slopes = oracle(points)
+            lowest = int(np.argmax(values <= values.min() + 1e-9))
+            if values[lowest] < least - 1e-9:
+                best = tried[lowest]
+                least = float(values[lowest])
             if least - x[-1] <= tolerance * (first - x[-1]) + 1e-9:
                 break
         return None if best is start else best
@@ -71,7 +77,8 @@ class Minimax:
         return bool(self._solver.getModelStatus() == highspy.HighsModelStatus.kOptimal)
 
     def _restart(self, rhs: Floats) -> None:
-        solver, count = self._solver, len(rhs)
+        solver = self._solver
+        count = len(rhs)
         cuts = np.arange(count, solver.getNumRow(), dtype=np.int32)
         solver.deleteRows(len(cuts), cuts)
         if (rhs != self._rhs).any():
@@ -82,9 +89,11 @@ class Minimax:
             solver.setBasis(self._basis)
 
     def _add_cuts(self, points: Floats, values: Floats, slopes: Floats) -> None:
-        count, width = len(points), len(self._columns)
+        count = len(points)
+        width = len(self._columns)
         entries = np.column_stack([slopes, -np.ones(count)]).ravel()
-        most, starts = (slopes * points).sum(axis=1) - values, np.arange(0, count * width, width, dtype=np.int32)
+        most = (slopes * points).sum(axis=1) - values
+        starts = np.arange(0, count * width, width, dtype=np.int32)
         self._solver.addRows(
             count, np.full(count, -np.inf), most, len(entries), starts, np.tile(self._columns, count), entries
         )

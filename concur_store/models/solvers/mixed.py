@@ -37,8 +37,10 @@ class MixedProgram:
         return float(self.constant + (self.linear + self.quadratic * x) @ x)
 
     def within(self, columns: Bools | Ints, lower: Floats, upper: Floats) -> "MixedProgram":
-        low, high = self.lower.copy(), self.upper.copy()
-        low[columns], high[columns] = np.maximum(low[columns], lower), np.minimum(high[columns], upper)
+        low = self.lower.copy()
+        high = self.upper.copy()
+        low[columns] = np.maximum(low[columns], lower)
+        high[columns] = np.minimum(high[columns], upper)
         return replace(self, lower=low, upper=high)
 
     def extended(self, columns: Matrix, linear: Floats, lower: Floats, upper: Floats) -> "MixedProgram":
@@ -65,7 +67,9 @@ class MixedProgram:
         Fixing commitments leaves many rows that are mere bounds or cannot bind. Those are taken out, since
         an interior-point method needs room.
         """
-        matrix, lower, upper = sparse.csr_array(self.matrix), self.lower.copy(), self.upper.copy()
+        matrix = sparse.csr_array(self.matrix)
+        lower = self.lower.copy()
+        upper = self.upper.copy()
         kept = np.ones(matrix.shape[0], dtype=bool)
         kept[priced] = False
         for _ in range(3):
@@ -80,8 +84,10 @@ class MixedProgram:
             np.minimum.at(upper, column, ends[1])
             upper = np.where(abs(upper - lower) < 1e-9, lower, upper)
             kept[single] = False
-        positive, negative = matrix.maximum(0), matrix.minimum(0)
-        least, most = positive @ lower + negative @ upper, positive @ upper + negative @ lower
+        positive = matrix.maximum(0)
+        negative = matrix.minimum(0)
+        least = positive @ lower + negative @ upper
+        most = positive @ upper + negative @ lower
         kept &= (least < self.row_lower - 1e-9) | (most > self.row_upper + 1e-9)
         rows = np.r_[priced, np.flatnonzero(kept)]
         builder = Builder()
@@ -116,7 +122,8 @@ class MixedBuilder(Builder):
     def mixed_program(self) -> MixedProgram:
         own = self.program()
         width = len(own.quadratic)
-        integer, exclusive = np.zeros(width, dtype=bool), [np.zeros((0, 2), dtype=np.int64)]
+        integer = np.zeros(width, dtype=bool)
+        exclusive = [np.zeros((0, 2), dtype=np.int64)]
         for columns in self._whole:
             integer[columns] = True
         matrices, row_lower, row_upper = [own.matrix], [own.rhs[0]], [own.rhs[0]]

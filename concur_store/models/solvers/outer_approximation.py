@@ -89,7 +89,8 @@ class _Search(Generic[Exact]):
         self._gap = max(run.gap, _SMALLEST_GAP)
         self._solver_gap = self._gap * (0.8 if len(self._curved) else 1)
         self._best: Exact | None = None
-        self._bound, self._logged = _trivial_bound(program), math.inf
+        self._bound = _trivial_bound(program)
+        self._logged = math.inf
 
     @property
     def _cost(self) -> float:
@@ -192,12 +193,14 @@ class _Search(Generic[Exact]):
     def _try(self, rough: Floats) -> None:
         """Polish a solver's point, keep it if it is the best, and tighten the approximation around it."""
         self._problem.add_violated(rough)
-        if (exact := self._problem.polish(rough)) is None:
+        exact = self._problem.polish(rough)
+        if exact is None:
             return
         touching = zip(self._points, rough[self._curved], exact.x[self._curved], strict=True)
         self._points = [np.r_[known, first, second] for known, first, second in touching]
         if exact.cost < self._cost:
-            self._best, self._start = exact, (self._integer, exact.x[self._integer].round())
+            self._best = exact
+            self._start = (self._integer, exact.x[self._integer].round())
             self._report(self._cost, self._bound)
 
 
@@ -244,7 +247,8 @@ def _below(program: MixedProgram, curved: Ints, points: list[Floats]) -> MixedPr
         owners += [index] * len(at)
         slopes.append(2 * program.quadratic[column] * at)
         widths.append(np.diff(np.r_[low, (at[:-1] + at[1:]) / 2, high]))  # Neighbouring tangents cross halfway.
-    count, floor = len(owners), program.lower[curved]
+    count = len(owners)
+    floor = program.lower[curved]
     linear = replace(linear, constant=linear.constant + float(program.quadratic[curved] @ floor**2)).extended(
         sparse.csc_array((program.matrix.shape[0], count)),
         np.concatenate(slopes),

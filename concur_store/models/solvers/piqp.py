@@ -19,17 +19,21 @@ _LARGEST_INDEX_SUM = 2**31
 
 class Convex:
     def __init__(self, program: Program, run: Run) -> None:
-        self._run, self._alone = run, len(program) == 1
+        self._run = run
+        self._alone = len(program) == 1
         self._fits = _can_be_ordered(program)
         if not self._fits:
             return
         self._solver = piqp.SparseSolver()
         settings = self._solver.settings
         settings.max_iter, settings.num_threads = _MOST_ITERATIONS, run.threads
-        size, self._unit = len(program.quadratic), program.unit
+        size = len(program.quadratic)
+        self._unit = program.unit
         large = size > _LARGE
-        settings.eps_abs, settings.eps_rel = 1e-8 / self._unit, 1e-10 if large else 1e-11
-        settings.eps_duality_gap_abs, settings.eps_duality_gap_rel = (1e-8 / self._unit, 1e-9 if large else 1e-12)
+        settings.eps_abs = 1e-8 / self._unit
+        settings.eps_rel = 1e-10 if large else 1e-11
+        settings.eps_duality_gap_abs = 1e-8 / self._unit
+        settings.eps_duality_gap_rel = 1e-9 if large else 1e-12
         settings.iterative_refinement_always_enabled = large
         # Its tests of infeasibility misfire on sound programs, so that verdict is left to the next solver.
         settings.eps_primal_inf = settings.eps_dual_inf = 1e-30
@@ -63,7 +67,8 @@ class Convex:
 
 def _can_be_ordered(program: Program) -> bool:
     """PIQP 0.7 crashes in set-up about where the indices in one row or column would add up to more than 32 bits."""
-    matrix, size = program.matrix, sum(program.matrix.shape)
+    matrix = program.matrix
+    size = sum(program.matrix.shape)
     if matrix.nnz * size < _LARGEST_INDEX_SUM:
         return True
     entries = np.r_[np.diff(matrix.indptr), np.bincount(matrix.indices)]

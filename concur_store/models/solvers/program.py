@@ -60,7 +60,8 @@ class Program:
 
     def minimising(self, columns: slice | Ints) -> "Program":
         """The same constraints, with the sum of these columns as the whole cost."""
-        linear, nothing = np.zeros_like(self.linear), np.zeros_like(self.quadratic)
+        linear = np.zeros_like(self.linear)
+        nothing = np.zeros_like(self.quadratic)
         linear[:, columns] = 1
         return replace(self, linear=linear, quadratic=nothing, tie_break=nothing, constant=np.zeros(len(self)))
 
@@ -146,7 +147,9 @@ class Builder:
 
     def add_term(self, rows: slice, block: slice, matrix: Matrix) -> None:
         if isinstance(matrix, sparse.csr_array):  # SciPy's conversion spends longer on checks than on small matrices.
-            row, column, values = np.arange(matrix.shape[0]).repeat(np.diff(matrix.indptr)), matrix.indices, matrix.data
+            row = np.arange(matrix.shape[0]).repeat(np.diff(matrix.indptr))
+            column = matrix.indices
+            values = matrix.data
         else:
             entries = sparse.coo_array(matrix)
             row, column, values = entries.row, entries.col, entries.data

@@ -44,7 +44,8 @@ def search(program: MixedProgram, run: Run, gap: float, start: Start | None, rep
         model.setParam("limits/time", run.seconds_left)
 
     def bounds() -> tuple[float, float]:
-        cost, bound = model.getPrimalbound(), model.getDualbound()
+        cost = model.getPrimalbound()
+        bound = model.getDualbound()
         return math.inf if model.isInfinity(cost) else cost, -math.inf if model.isInfinity(-bound) else bound
 
     events = pyscipopt.SCIP_EVENTTYPE
@@ -53,5 +54,6 @@ def search(program: MixedProgram, run: Run, gap: float, start: Start | None, rep
     status = model.getStatus()
     best = model.getBestSol() if model.getNSols() else None
     point = None if best is None else np.array([model.getSolVal(best, variable) for variable in x])
-    finished, infeasible = status in ("optimal", "gaplimit"), status in ("infeasible", "inforunbd")
+    finished = status in ("optimal", "gaplimit")
+    infeasible = status in ("infeasible", "inforunbd")
     return Incumbent(point, bounds()[1], status, finished, infeasible)

@@ -35,7 +35,8 @@ def turn_away(request: Request, token: str | None) -> Response | None:
         if token is None:
             return Response(refusal.detail, 403, media_type="text/plain")
         wanted = quote(
-            request.scope["raw_path"].decode("latin-1") + f"?{request.url.query}" * bool(request.url.query), safe=""
+            request.scope["raw_path"].decode("latin-1") + (f"?{request.url.query}" if request.url.query else ""),
+            safe="",
         )
         return render(_sign_in_page(f"/ui/sign-in?next={wanted}"), 401)
     return None
@@ -52,6 +53,7 @@ def add_sign_in(console: FastAPI, token: str | None) -> None:
         if token is None or not hmac.compare_digest(given.encode(), token.encode()):
             return render(_sign_in_page(f"/ui/sign-in?next={quote(next, safe='')}", "That is not the token."), 401)
         response = RedirectResponse(next if next.startswith("/ui/") else "/ui/", 303)
-        session, secure = _session(token, str(int(time.time()) + _SECONDS)), request.url.scheme == "https"
+        session = _session(token, str(int(time.time()) + _SECONDS))
+        secure = request.url.scheme == "https"
         response.set_cookie(_COOKIE, session, _SECONDS, path="/ui", httponly=True, samesite="lax", secure=secure)
         return response

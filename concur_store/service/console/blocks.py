@@ -54,7 +54,8 @@ def cell(column: str, value: Any, row: Mapping[str, Any] | None = None) -> Cell:
     if column.endswith("sha256"):
         return Cell(value, style="hash")
     return Cell(
-        str(value), style=f"state {value}" if column in ("status", "outcome") else "prose" * (len(str(value)) > 40)
+        str(value),
+        style=f"state {value}" if column in ("status", "outcome") else ("prose" if len(str(value)) > 40 else ""),
     )
 
 

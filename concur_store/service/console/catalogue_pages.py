@@ -38,13 +38,15 @@ def data_sets(visit: Visit) -> Page:
 
 
 def data_set(visit: Visit, kind: str, name: str) -> Page:
-    row = catalogue.data(visit.connection, kind := settings.choice(kind, "kind of data", DATA_KINDS), name)
-    named, own = quoted(row.name), f"kind = '{kind}' AND name = {quoted(row.name)} AND version = {row.version}"
+    kind = settings.choice(kind, "kind of data", DATA_KINDS)
+    row = catalogue.data(visit.connection, kind, name)
+    named = quoted(row.name)
+    own = f"kind = '{kind}' AND name = {quoted(row.name)} AND version = {row.version}"
     (facts,) = visit.rows(
         f"SELECT format, synthetic, note, imported_at, imported_by, sha256, superseded_by FROM data_sets WHERE {own}"
     )
     newer = facts.pop("superseded_by")
-    blocks: list[Any] = [Text(f"It is superseded by {row.name}@{newer}.", "caution")] * bool(newer)
+    blocks: list[Any] = [Text(f"It is superseded by {row.name}@{newer}.", "caution")] if newer else []
     blocks += [Facts(facts), *(_hours(visit, row) if kind == "series" else ())]
     for view in _ELEMENTS[kind]:
         columns = ", ".join(visit.columns(f"SELECT * FROM {view}")[2:])  # The first two name the data set.
@@ -68,20 +70,24 @@ def data_set(visit: Visit, kind: str, name: str) -> Page:
 def _hours(visit: Visit, row: DataRow) -> list[Any]:
     """A plot for each quantity. Of a very large series, only so many days are read at a time."""
     (header,), columns = (rows_of(visit.connection, table, row.dataset_id) for table in (t.series, t.series_column))
-    days, size = len(header.blocks), max(7, _MOST_VALUES // len(columns) // BLOCK_HOURS)
+    days = len(header.blocks)
+    size = max(7, _MOST_VALUES // len(columns) // BLOCK_HOURS)
     first = min(settings.whole(visit.asked.get("day", 0), "The day"), days - 1)
     hours = min(header.hours - first * BLOCK_HOURS, size * BLOCK_HOURS, 2 * 8784)
     window: Any = SimpleNamespace(hours=hours, blocks=header.blocks[first : first + size])
     values = read_values(visit.connection, window, len(columns))
     times = local_hours(header.starts_at + first * BLOCK_HOURS * HOUR, hours, header.timezone)
     shown = -(-hours // BLOCK_HOURS)
-    turns = [("Earlier", max(first - shown, 0))] * (first > 0) + [("Later", first + shown)] * (first + shown < days)
-    blocks: list[Any] = [Links([Cell(word, visit.link(day=day)) for word, day in turns])] * bool(turns)
+    turns = ([("Earlier", max(first - shown, 0))] if first > 0 else []) + (
+        [("Later", first + shown)] if first + shown < days else []
+    )
+    blocks: list[Any] = [Links([Cell(word, visit.link(day=day)) for word, day in turns])] if turns else []
     for quantity in list(dict.fromkeys(column.quantity for column in columns))[:6]:
         own = [column for column in columns if column.quantity == quantity]
         lines = {column.location: values[:, column.position].tolist() for column in own[:_MOST_LINES]}
         if len(own) > _MOST_LINES:
-            total, priced = values[:, [column.position for column in own]].sum(axis=1), "price" in quantity
+            total = values[:, [column.position for column in own]].sum(axis=1)
+            priced = "price" in quantity
             lines = {
                 f"{'mean' if priced else 'total'} of {len(own):,} locations": (
                     total / (len(own) if priced else 1)
@@ -101,7 +107,8 @@ def scenarios(visit: Visit) -> Page:
 
 
 def scenario(visit: Visit, name: str) -> Page:
-    row, other = catalogue.scenario(visit.connection, name), visit.asked.get("against", "")
+    row = catalogue.scenario(visit.connection, name)
+    other = visit.asked.get("against", "")
     (facts,) = visit.rows(f"SELECT * FROM scenarios WHERE scenario = {quoted(row.name)} AND version = {row.version}")
     pinned = catalogue.scenario_data(visit.connection, row)
     data = {role: label(each) for role, each in pinned if role != "observed"}

@@ -41,7 +41,7 @@ def overview(visit: Visit) -> Page:
         FROM policy_data p JOIN deployments d USING (policy, version) WHERE d.live AND superseded_by IS NOT NULL"""
     idle = Text("Jobs are waiting, and no worker is alive. Start one with `concur worker`.", "caution")
     blocks = [
-        *[idle] * (state["busy"] and not state["workers"]),
+        *([idle] if state["busy"] and not state["workers"] else []),
         Listing("live", "Live", TARGETS, empty="No policy is deployed."),
         Listing(
             "running",
@@ -75,7 +75,9 @@ def numbered(visit: Visit, name: str) -> JobRow:
 
 
 def job(visit: Visit, name: str) -> Page:
-    (found,) = snapshots(visit.connection, [job_id := (row := numbered(visit, name)).id])
+    row = numbered(visit, name)
+    job_id = row.id
+    (found,) = snapshots(visit.connection, [job_id])
     summary = {name: value for name, value in (found.summary or {}).items() if not isinstance(value, list)}
     facts: dict[str, Any] = {
         "status": found.status,
@@ -88,7 +90,7 @@ def job(visit: Visit, name: str) -> Page:
         "submitted_at": found.submitted_at,
         "submitted_by": found.submitted_by,
     }
-    blocks: list[Any] = [Text("Synthetic data.", "caution")] * found.synthetic
+    blocks: list[Any] = [Text("Synthetic data.", "caution")] if found.synthetic else []
     per = "day" if "commitment" in found.parameters else "hour"
     spelled = {"cost_usd": f"cost_per_{per}_usd", "shed_mwh": f"shed_per_{per}_mwh", "saving_usd": "total_saving_usd"}
     figures = {
@@ -104,7 +106,8 @@ def job(visit: Visit, name: str) -> Page:
         WHERE job_id = {job_id}"""
     log = f"""SELECT l.id, l.at, a.part, l.line FROM concur_data.attempt_log l JOIN attempts a ON a.id = l.attempt_id
         WHERE a.job_id = {job_id}"""
-    blocks += [Listing("needs", "It needs", needs)] * bool(found.needs)
+    if found.needs:
+        blocks.append(Listing("needs", "It needs", needs))
     blocks += [Listing("log", "Log", log, "1 DESC", empty="No worker has taken it up.")]
     return Page(f"Job {job_id}: {found.kind}", blocks, command("job", "show", job_id), live=found.finished_at is None)
 
@@ -118,9 +121,11 @@ def _results(visit: Visit, job: JobRow, summary: dict[str, Any]) -> list[Any]:
     hourly = visit.rows(
         f"SELECT starts_at, cost_usd FROM costs WHERE job_id = {job_id} AND starts_at IS NOT NULL ORDER BY 1"
     )
-    blocks: list[Any] = [
-        Plot("Cost", [row["starts_at"] for row in hourly], {"$ in the hour": [row["cost_usd"] for row in hourly]})
-    ] * (len(hourly) > 1)
+    blocks: list[Any] = (
+        ([Plot("Cost", [row["starts_at"] for row in hourly], {"$ in the hour": [row["cost_usd"] for row in hourly]})])
+        if len(hourly) > 1
+        else []
+    )
     if "worse_share" in summary:
         worst = f"SELECT starts_at, saving_usd, caused_shed_mw FROM hourly_savings WHERE job_id = {job_id}"
         blocks += [
@@ -132,7 +137,7 @@ def _results(visit: Visit, job: JobRow, summary: dict[str, Any]) -> list[Any]:
 
 def headroom_cautions(visit: Visit, job: JobRow) -> list[Text]:
     (found,) = visit.rows(f"SELECT max(hours_already_shedding) AS shedding FROM headroom WHERE job_id = {job.id}")
-    apart = ["Single buses' figures do not add up."] * ("sites" not in job.parameters)
+    apart = ["Single buses' figures do not add up."] if "sites" not in job.parameters else []
     return [Text(" ".join([*caveats(job.records or 0, found["shedding"]), SCREENING, *apart]), "caution")]
 
 
@@ -143,6 +148,8 @@ def saving_plot(visit: Visit, hours: str) -> list[Plot]:
         f"FROM {hours} AND starts_at IS NOT NULL ORDER BY 1"
     )
     lines = {"$ so far": [row["total"] for row in saved]}
-    return [Plot("Saved against no coordination, as modelled", [row["starts_at"] for row in saved], lines)] * (
-        len(saved) > 1
+    return (
+        [Plot("Saved against no coordination, as modelled", [row["starts_at"] for row in saved], lines)]
+        if len(saved) > 1
+        else []
     )

@@ -44,15 +44,16 @@ def lineage_graph(visit: Visit, policy: PolicyRow, target: str | None) -> Graph:
     for row in found.data:
         own = f"kind = '{row.kind}' AND name = {quoted(row.name)} AND version = {row.version}"
         old = visit.rows(f"SELECT superseded_by FROM data_sets WHERE {own}")[0]["superseded_by"] is not None
-        href, files = address(row.kind, label(row)), datasets.files_of(connection, row.id)
+        href = address(row.kind, label(row))
+        files = datasets.files_of(connection, row.id)
         add(
             ("data", row.id),
             4,
-            row.kind + ", superseded" * old,
+            row.kind + (", superseded" if old else ""),
             label(row),
             href,
             *users[row.id],
-            style="caution" * old,
+            style="caution" if old else "",
         )
         shown = [file.path for file in files] if len(files) <= _MOST_FILES else [f"{len(files):,} files"]
         for path in shown:
@@ -64,5 +65,6 @@ def lineage_graph(visit: Visit, policy: PolicyRow, target: str | None) -> Graph:
             f"M{a.x + WIDTH} {a.y + HEIGHT // 2}C{middle} {a.y + HEIGHT // 2} {middle} {b.y + HEIGHT // 2} "
             f"{b.x} {b.y + HEIGHT // 2}"
         )
-    width, height = max(node.x for node in nodes.values()) + WIDTH + 2, _DOWN * max(filled.values())
+    width = max(node.x for node in nodes.values()) + WIDTH + 2
+    height = _DOWN * max(filled.values())
     return Graph(f"What {label(policy)} rests on", width, height, list(nodes.values()), paths)

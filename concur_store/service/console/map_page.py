@@ -37,17 +37,18 @@ def grid_map(visit: Visit, name: str) -> Page:
     if job.status != "succeeded":
         raise InputError(f"Job {job.id} has no results: its status is {job.status}.")
     pinned = catalogue.scenario_by_id(visit.connection, job.scenario_id).grid_id
-    grid, bus = (
-        scenarios.load_data(visit.connection, catalogue.data_by_id(visit.connection, pinned), Grid),
-        visit.asked.get("bus"),
-    )
+    grid = scenarios.load_data(visit.connection, catalogue.data_by_id(visit.connection, pinned), Grid)
+    bus = visit.asked.get("bus")
     if bus is not None and bus not in grid.bus_index:
         raise NotFoundError(f'The grid has no bus "{bus}".')
     controls, layer, about_bus = (_headroom if job.kind == "headroom" else _dispatch)(visit, job, bus)
     blocks = [
         Links([Cell(f"Back to job {job.id}", address("job", job.id))]),
-        *[Text("Synthetic data.", "caution")]
-        * visit.rows(f"SELECT synthetic FROM jobs WHERE id = {job.id}")[0]["synthetic"],
+        *(
+            [Text("Synthetic data.", "caution")]
+            if visit.rows(f"SELECT synthetic FROM jobs WHERE id = {job.id}")[0]["synthetic"]
+            else []
+        ),
         *controls,
         _drawn(visit, grid, layer, bus),
         *about_bus,
@@ -63,7 +64,7 @@ def _headroom(visit: Visit, job: JobRow, bus: str | None) -> tuple[list[Any], La
         Cell(
             f"{each * 100:g}% curtailment" if each else "Firm",
             visit.link(curtailment=each),
-            "tab" + " chosen" * (each == budget),
+            "tab" + (" chosen" if each == budget else ""),
         )
         for each in budgets
     ]
@@ -90,7 +91,8 @@ def _dispatch(visit: Visit, job: JobRow, bus: str | None) -> tuple[list[Any], La
     at, links = _hour(visit, job)
     own = f"job_id = {job.id}" + (f" AND starts_at = '{at.isoformat()}'" if at else "")
     binding = f"SELECT line, outage, flow_mw, shadow_price_usd_per_mwh FROM binding_limits WHERE {own}"
-    limits, full = visit.rows(binding), visit.rows(f"SELECT line FROM flows WHERE {own} AND congested")
+    limits = visit.rows(binding)
+    full = visit.rows(f"SELECT line FROM flows WHERE {own} AND congested")
     congested = frozenset(row["line"] for row in (*limits, *full))
     prices = f"SELECT bus, price_usd_per_mwh, load_mw, shed_mw FROM prices WHERE {own}"
     loading = f"""SELECT bus, max(abs(flow_mw) / nullif(limit_mw, 0)) AS loading_share
@@ -104,7 +106,9 @@ def _dispatch(visit: Visit, job: JobRow, bus: str | None) -> tuple[list[Any], La
         "shifts": Layer("Change of the sites' load, MW", moved, "shift_mw", congested, signed=True),
     }
     shown = settings.choice(visit.asked.get("show", "prices"), "layer", layers)
-    tabs = [Cell(name.capitalize(), visit.link(show=name), "tab" + " chosen" * (name == shown)) for name in layers]
+    tabs = [
+        Cell(name.capitalize(), visit.link(show=name), "tab" + (" chosen" if name == shown else "")) for name in layers
+    ]
     controls: list[Any] = [Links([*tabs, *links])]
     hours = f"""SELECT starts_at, price_usd_per_mwh, load_mw, shed_mw FROM prices
         WHERE job_id = {job.id} AND bus = {quoted(bus)}"""
@@ -124,7 +128,8 @@ def _hour(visit: Visit, job: JobRow) -> tuple[datetime | None, list[Cell]]:
 
     By default it is the dearest of those that shed no load, whose prices say more.
     """
-    asked, hours = visit.asked.get("at"), f"SELECT starts_at FROM costs WHERE job_id = {job.id}"
+    asked = visit.asked.get("at")
+    hours = f"SELECT starts_at FROM costs WHERE job_id = {job.id}"
     order = (
         f"abs(extract(epoch FROM starts_at - {quoted(settings.moment(asked, 'The hour'))}))"
         if asked
@@ -146,7 +151,7 @@ def _bus_hours(visit: Visit, title: str, query: str, column: str, order: str) ->
         [row["starts_at"] for row in rows],
         {"MW" if column == "room_mw" else "$/MWh": [row[column] for row in rows]},
     )
-    return [*[plot] * (len(rows) > 1), Listing("hours", "Its hours" if len(rows) > 1 else title, query, order)]
+    return [*([plot] if len(rows) > 1 else []), Listing("hours", "Its hours" if len(rows) > 1 else title, query, order)]
 
 
 def _drawn(visit: Visit, grid: Grid, layer: Layer, chosen: str | None) -> Map:
@@ -160,14 +165,14 @@ def _drawn(visit: Visit, grid: Grid, layer: Layer, chosen: str | None) -> Map:
         paths["line congested" if line.name in layer.congested else "line"] += f"M{a} {b}L{c} {d}"
     values = {row["bus"]: row[layer.column] for row in visit.rows(layer.query) if row[layer.column] is not None}
     edges, colours = _classes(np.array(list(values.values()), dtype=float), layer.signed)
-    radius, small = float(np.clip(110 / len(grid.buses) ** 0.5, 2.5, 13)), len(grid.buses) <= _MOST_LABELLED
-    dots, link = [], visit.link(bus=None, **{"hours.page": None})
+    radius = float(np.clip(110 / len(grid.buses) ** 0.5, 2.5, 13))
+    small = len(grid.buses) <= _MOST_LABELLED
+    dots = []
+    link = visit.link(bus=None, **{"hours.page": None})
     for bus, (x, y) in zip(grid.buses, at, strict=True):
         value, href = values.get(bus.name), f"{link}&bus={quote(bus.name, safe='')}#plot"
-        label, style = (
-            bus.name * (small or bus.name == chosen or (value is not None and len(values) <= _MOST_LABELLED)),
-            "chosen" * (bus.name == chosen),
-        )
+        label = bus.name * (small or bus.name == chosen or (value is not None and len(values) <= _MOST_LABELLED))
+        style = "chosen" if bus.name == chosen else ""
         if value is None:
             dots.append(Dot(x, y, radius / 2, "#aab2bd", bus.name, href, label, style))
         else:
@@ -181,9 +186,8 @@ def _drawn(visit: Visit, grid: Grid, layer: Layer, chosen: str | None) -> Map:
         if marks
         else "".join(cell(layer.column, float(v)).text for v in list(values.values())[:1]),
     ]
-    caption = (
-        f"{layer.caption}. Click a bus for its hours."
-        + " Red lines are at a limit, as they are or after an outage." * bool(layer.congested)
+    caption = f"{layer.caption}. Click a bus for its hours." + (
+        " Red lines are at a limit, as they are or after an outage." if layer.congested else ""
     )
     caption += "" if layout.has_coordinates(grid) else " The grid has no coordinates, so it is laid out by its lines."
     legend = list(zip(colours, texts, strict=False)) if values else []
@@ -201,7 +205,8 @@ def _classes(values: Any, signed: bool) -> tuple[list[float], tuple[str, ...]]:
         return [share * most for share in (-0.5, -0.01, 0.01, 0.5)], _SIGNED
     edges: list[float] = []
     if len(finite):
-        span, quantiles = float(np.ptp(finite)), np.quantile(finite, np.arange(1, len(_RISING)) / len(_RISING))
+        span = float(np.ptp(finite))
+        quantiles = np.quantile(finite, np.arange(1, len(_RISING)) / len(_RISING))
         if finite.max() - quantiles[-1] > span / 2:
             quantiles = np.r_[quantiles[1:], (quantiles[-1] + finite.max()) / 2]
         for edge in (quantiles.round(2) + 0.005).tolist():

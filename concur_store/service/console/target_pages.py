@@ -24,7 +24,7 @@ def policies(visit: Visit) -> Page:
         WHERE action = 'retire' AND valid_until IS NULL"""
     blocks = [
         Listing("live", "Targets", TARGETS, empty="No policy is deployed. `concur policy deploy` makes a target."),
-        *[Listing("retired", "Retired targets", retired)] * bool(visit.rows(f"{retired} LIMIT 1")),
+        *([Listing("retired", "Retired targets", retired)] if visit.rows(f"{retired} LIMIT 1") else []),
         Listing("policies", "Policies", query, "7 DESC, 1", empty="None yet. `concur submit train` adds one."),
     ]
     return Page("Policies and targets", blocks, command("policy", "list"))
@@ -45,16 +45,18 @@ def policy(visit: Visit, name: str) -> Page:
         Facts(facts),
         lineage_graph(visit, row, None),
         Listing("tried", "Evaluations and backtests", tried),
-        *[Listing("coefficients", "Coefficients that are not zero", terms)] * bool(visit.rows(f"{terms} LIMIT 1")),
+        *([Listing("coefficients", "Coefficients that are not zero", terms)] if visit.rows(f"{terms} LIMIT 1") else []),
         Listing("hours", "Training hours", hours),
     ]
     return Page(f"Policy {label(row)}", blocks, command("audit", label(row)))
 
 
 def target(visit: Visit, name: str) -> Page:
-    history, asked = deployments.known_history(visit.connection, name), visit.asked.get("at", "")
+    history = deployments.known_history(visit.connection, name)
+    asked = visit.asked.get("at", "")
     deployments.require_intact(visit.connection)
-    at, own = settings.moment(asked, "The moment") if asked else None, f"target = {quoted(name)}"
+    at = settings.moment(asked, "The moment") if asked else None
+    own = f"target = {quoted(name)}"
     blocks: list[Any] = []
     if history[-1].action != "retire":
         found = status(visit.connection, name)
@@ -104,9 +106,11 @@ def decision(visit: Visit, name: str) -> Page:
     query = (
         f"SELECT * FROM decisions WHERE id = {int(name) if name.isascii() and name.isdigit() and len(name) < 18 else 0}"
     )
-    if not (found := visit.rows(query)):
+    found = visit.rows(query)
+    if not found:
         raise NotFoundError(f'There is no decision "{name}".')
-    facts, own = found[0], f"WHERE decision_id = {found[0].pop('id')}"
+    facts = found[0]
+    own = f"WHERE decision_id = {found[0].pop('id')}"
     facts["policy"] += f"@{facts.pop('version')}"
     relied = f"SELECT starts_at, weight FROM decision_precedents {own}"
     blocks = [
@@ -115,8 +119,11 @@ def decision(visit: Visit, name: str) -> Page:
         Listing(
             "allocation", "Allocation", f"SELECT fleet_user, site, computing, share FROM decision_allocations {own}"
         ),
-        *[Listing("precedents", "The training hours that it relied on most", relied, "2 DESC")]
-        * bool(visit.rows(relied)),
+        *(
+            [Listing("precedents", "The training hours that it relied on most", relied, "2 DESC")]
+            if visit.rows(relied)
+            else []
+        ),
         Listing("inputs", "Inputs", f"SELECT feature, value FROM decision_inputs {own}"),
     ]
     return Page(f"Decision {name}", blocks, command("sql", query))

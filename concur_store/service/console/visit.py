@@ -64,7 +64,9 @@ class Visit:
     connection: Connection
 
     def __init__(self, store: Store, request: Request) -> None:
-        self.store, self._request, self.asked = store, request, dict(request.query_params)
+        self.store = store
+        self._request = request
+        self.asked = dict(request.query_params)
         if "\0" in "".join([*self.asked.values(), *request.path_params.values()]):
             raise InputError("An address cannot hold a null character.")
 
@@ -98,8 +100,9 @@ class Visit:
 
     def _query(self, listing: Listing, width: int) -> str:
         """The column to sort by is given by its number, which is negative for descending order."""
-        search, by = self.asked.get(f"{listing.key}.find", ""), self._number(f"{listing.key}.sort")
-        order = f"{abs(by)}{' DESC' * (by < 0)} NULLS LAST, " * (0 < abs(by) <= width) + listing.order
+        search = self.asked.get(f"{listing.key}.find", "")
+        by = self._number(f"{listing.key}.sort")
+        order = (f"{abs(by)}{' DESC' if by < 0 else ''} NULLS LAST, " if 0 < abs(by) <= width else "") + listing.order
         if not search:
             return f"{listing.sql} ORDER BY {order}"
         # As a page shows them, numbers have commas and times end with UTC. The server may know only ASCII's capitals.
@@ -113,7 +116,8 @@ class Visit:
         return f"SELECT * FROM ({listing.sql}) found WHERE strpos({row}, {quoted(search)}) > 0 ORDER BY {order}"
 
     def _worked_out(self, listing: Listing) -> list[Mapping[str, Any]]:
-        search, by = self.asked.get(f"{listing.key}.find", "").casefold(), self._number(f"{listing.key}.sort")
+        search = self.asked.get(f"{listing.key}.find", "").casefold()
+        by = self._number(f"{listing.key}.sort")
         rows = [row for row in listing.rows if search in " ".join(map(str, row.values())).casefold()]
         if rows and 0 < abs(by) <= len(rows[0]):
             name = list(rows[0])[abs(by) - 1]
@@ -129,8 +133,11 @@ class Visit:
         return self.columns(listing.sql)
 
     def _table(self, listing: Listing) -> Table:
-        key, page, query = listing.key, max(self._number(f"{listing.key}.page"), 1), ""
-        by, first = self._number(f"{key}.sort"), (page - 1) * PAGE_ROWS
+        key = listing.key
+        page = max(self._number(f"{listing.key}.page"), 1)
+        query = ""
+        by = self._number(f"{key}.sort")
+        first = (page - 1) * PAGE_ROWS
         found: Sequence[Mapping[str, Any]]
         if listing.sql:
             query = self._query(listing, len(self._columns(listing)) if by else 0)
@@ -150,11 +157,13 @@ class Visit:
             Cell(
                 heading(name) + {n: " ▲", -n: " ▼"}.get(by, ""),
                 self.link(**{f"{key}.sort": -n if by == n else n, f"{key}.page": None}) + f"#{key}",
-                "number" * any(row[place].style == "number" for row in rows),
+                "number" if any(row[place].style == "number" for row in rows) else "",
             )
             for place, (n, name) in enumerate(columns.items())
         ]
-        turns = [("Previous", page - 1)] * (page > 1) + [("Next", page + 1)] * (len(found) > PAGE_ROWS)
+        turns = ([("Previous", page - 1)] if page > 1 else []) + (
+            [("Next", page + 1)] if len(found) > PAGE_ROWS else []
+        )
         links = [Cell(word, self.link(**{f"{key}.page": to}) + f"#{key}") for word, to in turns]
         kept = {name: value for name, value in self.asked.items() if name not in (f"{key}.find", f"{key}.page")}
         links.append(Cell("Download CSV", self.link(csv=key)))

@@ -27,8 +27,11 @@ class Commitment:
     """
 
     def __init__(self, case: Case, full: bool, whole_hours: int) -> None:
-        model, hours, needed = Model(), len(case), case.reserve * full
-        self._costs, self._units = supply(case.grid, True), [parameters_of(unit, full) for unit in case.grid.units]
+        model = Model()
+        hours = len(case)
+        needed = case.reserve * full
+        self._costs = supply(case.grid, True)
+        self._units = [parameters_of(unit, full) for unit in case.grid.units]
         on, output, reserve, startup_cost = np.empty((4, hours, len(self._units)), dtype=object)
         for index, unit in enumerate(self._units):
             available = np.full(hours, np.inf) if case.available is None else case.available[:, index]
@@ -44,15 +47,19 @@ class Commitment:
                     )
             add_ramping(model, unit, status, above_minimum, spare)
             startup_cost[:, index] = terms(add_startup_costs(model, unit, status))
-            on[:, index], reserve[:, index] = terms(status.on), spare
+            on[:, index] = terms(status.on)
+            reserve[:, index] = spare
             output[:, index] = terms(unit.min_mw * u + extra for u, extra in zip(status.on, above_minimum, strict=True))
         reserved = np.flatnonzero(needed > 0)
         shortfall = terms(model.variable(0, 0) for _ in reserved)
         for t, short in zip(reserved.tolist(), shortfall, strict=True):
             model.require(total(reserve[t]) + short == float(needed[t]))
 
-        compiled, self._needed = model.compile(), needed
-        self._program, self._shape, self._on_columns = compiled.program, on.shape, compiled.columns(on)
+        compiled = model.compile()
+        self._needed = needed
+        self._program = compiled.program
+        self._shape = on.shape
+        self._on_columns = compiled.columns(on)
         block = slice(0, len(self._program.linear))
         self._on, self._output, self._startup_cost = (compiled.affine(a, block) for a in (on, output, startup_cost))
         self._reserve = compiled.affine(reserve, block) if len(reserved) else None

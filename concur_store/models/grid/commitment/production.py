@@ -19,7 +19,8 @@ def add_production(
         model.pay((float(costs.floor_usd[index]) + unit.no_load_usd) * on)
         segments = []
         for begins, width, slope, curvature in pieces:
-            segments.append(segment := model.variable(0, min(width, max(available[t] - unit.min_mw - begins, 0))))
+            segment = model.variable(0, min(width, max(available[t] - unit.min_mw - begins, 0)))
+            segments.append(segment)
             model.pay(slope * segment)
             if curvature:
                 model.pay(curvature * segment**2)

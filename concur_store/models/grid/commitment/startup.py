@@ -16,10 +16,12 @@ def add_startup_costs(model: Model, unit: UnitParameters, status: Status) -> lis
     matches_of_stop = defaultdict(list)
     costs = []
     for t, start in enumerate(status.start):
-        cost, matches = coldest_usd * start + unit.shutdown_usd * status.stop[t], []
+        cost = coldest_usd * start + unit.shutdown_usd * status.stop[t]
+        matches = []
         for stopped in stops if len(unit.startup_costs) > 1 and not _never(start) else ():
             if unit.down_hours <= t - stopped < coldest_hours:
-                matches.append(match := model.variable(0, 1))
+                match = model.variable(0, 1)
+                matches.append(match)
                 matches_of_stop[stopped].append(match)
                 cost = cost - (coldest_usd - _cost_after(unit, t - stopped)) * match
         if matches:
