@@ -1,10 +1,9 @@
-"""Policies as an operator would run them: trained on the past, with inputs an hour old, and no knowledge of
-the grid.
-"""
+"""Policies as an operator would run them: trained on the past, with inputs one or two hours old."""
 
 from collections.abc import Iterator
 from datetime import date, timedelta
 from functools import partial
+from itertools import product
 from typing import Any
 
 import numpy as np
@@ -15,7 +14,7 @@ from .harness import DATA, Row, concur, scratch_store, timed
 from .nodal import command, rts_store
 
 KNOWN = ("--lag", "1", "--features", "load,renewable,time")
-METHODS = {"follow-price": ("--lag", "1"), "constant": (), "base": KNOWN, "concur": KNOWN, "forest": KNOWN}
+METHODS = ("follow-price", "constant", "base", "concur", "forest")
 
 
 def _side_by_side(store: Store, where: str, until: str, target: float | None) -> Iterator[Row]:
@@ -28,22 +27,36 @@ def _side_by_side(store: Store, where: str, until: str, target: float | None) ->
         name: year[name] for name in ("grid", "series", "fleet", "penetration", "latency_loss", "contingencies")
     }
     store.scenarios.create("later", first_day=date.fromisoformat(until) + timedelta(days=1), **same)
-    for method, options in METHODS.items():
-        train = ("train", "year", "--name", method, "--method", method, "--train-until", until, *options)
-        if method == "forest" and "N-1" in where:
+    for lag, method in product((1, 2), METHODS):
+        name = f"{method}-{lag}"
+        train: list[object] = [
+            "train",
+            "year",
+            "--name",
+            name,
+            "--method",
+            method,
+            "--train-until",
+            until,
+            "--lag",
+            lag,
+        ]
+        if method not in ("follow-price", "constant"):
+            train += ["--features", "load,renewable,time"]
+        if method not in ("follow-price", "forest"):
+            train += ["--train-size", 1000]
+        if name == "forest-1" and "N-1" in where:
             yield command(f"{where}: training `forest` on half a year", 90, *train)
         else:
-            concur("submit", *train, *(("--train-size", 1000) if method not in ("forest", "follow-price") else ()))
-        found = store.jobs.submit("evaluate", method, scenario="later", guard="fleet", wait=True).summary or {}
+            concur("submit", *train)
+        found = store.jobs.submit("evaluate", name, scenario="later", guard="fleet", wait=True).summary or {}
         measured = f"{found['captured_share']:.1%} of the ideal saving; {found['worse_share']:.1%} of hours worse; "
         measured += f"{found['caused_shed_mwh']:,.0f} MWh shed"
-        aim = target if method == "forest" else None
-        yield Row(
-            f"{where}: `{method}`",
-            measured,
-            f"{aim:.0%}" if aim else "",
-            found["captured_share"] >= aim if aim else None,
-        )
+        work = f"{where}: `{method}`, lag {lag}"
+        if name == "forest-1" and target:
+            yield Row(work, measured, f"{target:.0%}", found["captured_share"] >= target)
+        else:
+            yield Row(work, measured, "", None)
 
 
 def fleet_a() -> Iterator[Row]:
@@ -54,7 +67,7 @@ def fleet_a() -> Iterator[Row]:
 def fleet_b() -> Iterator[Row]:
     with rts_store("B", contingencies="all") as store:
         yield from _side_by_side(store, "RTS-GMLC, fleet B, N-1", "2020-06-30", 0.92)
-        policy = store.policies.load("forest")
+        policy = store.policies.load("forest-1")
         hours = store.sql("""
             SELECT starts_at + interval '1 hour' AS starts_at, quantity || ':' || location AS name, value
             FROM series_values WHERE starts_at >= '2020-07-01Z' AND starts_at < '2020-07-15Z'

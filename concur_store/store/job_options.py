@@ -1,6 +1,6 @@
 """The options of every kind of job. `python -m tests.support.references` writes this file."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from datetime import date
 from typing import Literal, TypedDict
 
@@ -21,11 +21,13 @@ class JobOptions(TypedDict, total=False):
             day-ahead, ideal, train.
         gap: Stop the search this close to the bound. Default: 1e-4; 1e-6 for one-hour kkt. For backtest, day-ahead,
             ideal, train, uc.
-        guard: How a raw shift becomes a decision. fleet knows no grid, like an exported policy. Default: project. For
-            backtest, evaluate.
-        lag: Use features that are so many hours old, as an operator must. Default: 0. For backtest, train.
+        guard: How a raw shift becomes a decision. With a lag, or with fleet, the grid is not checked. Default: project.
+            For backtest, evaluate.
+        lag: How many hours old the features and the demand are. NAME=HOURS sets a group or one feature apart, as in
+            price=0. Repeatable. Default: 0. For backtest, train.
         look_ahead: With `carry_state`: hours of the next day that steer each day. Default: 24 with batteries, else 0.
             For day-ahead, uc.
+        margin: Decide for so much more than the demand that is known. Default: 0. For backtest, train.
         method: How to train it. Default: concur. For backtest, train.
         movable: With `sites`: how far each may run above or below its share. For headroom.
         redispatch_limit: How far a unit may move, as a share of its capacity. Default: 1. For backtest, dispatch,
@@ -58,8 +60,9 @@ class JobOptions(TypedDict, total=False):
     formulation: Literal["convex", "kkt"] | None
     gap: float | str | None
     guard: Literal["project", "paper", "fleet"] | None
-    lag: int | None
+    lag: int | str | Sequence[int | str] | Mapping[str, int] | None
     look_ahead: int | None
+    margin: float | str | None
     method: Literal["follow-price", "constant", "base", "concur", "forest"] | None
     movable: float | str | None
     redispatch_limit: float | str | None

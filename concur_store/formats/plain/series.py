@@ -46,7 +46,7 @@ def read(
         except NoHeaderError as error:
             if len(candidates) == 1 or is_series(sheet):
                 hint = "" if "is empty" in str(error) else f" Give {Argument('time_column')}."
-            raise InputError(f"{error}{hint}") from None
+                raise InputError(f"{error}{hint}") from None
             reading.warn(f"{sheet.label} was left out: it has no column starts_at.")
             continue
         if not choices.time_column and _lacks_times(first.header):

@@ -56,13 +56,31 @@ def split(line: str) -> list[str]:
 
 
 def _section_names(version: int) -> list[str]:
-    return [
-        "buses", "loads", *(["fixed shunts"] if version > 30 else []), "generators", "branches",
-        *(["switching devices"] if version > 33 else []), "transformers", "areas", "two-terminal DC lines", "VSC DC lines",
-        *(["switched shunts"] if version == 30 else []), "impedance correction tables", "multi-terminal DC lines",
-        "multi-section lines", "zones", "transfers", "owners", "FACTS devices", *(["switched shunts"] if version > 30 else []),
-        *(["GNE devices"] if version > 31 else []), *(["induction machines"] if version > 32 else []),
-    ]  # fmt: skip
+    """The sections of a RAW file of this version, in order."""
+    present = [
+        ("buses", True),
+        ("loads", True),
+        ("fixed shunts", version > 30),
+        ("generators", True),
+        ("branches", True),
+        ("switching devices", version > 33),
+        ("transformers", True),
+        ("areas", True),
+        ("two-terminal DC lines", True),
+        ("VSC DC lines", True),
+        ("switched shunts", version == 30),
+        ("impedance correction tables", True),
+        ("multi-terminal DC lines", True),
+        ("multi-section lines", True),
+        ("zones", True),
+        ("transfers", True),
+        ("owners", True),
+        ("FACTS devices", True),
+        ("switched shunts", version > 30),
+        ("GNE devices", version > 31),
+        ("induction machines", version > 32),
+    ]
+    return [name for name, is_there in present if is_there]
 
 
 def parse(text: str, name: str) -> Raw:

@@ -358,4 +358,4 @@ def _body(sheet: Sheet, reading: Reading, header: Sequence[str], width: int) -> 
         elif any(cell.strip() for cell in cells[width:]):
             reading.problem(f"{sheet.label}, row {number}: it has {len(cells)} cells, but the header has {width}.")
         else:
-            yield number, [*cells[:width], *([""] if width - len(cells) else [])]
+            yield number, [*cells[:width], *[""] * (width - len(cells))]

@@ -13,6 +13,17 @@ from .status import Status
 def add_output_limits(
     model: Model, unit: UnitParameters, status: Status, above: Sequence[Term], reserve: Sequence[Term]
 ) -> None:
+    """Require pₜ + rₜ ≤ span·uₜ − Σᵢ aᵢ·vₜ₋ᵢ − Σⱼ bⱼ·wₜ₊₁₊ⱼ.
+
+    a and b are the MW that are out of reach so many hours after a start, and before a stop.
+
+    Args:
+        model: The unit's program.
+        unit: Its parameters.
+        status: u, v and w by hour.
+        above: p, its output above its minimum, in MW by hour.
+        reserve: r, its spinning reserve, in MW by hour.
+    """
     after_start = _out_of_reach(unit, unit.at_start, unit.ramp_up)
     before_stop = _out_of_reach(unit, unit.at_stop, unit.ramp_down)
     for t, on in enumerate(status.on):
@@ -32,4 +43,5 @@ def add_output_limits(
 
 def _out_of_reach(unit: UnitParameters, first: float, ramp: float) -> list[float]:
     """How much of the span cannot be used 0, 1, 2... hours from a start or a stop."""
-    return [lost for hours in range(unit.up_hours) if (lost := unit.span_mw - first - hours * ramp) > 0]
+    lost = [unit.span_mw - first - hours * ramp for hours in range(unit.up_hours)]
+    return [mw for mw in lost if mw > 0]

@@ -10,6 +10,13 @@ from .status import Status
 def add_ramping(
     model: Model, unit: UnitParameters, status: Status, above: Sequence[Term], reserve: Sequence[Term]
 ) -> None:
+    """Limit how far the output above the minimum, p, moves from one hour to the next.
+
+        pₜ + rₜ − pₜ₋₁ ≤ ramp_up·uₜ + (at_start − ramp_up)·vₜ
+        pₜ₋₁ − pₜ ≤ ramp_down·uₜ₋₁ + (at_stop − ramp_down)·wₜ
+
+    The arguments are those of `add_output_limits`.
+    """
     earlier = [(1, unit.initial_above), *zip(status.on, above, strict=True)]
     for t, (was_on, before) in enumerate(earlier[:-1]):
         if before is None:

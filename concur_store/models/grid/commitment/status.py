@@ -17,6 +17,14 @@ class Status:
 
 
 def add_status(model: Model, unit: UnitParameters, out_of_service: Sequence[bool], whole_hours: int) -> Status:
+    """Add the binaries u (on), v (start) and w (stop). One that the unit's rules already decide is a constant.
+
+    Args:
+        model: The unit's program.
+        unit: Its parameters.
+        out_of_service: Whether it cannot run, by hour.
+        whole_hours: After so many hours, the binaries may be fractions.
+    """
     initial = unit.initial_hours
     on: list[Term] = []
     for t, is_out in enumerate(out_of_service):
