@@ -8,7 +8,10 @@ import pytest
 from concur_store import InputError
 from concur_store.formats import psse, pypsa
 from concur_store.formats.reading.context import Reading
+from concur_store.models.problems.dispatch import uncoordinated
+from concur_store.models.solvers.run import Run
 
+from ..support.cases import case_of
 from ..support.shared import ROOT
 
 CASES = ROOT / "tests" / "cases"
@@ -20,6 +23,12 @@ def test_costs_find_their_units_though_bus_numbers_were_saved_as_decimals():
         "1-1": 20.5,
         "4-1": 31,
     }
+
+
+def test_a_dc_line_keeps_its_limit():
+    grid = psse.read(CASES / "dc_limit.raw", Reading(), costs=CASES / "dc_limit_costs.csv").data_sets[0].content
+    assert [line.limit_mw for line in grid.lines if line.dc] == [40]
+    assert uncoordinated(case_of(grid), Run()).cost == pytest.approx([3900])
 
 
 def with_loads(folder, text):

@@ -150,7 +150,8 @@ class RawCase:
             normal = emergency = 0
         if 0 < emergency < normal:
             self._left_out["emergency ratings that are below the normal ones"].append(f"{line.name} ({row.place})")
-        line = replace(line, limit_mw=normal or None, emergency_limit_mw=emergency if normal < emergency else None)
+        if not line.dc:  # A DC line has no ratings: it comes with its limit.
+            line = replace(line, limit_mw=normal or None, emergency_limit_mw=emergency if normal < emergency else None)
         self._lines.append(line)
         self._places["lines"].append(row.place)
         names.append(line.name)
