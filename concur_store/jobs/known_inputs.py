@@ -1,7 +1,7 @@
 """What a policy would have known in the hours of a job, looked up in the scenario's data."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -53,8 +53,25 @@ class KnownInputs:
         return known
 
     def grid(self, case: Case) -> Case:
-        """The loads and renewables that a check of the grid would see."""
-        return self._earlier(case, self.knowledge.grid_lag)
+        """The grid that a check would see: each load, renewable and availability as it was at its own lag."""
+        buses = [bus.name for bus in case.grid.buses]
+        seen = replace(
+            case,
+            load=self._lagged(case, "load", [f"load:{bus}" for bus in buses]),
+            renewable_max=self._lagged(case, "renewable_max", [f"renewable:{bus}" for bus in buses]),
+            renewable_min=self._lagged(case, "renewable_min", [f"renewable_min:{bus}" for bus in buses]),
+        )
+        if case.available is None:
+            return seen
+        units = [f"availability:{unit.name}" for unit in case.grid.units]
+        return replace(seen, available=self._lagged(case, "available", units))
+
+    def _lagged(self, case: Case, table: str, names: Sequence[str]) -> Floats:
+        lags = np.array([self.knowledge.grid_input_lag(name) for name in names])
+        values = np.zeros((len(case), len(names)))
+        for lag in set(lags.tolist()):
+            values[:, lags == lag] = getattr(self._earlier(case, lag), table)[:, lags == lag]
+        return values
 
     def _earlier(self, case: Case, lag: int) -> Case:
         return self.task.loaded.earlier(case.records - lag) if lag else case

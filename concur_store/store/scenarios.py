@@ -206,7 +206,7 @@ def _copper_plate(connection: Connection, series: str | None, actor: str) -> str
 def _describe(connection: Connection, row: ScenarioRow) -> ScenarioDetails:
     pinned = catalogue.scenario_data(connection, row)
     case = scenarios.load(connection, row).case
-    covered = outages(case.grid, row.contingencies)
+    secured = outages(case.grid, row.contingencies)
     names = dict.fromkeys(catalogue.DATA_KINDS) | {role: label(data) for role, data in pinned}
     described = {
         "name": row.name,
@@ -218,8 +218,8 @@ def _describe(connection: Connection, row: ScenarioRow) -> ScenarioDetails:
         "shed_cost": case.shed_cost,
         "units_may_idle": row.units_may_idle,
         "contingencies": row.contingencies,
-        "outages": len(covered.lines),
-        "outages_left_out": [case.grid.lines[index].name for index in covered.splitting + covered.direct],
+        "outages": len(secured.covered),
+        "outages_left_out": [outage.name(case.grid) for outage in secured.splitting + secured.direct],
         "carbon_price": row.carbon_price,
         "records": len(case.studied()),
         "days": len(case.days()),

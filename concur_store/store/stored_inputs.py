@@ -46,7 +46,7 @@ def inputs_for(
 
     if to_check or not knowledge.is_lagged:  # With no lag the hour itself may be known, and the grid can be checked.
         for name in feeds.grid_inputs():
-            value = row[name] if name in row else feeds.value(name, knowledge.grid_lag)
+            value = row[name] if name in row else feeds.value(name, knowledge.grid_input_lag(name))
             if isinstance(value, float):
                 row[name] = value
             elif to_check and value is not None and name not in row:

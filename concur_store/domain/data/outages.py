@@ -1,19 +1,34 @@
 """The outages that a dispatch must be secure against."""
 
 from functools import lru_cache
-from typing import NamedTuple
+from typing import Literal, NamedTuple
 
 from ..basics.arguments import Argument
 from ..basics.errors import InputError, some
 from .grid import Grid
 
 
-class Outages(NamedTuple):
-    """Positions among the grid's lines. The others are asked for, and cannot be modelled."""
+class Outage(NamedTuple):
+    """The loss of one element: the grid's table that it is in, and its position there."""
 
-    lines: tuple[int, ...] = ()
-    splitting: tuple[int, ...] = ()
-    direct: tuple[int, ...] = ()
+    table: Literal["lines", "units"]
+    position: int
+
+    def name(self, grid: Grid) -> str:
+        return str(getattr(grid, self.table)[self.position].name)
+
+
+class Outages(NamedTuple):
+    """The outages that are `covered`, and those that are asked for and cannot be modelled."""
+
+    covered: tuple[Outage, ...] = ()
+    splitting: tuple[Outage, ...] = ()
+    direct: tuple[Outage, ...] = ()
+
+    @property
+    def lines(self) -> tuple[int, ...]:
+        """The positions of the lines whose outages are covered."""
+        return tuple(outage.position for outage in self.covered if outage.table == "lines")
 
 
 @lru_cache(maxsize=8)
@@ -28,9 +43,9 @@ def outages(grid: Grid, contingencies: str) -> Outages:
         )
     alone = bridges(grid, False)
     return Outages(
-        tuple(index for index in asked if not grid.lines[index].dc and index not in alone),
-        tuple(index for index in asked if index in alone),
-        tuple(index for index in asked if grid.lines[index].dc),
+        tuple(Outage("lines", index) for index in asked if not grid.lines[index].dc and index not in alone),
+        tuple(Outage("lines", index) for index in asked if index in alone),
+        tuple(Outage("lines", index) for index in asked if grid.lines[index].dc),
     )
 
 
@@ -49,9 +64,9 @@ def left_out(grid: Grid, contingencies: str) -> list[str]:
     found = outages(grid, contingencies)
     kinds = ((found.splitting, "each would split the grid"), (found.direct, "they are DC lines"))
     return [
-        f"The outages of {some(grid.lines[index].name for index in lines)} are not covered: {why}."
-        for lines, why in kinds
-        if lines
+        f"The outages of {some(outage.name(grid) for outage in lost)} are not covered: {why}."
+        for lost, why in kinds
+        if lost
     ]
 
 

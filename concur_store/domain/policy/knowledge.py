@@ -13,6 +13,7 @@ from ..basics.errors import InputError
 from ..data.fleet import Fleet
 
 LONGEST_LAG = 8760
+_GRID_GROUPS = ("load", "renewable", "availability")
 Exceptions = tuple[tuple[str, int], ...]
 
 
@@ -111,10 +112,15 @@ class Knowledge:
         """Whether a guard checks the grid unasked. It sees no more than the policy, so with a lag it cannot."""
         return guard != "fleet" and not self.is_lagged
 
+    def grid_input_lag(self, name: str) -> int:
+        """How old an input is when a check of the grid sees it. A renewable's minimum is as old as its maximum."""
+        return self.lags.of(name.replace("renewable_min:", "renewable:", 1))
+
     @property
     def grid_lag(self) -> int:
-        """How old the grid is that a check sees, if one is asked for."""
-        return self.lags.of("load")
+        """How old the oldest input is that a check of the grid sees."""
+        single = [name for name, _ in self.lags.exceptions if name.partition(":")[0] in _GRID_GROUPS]
+        return self.lags.longest([*_GRID_GROUPS, *single])
 
     def history_hours(self, features: Iterable[str]) -> int:
         """How far back the data must go for a decision from these features."""

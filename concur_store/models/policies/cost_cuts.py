@@ -19,7 +19,7 @@ class CostCuts:
 
     Attributes:
         nominal: Where the computing runs with no shift.
-        prices: The differences between the sites' prices with no shift, (records, sites).
+        prices: The differences between the sites' prices with no shift, in $ for a unit of computing, (records, sites).
     """
 
     def __init__(self, case: Case, features: Features, run: Run) -> None:
@@ -40,28 +40,33 @@ class CostCuts:
         self._tried: list[Floats] = []
 
     def add(self, change: Floats) -> None:
-        """Dispatch each record with its change. One that the grid cannot serve is priced as shedding would be."""
+        """Dispatch each record with its change of site loads, (records, sites), and keep the cut there."""
         load = (self.nominal.site_load + change).clip(0)
-        load *= (self._case.demand.sum(axis=1) / load.sum(axis=1).clip(1e-300))[:, None]
-        cuts = cuts_at(self._case, load, self._run, self._limits)
+        load *= (self._case.demand.sum(axis=1) / load.sum(axis=1).clip(1e-300))[:, None]  # Clipping changed the total.
         change = load - self.nominal.site_load
-        scale = np.where(cuts.feasible, 1, DEFAULT_SHED_COST * self._case.coupling.max())
-        value = scale * (cuts.value - self._costs * cuts.feasible)
-        slope = _centred(scale[:, None] * cuts.slope)
+        cuts = cuts_at(self._case, load, self._run, self._limits)
+
+        # A record with no dispatch has a distance in units of computing in place of a cost. That is priced as shedding
+        # would be, at the default cost, since the case's own is infinite where shedding is forbidden.
+        usd_per_unit = DEFAULT_SHED_COST * self._case.coupling.max()
+        value = np.where(cuts.feasible, cuts.value - self._costs, usd_per_unit * cuts.value)
+        slope = _centred(np.where(cuts.feasible[:, None], cuts.slope, usd_per_unit * cuts.slope))
         self._rounds.append(np.column_stack([value - (slope * change).sum(axis=1), slope]))
-        by_pattern = self._patterns.cost_slopes(cuts.price) - self._unshifted_slopes
+
+        by_pattern = self._patterns.cost_slopes(cuts.price) - self._unshifted_slopes  # Less that with no shift.
         self._by_pattern.append(np.where(cuts.feasible[:, None], by_pattern, 0))
         self._tried.append(change)
 
     def arrays(self, most_drivers: int) -> dict[str, Floats]:
-        """A forest's `cuts`, `drivers` and `anchors`.
+        """A forest's `cuts`, `drivers` and `anchors`, laid out as `ForestPolicy` says.
 
-        The mean's own cuts are at no change, and at a sample of the changes tried.
+        The mean cost of all records is one more record, after the last. Its cuts are at no change, and at a sample of
+        the changes that were tried.
         """
         cuts = np.stack(self._rounds, axis=1)
         count = len(self.prices)
         tried = np.vstack([np.zeros_like(self.prices[:1]), *(each[:: max(1, count // 20)] for each in self._tried)])
-        mean = [cuts[np.arange(count), (cuts @ np.r_[1, change]).argmax(axis=1)].mean(axis=0) for change in tried]
+        mean = [_mean_cut(cuts, change) for change in tried]
         records = np.r_[np.arange(count).repeat(cuts.shape[1]), np.full(len(mean), count)]
         rows = np.vstack([cuts.reshape(-1, cuts.shape[2]), mean])
 
@@ -73,6 +78,12 @@ class CostCuts:
         table = np.column_stack([records, rows[:, 0].round(3), _significant(rows[:, 1:]), by_driver.round(2)]) + 0.0
         anchors = (self._features @ drivers.T).round(5) + 0.0
         return {"cuts": np.unique(table, axis=0), "drivers": drivers, "anchors": anchors}
+
+
+def _mean_cut(cuts: Floats, change: Floats) -> Floats:
+    """The mean of each record's highest cut at one change. `cuts` is (records, cuts, 1 + sites)."""
+    highest = (cuts @ np.r_[1, change]).argmax(axis=1)
+    return np.asarray(cuts[np.arange(len(cuts)), highest].mean(axis=0))
 
 
 def _centred(slope: Floats) -> Floats:

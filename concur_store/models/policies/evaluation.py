@@ -33,7 +33,7 @@ class Trial:
         """Decide some of the records as they would be decided live, and dispatch them as they turned out.
 
         Args:
-            rows: Their positions in the case.
+            rows: Their positions in the case, in rising order.
             features: The features that the policy uses, (rows, used).
             known_demand: The demand that it knows, (rows, users).
             guard: One of GUARDS.
@@ -72,7 +72,7 @@ def carry_out(
     """Dispatch each record under a decision's shares. One that then has no dispatch is taken as not shifted.
 
     Args:
-        case: The hours as they turned out.
+        case: The hours as they turned out, in order of time.
         decided: Where the decisions put the demand that they were made for.
         verdicts: Their outcomes.
         uncoordinated: The dispatch with no shift.

@@ -20,21 +20,26 @@ _NORM_SCALE = 1000.0  # Features are of about this size, so it brings the bound'
 class Master:
     """Minimise the records' total change of cost, plus `norm_price`·‖β‖₁, subject to the cuts so far and ‖β‖₁ ≤ ε.
 
-    The columns are each record's change of site loads, each record's change of cost, and the terms of β that have
-    been found useful (column generation). A term is a link, a column of `inputs` and a sign. The small price on the
-    norm keeps β from wandering where the cuts so far say that it makes no difference.
+    A record's effects are its change of load at each site, and then its shift on each link that has a limit. A term of
+    β is a link, an input and a sign. The small price on the norm keeps β from wandering where the cuts so far say that
+    it makes no difference.
+
+    - Columns: each record's effects, each record's change of cost, and the terms that have been found useful (column
+      generation).
+    - Rows: one for each effect, which makes it equal to what the terms add up to; the bound on the norm; the cuts.
 
     Attributes:
         beta: The latest β, (links, inputs).
         change: The change of site loads that it makes, (records, sites).
         cost_change: What the cuts say that this does to each record's cost.
-        bound: The least total change of cost that any β can make.
+        bound: A lower bound on the total change of cost that any β can make.
     """
 
     def __init__(
         self, fleet: Fleet, nominal_load: Floats, inputs: Floats, epsilon: float | None, norm_price: float, run: Run
     ) -> None:
         limited = np.isfinite(fleet.link_limit)
+        # What a unit of shift on each link adds to each effect, (effects, links).
         self._effects = np.vstack([fleet.incidence, np.eye(len(limited))[limited]])
         self._records, self._sites = nominal_load.shape
         self._inputs = inputs
@@ -46,8 +51,13 @@ class Master:
         upper = np.hstack([fleet.capacity - nominal_load, most])
         self._changes = program.add_columns(sparse.csc_array((0, lower.size)), 0.0, lower.ravel(), upper.ravel())
         self._costs = program.add_columns(sparse.csc_array((0, self._records)), 1.0, -np.inf, np.inf)
+
+        # The terms' entries join these rows when the terms are added.
         program.add_rows(identity(lower.size), 0.0, 0.0)
-        program.add_rows(sparse.csr_array((1, 1)), -np.inf, _NORM_SCALE * epsilon if epsilon else np.inf)
+        program.add_rows(sparse.csr_array((1, 1)), -np.inf, np.inf if epsilon is None else _NORM_SCALE * epsilon)
+        self._effect_rows = slice(0, lower.size)
+        self._norm_row = lower.size
+
         self._terms = np.zeros((0, 3), dtype=np.int64)
         self._drops = 0
         if epsilon is None:
@@ -70,24 +80,26 @@ class Master:
 
     def add_useful_terms(self) -> bool:
         """Add the terms of most negative reduced cost, at most one for an input. False if there are none."""
-        gain = abs(self._slopes) - self._norm_worth
-        link, column, sign = self._terms.T
-        held = sign * self._slopes[link, column] < 0
-        gain[link[held], column[held]] = 0
-        links = gain.argmax(axis=0)
-        best = gain.max(axis=0)
-        columns = np.argsort(-best, kind="stable")[:_MOST_NEW_TERMS]
-        columns = columns[best[columns] > 1e-7 * self._scale[columns]]
-        if len(columns):
-            self._drop_useless_terms()
-            signs = -np.sign(self._slopes[links[columns], columns]).astype(np.int64)
-            self._add_terms(np.column_stack([links[columns], columns, signs]))
-        return bool(len(columns))
+        gain = abs(self._gradient) - self._norm_shadow_price
+        link, input_, sign = self._terms.T
+        already_present = sign * self._gradient[link, input_] < 0  # It is there with the sign that would help.
+        gain[link[already_present], input_[already_present]] = 0
+
+        best_link = gain.argmax(axis=0)
+        best_gain = gain.max(axis=0)
+        inputs = np.argsort(-best_gain, kind="stable")[:_MOST_NEW_TERMS]
+        inputs = inputs[best_gain[inputs] > 1e-7 * self._scale[inputs]]
+        if not len(inputs):
+            return False
+        self._drop_useless_terms()
+        signs = -np.sign(self._gradient[best_link[inputs], inputs]).astype(np.int64)
+        self._add_terms(np.column_stack([best_link[inputs], inputs, signs]))
+        return True
 
     def _drop_useless_terms(self) -> None:
         """Every term slows each simplex iteration, and those far from being worth their norm are unlikely to return."""
-        link, column, sign = self._terms.T
-        useless = np.flatnonzero(-sign * self._slopes[link, column] < self._norm_worth / 2)
+        link, input_, sign = self._terms.T
+        useless = np.flatnonzero(-sign * self._gradient[link, input_] < self._norm_shadow_price / 2)
         # Dropping is rationed, or the same terms could come and go for ever.
         if len(self._terms) > _FEW_TERMS and self._drops < _MOST_DROPS:
             self._drops += 1
@@ -95,26 +107,33 @@ class Master:
             self._terms = np.delete(self._terms, useless, axis=0)
 
     def _add_terms(self, terms: Ints) -> None:
-        link, column, sign = terms.T
+        link, input_, sign = terms.T
         effect, term = np.nonzero(self._effects[:, link])
-        values = self._inputs[:, column[term]] * -sign[term] * self._effects[effect, link[term]]
+        values = self._inputs[:, input_[term]] * -sign[term] * self._effects[effect, link[term]]
         rows = len(self._effects) * np.arange(self._records)[:, None] + effect
         places = rows.ravel(), np.tile(term, self._records)
         changes = sparse.csc_array((values.ravel(), places), (len(self._changes), len(terms)))
         changes.eliminate_zeros()
-        scale = self._scale[column]
+        scale = self._scale[input_]
         entries = sparse.vstack([changes, np.full((1, len(terms)), _NORM_SCALE)]).multiply(1 / scale)
         self._program.add_columns(entries, self._norm_price / scale, 0.0, np.inf)
         self._terms = np.vstack([self._terms, terms])
 
     def solve(self, after_new_terms: bool = False) -> None:
+        """Solve with the cuts and terms so far, and set the attributes."""
         x, duals, objective = self._program.solve(primal=after_new_terms)
         self.change = x[self._changes].reshape(self._records, -1)[:, : self._sites]
         self.cost_change = x[self._costs]
-        link, column, sign = self._terms.T
+        link, input_, sign = self._terms.T
         self.beta = np.zeros((self._effects.shape[1], len(self._scale)))
-        np.add.at(self.beta, (link, column), sign * x[self._costs[-1] + 1 :] / self._scale[column])
-        self._slopes = (duals[self._changes].reshape(self._records, -1) @ self._effects).T @ self._inputs
-        self._norm_worth = self._norm_price - _NORM_SCALE * duals[len(self._changes)]
-        unpriced = max(0.0, float(abs(self._slopes).max()) - self._norm_worth)
-        self.bound = objective - (self._epsilon or 0) * (self._norm_price + unpriced)
+        np.add.at(self.beta, (link, input_), sign * x[self._costs[-1] + 1 :] / self._scale[input_])
+
+        # The gradient of the total cost by each entry of β, (links, inputs), and what a unit of the norm is worth.
+        by_link = duals[self._effect_rows].reshape(self._records, -1) @ self._effects
+        self._gradient = by_link.T @ self._inputs
+        self._norm_shadow_price = self._norm_price - _NORM_SCALE * duals[self._norm_row]
+
+        # The objective is too high for a bound by the price on the norm, and by what a missing term could still gain.
+        # Neither can apply to more than ε of the norm.
+        missing_gain = max(0.0, float(abs(self._gradient).max()) - self._norm_shadow_price)
+        self.bound = objective - (self._epsilon or 0) * (self._norm_price + missing_gain)

@@ -86,7 +86,7 @@ def solve_day(
         burning = batteries.burning(found.best.x) - exclusive if batteries else set()
         if not burning:
             break
-        if not horizon.is_interior:  # Otherwise simplex may yet find an equal optimum that burns nothing.
+        if not horizon.use_interior_point:  # Otherwise simplex may yet find an equal optimum that burns nothing.
             exclusive |= burning
         batteries = Batteries(case, exclusive, whole_hours)
         horizon.restart(batteries)

@@ -50,6 +50,13 @@ class Horizon:
     `add_units` adds the units' side of the program and returns each hour's output. Within each of the `spans` the
     fleet may shift between sites and hours; elsewhere it stays at `unshifted`. `add_policy` may tie its shifts down.
     `capacity` is the most that the committed units can give in each hour.
+
+    It is the `Problem` that outer approximation searches, through `is_lazy`, `last_resorts`, `program`, `add_violated`
+    and `polish`.
+
+    Attributes:
+        fleet_hours: Where each flexible hour's fleet lies in the program. `formulate` fills it in.
+        use_interior_point: Whether the last solve was by an interior-point method, and so gave no vertex.
     """
 
     def __init__(
@@ -70,13 +77,20 @@ class Horizon:
         self._run = run
         self._kkt = kkt
         self._add_units, self._add_policy, self._capacity = add_units, add_policy, capacity
-        self._batteries, self.is_interior = batteries, False
+        self._batteries = batteries
+        self.use_interior_point = False
         self.limits = FlowLimits(case, by_hour=True)
         self.fleet_hours: dict[int, FleetBlocks] = {}
-        self._latest: dict[bool, tuple[int, Formulation]] = {}
+        self._formulations: dict[bool, tuple[int, Formulation]] = {}
 
     def formulate(self, kkt: bool, elastic: bool = False, sheddable: bool = True) -> Formulation:
-        """Units, batteries and fleet come first, so their columns keep their places as limits are added."""
+        """State the program. Units, batteries and fleet come first, so their columns stay put as limits are added.
+
+        Args:
+            kkt: Whether to add the follower's optimality conditions.
+            elastic: Whether each bus may be out of balance, for a diagnosis.
+            sheddable: Whether load may be shed.
+        """
         case = self._case
         builder = MixedBuilder()
         outputs = self._add_units(builder)
@@ -101,15 +115,15 @@ class Horizon:
         return Formulation(builder.mixed_program(), balances)
 
     def _current(self, kkt: bool) -> Formulation:
-        if kkt not in self._latest or self._latest[kkt][0] != self.limits.count:
-            self._latest[kkt] = self.limits.count, self.formulate(kkt)
-        return self._latest[kkt][1]
+        if kkt not in self._formulations or self._formulations[kkt][0] != self.limits.count:
+            self._formulations[kkt] = self.limits.count, self.formulate(kkt)
+        return self._formulations[kkt][1]
 
     def solve(self, start: Start | None = None) -> outer_approximation.Found[Schedule]:
         """Search to the run's gap or, where there is nothing to search, solve exactly."""
         if not self.program().is_convex or self._run.solver in outer_approximation.SOLVERS:
             return outer_approximation.solve(self, self._run, start)
-        schedule = self._solve_fixed(lambda program: program, self._run, alone=True)
+        schedule = self._solve_fixed(lambda program: program, self._run, no_search_follows=True)
         if schedule is None:
             raise InfeasibleError("No dispatch is feasible.")
         return outer_approximation.Found(schedule, schedule.cost, True)
@@ -125,7 +139,9 @@ class Horizon:
 
     def restart(self, batteries: Batteries) -> None:
         """State the batteries anew, and keep the flow limits that have been found."""
-        self._batteries, self._latest, self.is_interior = batteries, {}, False
+        self._batteries = batteries
+        self._formulations = {}
+        self.use_interior_point = False
 
     def program(self) -> MixedProgram:
         return self._current(self._kkt).program
@@ -153,18 +169,21 @@ class Horizon:
         return np.array([column for block in blocks for column in range(block.start, block.stop)], dtype=np.int64)
 
     def _solve_fixed(
-        self, fix: Callable[[MixedProgram], MixedProgram], run: Run, alone: bool = False
+        self, fix: Callable[[MixedProgram], MixedProgram], run: Run, no_search_follows: bool = False
     ) -> Schedule | None:
         """Solve the convex program that `fix` leaves, within all flow limits and with the smallest shifts."""
-        latest: list[tuple[Floats, float]] = []
+        point = np.zeros(0)
+        cost = 0.0
 
         def solve(rows: Ints) -> Power:
+            nonlocal point, cost
             # With no search to follow, a congested horizon is solved soonest whole, by an interior-point method.
-            self.is_interior |= alone and self.limits.state_all_if_congested()
+            if no_search_follows and self.limits.state_all_if_congested():
+                self.use_interior_point = True
             formulation = self._current(kkt=False)
             priced = np.concatenate([np.arange(each.rows.start, each.rows.stop) for each in formulation.balances])
             program = fix(formulation.program).continuous(priced)
-            optimum = convex.solve(program, run, vertex=not (program.quadratic.any() or self.is_interior))
+            optimum = convex.solve(program, run, vertex=not (program.quadratic.any() or self.use_interior_point))
             shifts = self.columns("shift", "deferral")
             x = convex.smallest(program, optimum, shifts, run) if len(shifts) and optimum.feasible[0] else optimum.x
             # A fleet may be tiny beside its grid, and is checked against its own size.
@@ -173,12 +192,12 @@ class Horizon:
             noise[self.columns("allocation", "site_load", "shift", "movable")] = min(1e-7, 1e-10 * fleet_size)
             point = convex.snapped(x, program, noise)[0]
             duals = np.zeros(formulation.program.matrix.shape[0])
-            duals[priced] = optimum.duals[0, : len(priced)]
-            latest[:] = [(point, float(optimum.objective[0]))]
+            duals[priced] = optimum.duals[0, : len(priced)]  # `continuous` has put those rows first.
+            cost = float(optimum.objective[0])
             return replace(formulation.read(point, duals), feasible=optimum.feasible.repeat(len(rows)))
 
         power = self.limits.enforce(solve, np.arange(len(self._case)), together=True)
-        return Schedule(*latest[0], power) if power.feasible.all() else None
+        return Schedule(point, cost, power) if power.feasible.all() else None
 
     def fleet_values(self, x: Floats) -> tuple[Placement, Floats]:
         """Where computing runs in every hour, and what each site defers to the next."""
