@@ -141,7 +141,7 @@ def test_a_broken_licence_names_the_way_out(store, tmp_path):
     (tmp_path / "gurobi.lic").write_text("not a licence")
     with (
         worker(store, tmp_path, GRB_LICENSE_FILE=str(tmp_path / "gurobi.lic")),
-        pytest.raises(JobError, match=r"no valid licence.*leave out `solver`"),
+        pytest.raises(JobError, match=r"no valid licence.*leave out --solver"),
     ):
         store.jobs.submit("uc", put(store, "s", *random_data(0)), solver="gurobi", wait=True)
 

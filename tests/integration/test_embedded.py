@@ -1,6 +1,7 @@
 import os
 import signal
 import stat
+import tempfile
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
 from pathlib import Path
@@ -84,7 +85,8 @@ def test_a_setting_names_the_systems_own_programs(tmp_path, monkeypatch):
     if not installed:
         missing("needs a system PostgreSQL")
     monkeypatch.setenv("CONCUR_POSTGRES_BIN", str(installed[-1].parent))
-    with connect(home=tmp_path / "home") as store:
+    with tempfile.TemporaryDirectory() as folder, connect(home=Path(folder) / "home") as store:
+        Path(folder).chmod(0o711)  # Under root the server runs as another user, and version 15 walks its whole path.
         try:
             assert store.data.list().empty
             assert store.db.status()["server_version"].startswith(installed[-1].parts[-3] + ".")
