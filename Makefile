@@ -27,7 +27,7 @@ test-floors: .venv/created
 	$(FLOORS)/bin/$(COMPILE) $(FLOORS)/lib || true
 	$(FLOORS)/bin/pytest --quiet --import-mode importlib tests/acceptance/test_cli.py tests/unit/test_security.py -k "demo or test_security"
 
-# Needs PostgreSQL, Redis, RabbitMQ and Chromium installed. It starts private copies on loopback.
+# Needs PostgreSQL, Redis, RabbitMQ, Chromium, HAProxy and promtool installed. It starts private copies on loopback.
 test-system: .venv/installed-dev
 	$(BIN)/pytest --numprocesses 2 tests/system
 

@@ -10,7 +10,8 @@ from pathlib import Path
 from concur_store.domain.data.grid import Grid
 from concur_store.domain.data.series import Series
 from concur_store.domain.study import initial_state
-from concur_store.domain.study.case import Case, build_case
+from concur_store.domain.study.assembly import build_case
+from concur_store.domain.study.case import Case
 from concur_store.domain.study.scenario import Scenario
 from concur_store.formats import pglib_uc as pglib_format
 from concur_store.formats.reading.context import Reading

@@ -17,7 +17,8 @@ from typing import Any, NamedTuple, TypeVar
 import psutil
 
 import concur_store
-from concur_store.domain.study.case import Case, build_case
+from concur_store.domain.study.assembly import build_case
+from concur_store.domain.study.case import Case
 from concur_store.domain.study.scenario import Scenario
 from concur_store.formats.nyiso import study
 from concur_store.formats.reading.context import Reading

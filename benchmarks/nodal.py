@@ -11,7 +11,8 @@ from typing import Any
 
 from concur_store import Store
 from concur_store.domain.data.siting import place_fleet
-from concur_store.domain.study.case import Case, build_case
+from concur_store.domain.study.assembly import build_case
+from concur_store.domain.study.case import Case
 from concur_store.domain.study.scenario import Scenario
 from concur_store.formats import matpower, rts_gmlc
 from concur_store.formats.reading.context import Reading

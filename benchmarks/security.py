@@ -9,7 +9,8 @@ from typing import Any
 import numpy as np
 
 from concur_store.domain.basics.arrays import Floats
-from concur_store.domain.study.case import Case, build_case
+from concur_store.domain.study.assembly import build_case
+from concur_store.domain.study.case import Case
 from concur_store.domain.study.scenario import Scenario
 from concur_store.formats import pypsa as pypsa_format
 from concur_store.formats.reading.context import Reading

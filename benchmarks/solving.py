@@ -12,7 +12,8 @@ from concur_store.domain.basics.errors import SolveError
 from concur_store.domain.data.grid import Grid
 from concur_store.domain.data.series import Series
 from concur_store.domain.policy.features import feature_names, gather, random_split
-from concur_store.domain.study.case import Case, build_case
+from concur_store.domain.study.assembly import build_case
+from concur_store.domain.study.case import Case
 from concur_store.domain.study.scenario import Scenario
 from concur_store.formats import matpower
 from concur_store.formats.plain.export import as_parquet

@@ -5,7 +5,7 @@ from typing import Any
 
 import click
 
-from concur_store.domain.study.ledger_lines import LEDGER_LINES, caveats, state_of
+from concur_store.domain.study.ledger_lines import ASSUMPTIONS, caveats, lines_for, state_of
 
 from .common import format_option, store
 from .output import Figure, Rows, cell, note, printable, show, table_lines
@@ -19,6 +19,18 @@ _HEADLINE = {
     "fallbacks": "fallbacks",
 }
 _DAY_AHEAD = {"shed_mwh": "shed MWh", "fleet_bill_usd": "fleet's bill", "gap": "gap"}
+_OWN_BILLS = {
+    "peak_mw": "peak MW",
+    "energy_bill_usd": "energy bill",
+    "demand_charges_usd": "demand charges",
+    "bill_usd": "whole bill",
+    "co2_t": "CO2 t",
+}
+_BILLS = _OWN_BILLS | {
+    "uncoordinated_bill_usd": "bill, no shift",
+    "uncoordinated_co2_t": "CO2, no shift",
+    "saving_usd": "saving",
+}
 Row = dict[str, Any]
 
 
@@ -41,10 +53,20 @@ co2_option = click.option(
 @click.argument("scenarios", metavar="SCENARIO...", nargs=-1, required=True)
 @click.option("--brief", is_flag=True, help="Leave out the ledger of bills, rent, shedding and CO2.")
 @click.option("--limits", is_flag=True, help="List every limit that binds under contingencies, instead.")
+@click.option("--bills", is_flag=True, help="List the fleet's bills by month and site, instead.")
 @co2_option
 @format_option()
-def compare(scenarios: tuple[str, ...], brief: bool, limits: bool, co2: dict[str, float], form: str) -> None:
+def compare(
+    scenarios: tuple[str, ...], brief: bool, limits: bool, bills: bool, co2: dict[str, float], form: str
+) -> None:
     """Set the methods side by side, on the same records."""
+    if bills and (limits or co2):
+        raise click.UsageError("--bills cannot go with --limits or --co2.")
+    if bills:
+        _show_bills(store().bills(*scenarios), form)
+        if any(store().scenarios.show(name)["market"] for name in scenarios):
+            note(ASSUMPTIONS)
+        return
     rows = store().binding_limits(*scenarios) if limits else store().compare(*scenarios, co2=co2)
     if form == "table" and not limits:
         show_comparison(rows, brief)
@@ -68,6 +90,26 @@ def show_comparison(rows: Rows, brief: bool) -> None:
                 note(f"Job {row['job_id']} {row['status']}: {row['error']}")
             for caveat in caveats(row):
                 note(f"Job {row['job_id']}: {caveat}")
+    if any(row["market"] for row in rows.records()):
+        note(ASSUMPTIONS)
+
+
+def _show_bills(bills: Rows, form: str) -> None:
+    if form != "table":
+        show(bills, form)
+        return
+    by_job = groupby(bills.records(), lambda row: (row["scenario"], row["sample"], row["method"], row["job_id"]))
+    for (scenario, sample, method, job), group in by_job:
+        rows = list(group)
+        total = {name: sum(row[name] for row in rows) for name in _BILLS if all(row[name] is not None for row in rows)}
+        total.pop("peak_mw")
+        shown = {name: title for name, title in _BILLS.items() if method != "uncoordinated" or name in _OWN_BILLS}
+        cells = [
+            [row["month"], row["site"], *(Figure(cell(name, row.get(name))) for name in shown)]
+            for row in (*rows, total | {"month": "all", "site": "all"})
+        ]
+        title = printable(f"{scenario}: {sample}, {method} (job {job}), in $")
+        click.echo("\n".join([title, "", *table_lines(Rows(["month", "site", *shown.values()], cells)), ""]))
 
 
 def _show_limits(limits: Rows) -> None:
@@ -105,11 +147,7 @@ def _headline(sample: list[Row]) -> Rows:
 def _ledger(sample: list[Row]) -> Rows:
     methods = [row["method"] for row in sample]
     titles = [row["method"] + (f" (job {row['job_id']})" if methods.count(row["method"]) > 1 else "") for row in sample]
-    lines = [
-        [title, *(Figure(cell(name, row[name])) for row in sample)]
-        for name, title in LEDGER_LINES.items()
-        if any(row[name] is not None for row in sample)
-    ]
+    lines = [[title, *(Figure(cell(name, row[name])) for row in sample)] for name, title in lines_for(sample).items()]
     states = [Figure(state_of(row) or "") for row in sample]
     if any(states):
         lines.insert(0, ["status", *states])

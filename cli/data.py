@@ -8,13 +8,15 @@ from .common import Group, format_option, store
 from .output import note, show
 
 kind = click.option(
-    "--kind", type=click.Choice(("grid", "series", "fleet")), help="Only this kind, where several share the name."
+    "--kind",
+    type=click.Choice(("grid", "series", "fleet", "limits")),
+    help="Only this kind, where several share the name.",
 )
 
 
 @click.group(cls=Group)
 def data() -> None:
-    """List, show and export grids, series and fleets."""
+    """List, show and export grids, series, fleets and limits."""
 
 
 @data.command("list")

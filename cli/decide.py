@@ -77,7 +77,11 @@ def decide(target: str, source: str | None, encoding: str | None, decimal: str |
     elif single or form == "table":
         hidden = ("inputs", "warnings") if form == "table" else ()
         fields = {name: value for name, value in asdict(decisions[0]).items() if name not in hidden}
-        show(fields | {name: list(fields[name]) for name in ("shifts", "site_loads", "allocation", "relied_on")}, form)
+        show(
+            fields
+            | {name: list(fields[name]) for name in ("shifts", "site_loads", "allocation", "relied_on", "unserved")},
+            form,
+        )
     else:
         show(Rows.of([asdict(decision) for decision in decisions]), form)
 
@@ -109,4 +113,6 @@ def _row(decision: "Decision") -> dict[str, Any]:
         | {f"load_mw:{load.site}": load.load_mw for load in decision.site_loads}
         | {f"shift:{shift.from_site}>{shift.to_site}": shift.computing for shift in decision.shifts}
         | {"checks": " ".join(decision.checks), "reason": decision.reason, "synthetic": decision.synthetic}
+        | ({"limits": decision.limits} if decision.limits else {})
+        | {f"unserved:{work.user}": work.computing for work in decision.unserved}
     )

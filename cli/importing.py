@@ -19,9 +19,12 @@ table_options = options(
     encoding,
     click.option("--decimal", type=click.Choice(("point", "comma")), help="How to read numbers such as 1,234."),
 )
+date_order = click.option(
+    "--date-order", type=click.Choice(("dmy", "mdy")), help="How to read dates such as 01/02/2018."
+)
 series_options = options(
     table_options,
-    click.option("--date-order", type=click.Choice(("dmy", "mdy")), help="How to read dates such as 01/02/2018."),
+    date_order,
     click.option("--fill-gaps", is_flag=True, help="Interpolate missing hours, and record that it was done."),
     click.option("--longest-gap", type=int, default=168, show_default=True, metavar="HOURS", help="For --fill-gaps."),
     click.option(
@@ -62,7 +65,7 @@ def _command_with(answer: Argument) -> str:
 
 @click.group("import", cls=Group)
 def import_() -> None:
-    """Store a grid, a series or a fleet, with the files that it came from."""
+    """Store a grid, a series, a fleet or limits, with the files that it came from."""
 
 
 @import_.command("nyiso-study")
@@ -105,7 +108,9 @@ def grid(form: str, **given: Any) -> None:
 @import_.command()
 @click.argument("paths", metavar="PATH...", nargs=-1, required=True)
 @click.option("--timezone", help="The series' own clock, such as America/New_York.")
-@click.option("--quantity", help="What columns hold when they do not say, such as load.")
+@click.option("--quantity", help="What columns hold when they do not say, such as load, price or co2_t_per_mwh.")
+@click.option("--location", metavar="NAME", help="Name, or rename, a file's single location.")
+@click.option("--exchange-rate", type=float, metavar="USD_PER_UNIT", help="Convert prices in another currency.")
 @click.option("--time-column", metavar="COLUMN", help="The column of times.")
 @click.option("--stamps", type=click.Choice(("start", "end")), help="Whether a time starts or ends its period.")
 @click.option("--location-column", metavar="COLUMN", help="With a row for each location: the column that names it.")
@@ -159,6 +164,28 @@ def fleet(paths: tuple[str, ...], grid: str | None, buses: str | None, name: str
         _show(store().data.place_fleet(grid, [bus.strip() for bus in buses.split(",")], name), form)
     else:
         raise click.UsageError("Give either the PATH of the tables, or both --grid and --buses.")
+
+
+@import_.command()
+@click.argument("paths", metavar="[FILE]", required=False)
+@click.option("--site", help="For one order: the site.")
+@click.option("--max-mw", type=float, metavar="MW", help="For one order: the most that the site may draw.")
+@click.option("--from", "starts_at", metavar="TIME", help="For one order: its start, such as 2026-07-02T16:00-05:00.")
+@click.option("--to", "ends_at", metavar="TIME", help="For one order: its end, which is not part of it.")
+@click.option("--reason", default="", help="For one order: why.")
+@click.option("--timezone", help="The clock of times that have no offset. Without it they are refused.")
+@click.option("--append", is_flag=True, help="Add the orders to the newest version of --name.")
+@table_options
+@date_order
+@ignore_columns
+@named
+def limits(form: str, **given: Any) -> None:
+    """Limits on what sites may draw: a table of orders, or one order.
+
+    The table has the columns site, starts_at, ends_at, max_mw and, optionally, reason. With no
+    order at all, a new name gets an empty set, which a deployment can already obey.
+    """
+    _show(store().data.import_limits(**given), form)
 
 
 @import_.command()

@@ -31,6 +31,9 @@ def follow(job_ids: Sequence[int], timeout: float | None = None) -> Sequence["Jo
         raise
 
 
+_TOTALS = {"saving_usd", "energy_bill_usd", "demand_charges_usd", "demand_charge_saving_usd", "bill_usd", "co2_t"}
+
+
 def show_job(job: "Job", form: str) -> None:
     optional = ("summary", "reused", "search")
     fields = {name: value for name, value in asdict(job).items() if value is not None or name not in optional}
@@ -38,11 +41,14 @@ def show_job(job: "Job", form: str) -> None:
         fields |= fields.pop("summary", {}) | fields.pop("search", {})
         fields |= {"parts": f"{fields.pop('parts_done')} of {job.parts} done", "synthetic": job.synthetic or None}
         fields |= {name: [fields[name]] if fields[name] else None for name in ("parameters", "needs")}
-        if "saving_usd" in fields:
-            fields["saving_usd"] = f"{cell('saving_usd', fields['saving_usd'])} in total"
+        fields.pop("warning", None)
+        for name in fields.keys() & _TOTALS:
+            fields[name] = f"{cell(name, fields[name])} in total"
         tables = [name for name, value in (job.summary or {}).items() if isinstance(value, list)]
         fields = {name: value if name in tables else cell(name, value) or None for name, value in fields.items()}
     show(fields, form)
+    for warning in job._warnings():
+        note(f"Warning: {warning}")
     if job.summary and job.summary.get("optimal") is False:
         note(f"Warning: job {job.id} is NOT OPTIMAL: its time limit stopped it at a gap of {job.summary['gap']:.3%}.")
 

@@ -101,6 +101,8 @@ def cell(name: str, value: Any, exact: bool = False) -> str:
     if isinstance(value, float | Decimal):
         if value == math.inf and name.endswith("_mw") and not exact:
             return "unlimited"
+        if value == math.inf and name == "latency_loss":
+            return "none"
         if name.endswith(_SHARES) or name == "gap":
             return f"{round(float(value), 6) + 0:.{4 if name == 'gap' else 2}%}"
         if name.endswith(("_usd", "_mw", "_mwh", "_t", "_seconds")):

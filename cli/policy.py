@@ -42,6 +42,9 @@ def show_(name: str, coefficients: bool, form: str) -> None:
 @click.option("--to", required=True, metavar="TARGET", help="The target; a new name makes a new one.")
 @reason
 @click.option("--force", is_flag=True, help="Deploy without a held-out evaluation, or despite a bad one. Recorded.")
+@click.option(
+    "--limits", metavar="NAME", help="Obey the newest version of these limits, or 'none'. Default: the target's own."
+)
 @format_option()
 def deploy(form: str, **given: Any) -> None:
     """Make a policy the one that decides for a target."""

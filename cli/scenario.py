@@ -1,11 +1,24 @@
 """`concur scenario`"""
 
+from collections.abc import Mapping
 from typing import Any
 
 import click
 
 from .common import Group, format_option, store
 from .output import note, show
+
+_OF_GRIDS = ("units_may_idle", "contingencies", "outages")
+
+
+def _show(details: Mapping[str, Any], form: str) -> None:
+    """A table leaves out what does not apply to the scenario."""
+    if form == "table":
+        hidden = _OF_GRIDS if details["market"] else ("market",)
+        details = {name: value for name, value in details.items() if name not in (*hidden, "more_series")} | {
+            "series": [details["series"], *details["more_series"]] if details["series"] else None
+        }
+    show(details, form)
 
 
 @click.group(cls=Group)
@@ -15,16 +28,26 @@ def scenario() -> None:
 
 @scenario.command()
 @click.argument("name")
-@click.option("--grid", help="The grid. Without it, the series' loads are put on a copper plate, for headroom.")
-@click.option("--series", help="Hourly loads and renewables. Without it, the grid's own loads are the one record.")
+@click.option(
+    "--grid", help="The grid. Without it, a fleet and prices make a market scenario, and loads a copper plate."
+)
+@click.option(
+    "--series",
+    multiple=True,
+    help="Hourly loads and renewables, or prices. Repeatable. Without it, the grid's own loads are the one record.",
+)
 @click.option("--fleet", help="The data centers.")
 @click.option("--observed", multiple=True, help="A series of published data, to use as policy features. Repeatable.")
 @click.option("--penetration", metavar="SHARE", help="Scale the fleet to this share of peak load: 0.2 or 20%.")
-@click.option("--latency-loss", metavar="SHARE", default="0.25", show_default=True, help="How far latency may rise.")
+@click.option("--limits", help="Orders that limit what the sites draw.")
+@click.option("--timezone", metavar="ZONE", help="The clock of its days and months. Default: the first series'.")
+@click.option(
+    "--latency-loss", metavar="SHARE", default="0.25", show_default=True, help="How far latency may rise, or 'none'."
+)
 @click.option("--from", "first_day", metavar="DATE", help="The first day, on the series' clock.")
 @click.option("--to", "last_day", metavar="DATE", help="The last day, included.")
 @click.option("--hour", type=int, help="Limit one-hour jobs to this hour of each day, 0 to 23.")
-@click.option("--window", default="16-20", show_default=True, help="The hours of day-ahead shifting, both included.")
+@click.option("--window", help="The hours of day-ahead shifting, both included. Default: 16-20; in a market, 0-23.")
 @click.option("--shed-cost", metavar="USD", help="$/MWh, or 'forbidden'. Default: what the grid says, else 10000.")
 @click.option("--units-may-idle", is_flag=True, help="Let one-hour jobs run every unit down to zero.")
 @click.option(
@@ -35,12 +58,12 @@ def scenario() -> None:
     help="Stay secure against the loss of any one line (N-1), or of one on the grid's list.",
 )
 @click.option(
-    "--carbon-price", type=float, default=0, metavar="USD_PER_T", help="Add the price of CO2 to units' costs."
+    "--carbon-price", type=float, default=0, metavar="USD_PER_T", help="Add the price of CO2 to costs or prices."
 )
 @format_option()
 def create(form: str, **given: Any) -> None:
     """Create a scenario, pinned to the present versions of its data."""
-    show(store().scenarios.create(**given), form)
+    _show(store().scenarios.create(**given), form)
 
 
 @scenario.command("list")
@@ -55,7 +78,7 @@ def list_(form: str) -> None:
 @format_option()
 def show_(name: str, form: str) -> None:
     """A scenario's data and settings."""
-    show(store().scenarios.show(name), form)
+    _show(store().scenarios.show(name), form)
 
 
 @scenario.command()

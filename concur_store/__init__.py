@@ -21,7 +21,6 @@ if TYPE_CHECKING:
     from .domain.policy.decision import Decision
     from .provenance.portable import Policy
     from .store import Store
-    from .store.importing import ReadOptions
     from .store.job import Job
     from .store.job_options import JobOptions
     from .store.results import (
@@ -34,6 +33,7 @@ if TYPE_CHECKING:
         TargetStatus,
         Verification,
     )
+    from .store.saving import ReadOptions
 
 __all__ = [
     "AuditTrail",
@@ -67,7 +67,7 @@ _LAZY = {
     "Policy": ".provenance.portable",
     "Decision": ".domain.policy.decision",
     "JobOptions": ".store.job_options",
-    "ReadOptions": ".store.importing",
+    "ReadOptions": ".store.saving",
 }
 
 

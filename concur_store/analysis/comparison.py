@@ -17,6 +17,7 @@ from ..domain.basics.arrays import Floats
 from ..domain.basics.hashing import sha256
 from ..domain.policy.shapes import WORSE_BY, captured_share
 from ..domain.study.case import Case
+from ..domain.study.meters import demand_charges
 from ..domain.study.solution import Solution
 from ..jobs.kind import kinds
 from ..jobs.solved import SolvedKind
@@ -31,7 +32,8 @@ COLUMNS = (
     "other_payments_usd", "generation_revenue_usd", "congestion_rent_usd", "co2_t", "unknown_fuel_mwh", "gap",
     "synthetic", "error", "saving_within_gap", "shed_priced_hours", "battery_revenue_usd", "dispatch_cost_usd",
     "carbon_cost_usd", "carbon_saving_usd", "worse_share", "worst_hour", "worst_hour_loss_usd", "caused_shed_mwh",
-    "lag", "overflow_mwh",
+    "lag", "overflow_mwh", "market", "demand_charges_usd", "demand_charge_saving_usd", "bill_usd", "unserved_mwh",
+    "breach_mwh",
 )  # fmt: skip
 _RESAMPLES = 2000
 
@@ -63,6 +65,10 @@ class Sample:
 
     def mean(self, hourly: Floats) -> float:
         return float(hourly.sum()) / self.periods
+
+    def demand_charges(self, solution: Solution) -> float:
+        """Its demand charges, spread over the sample's hours or days."""
+        return demand_charges(self.case, solution) / self.periods
 
     def solved(self, method: str) -> Solution | None:
         return next((e.solution for e in self.entries if e.method == method and e.solution is not None), None)
@@ -121,6 +127,8 @@ def samples(connection: Connection, scenario: ScenarioRow, only_jobs: Sequence[i
 
 def _entry(connection: Connection, job: JobRow, case: Case) -> Entry:
     entry = Entry(str(_compared()[job.kind].method), job)
+    if job.kind == "uc" and case.is_market and case.batteries and not job.parameters.get("idle_batteries"):
+        entry.method = "batteries alone"
     needs = needs_of(connection, job.id)
     training_id = needs.policy or needs.last_fold
     if training_id:
@@ -153,6 +161,7 @@ def rows(sample: Sample, factors: Mapping[str, float]) -> list[dict[str, Any]]:
         job = entry.job
         row: dict[str, Any] = dict.fromkeys(COLUMNS)
         row |= {"sample": sample.name, "per": "day" if sample.by_day else "hour", "hours": hours}
+        row["market"] = sample.case.is_market
         row |= {"method": entry.method, "policy": entry.policy, "epsilon": entry.epsilon, "lag": entry.lag}
         row |= {"guard": job.parameters.get("guard"), "ac_check": job.parameters.get("ac_check")}
         row |= {"job_id": job.id, "status": job.status, "optimal": job.optimal, "gap": job.gap, "error": job.error}
@@ -168,6 +177,9 @@ def _own_figures(sample: Sample, solution: Solution, factors: Mapping[str, float
     case = sample.case
     figures: dict[str, Any] = {name: sample.mean(values) for name, values in ledger(case, solution, factors).items()}
     figures["records"] = len(solution)
+    if case.fleet and (case.is_market or case.fleet.demand_charge.any()):
+        figures["demand_charges_usd"] = sample.demand_charges(solution)
+        figures["bill_usd"] = figures["fleet_bill_usd"] + figures["demand_charges_usd"]
     figures["shed_priced_hours"] = int(priced_by_shedding(case, solution).sum())
     flexible = case.in_window if sample.by_day else slice(None)
     nominal_latency = float(solution.nominal_latency[flexible].sum())
@@ -186,15 +198,18 @@ def _savings(sample: Sample, entry: Entry, solution: Solution, own: Mapping[str,
     uncoordinated = sample.solved("uncoordinated")
     if uncoordinated is None:
         return {}
-    before = sample.mean(uncoordinated.cost)
-    saving = before - own["cost_usd"]
+    charges_saved = sample.demand_charges(uncoordinated) - sample.demand_charges(solution)
+    before = sample.mean(uncoordinated.cost) + sample.demand_charges(uncoordinated)
+    saving = sample.mean(uncoordinated.cost) - own["cost_usd"] + charges_saved
     avoided_shedding = sample.mean(uncoordinated.shed_cost) - sample.mean(solution.shed_cost)
     figures: dict[str, Any] = {
         "saving_usd": saving,
         "saving_share": saving / before if before else None,
         "shedding_saving_usd": avoided_shedding,
-        "fuel_saving_usd": saving - avoided_shedding,
+        "fuel_saving_usd": saving - avoided_shedding - charges_saved,
     }
+    if own["demand_charges_usd"] is not None:
+        figures["demand_charge_saving_usd"] = charges_saved
     if own["carbon_cost_usd"] is not None:
         carbon_before = sample.mean(ledger(sample.case, uncoordinated, {})["carbon_cost_usd"])
         figures["carbon_saving_usd"] = carbon_before - own["carbon_cost_usd"]
@@ -207,8 +222,10 @@ def _savings(sample: Sample, entry: Entry, solution: Solution, own: Mapping[str,
         figures["saving_within_gap"] = abs(saving) * sample.periods < baseline.gap_usd + entry.gap_usd
     ideal = sample.solved("ideal")
     if ideal is not None:
-        figures["captured_share"] = captured_share(before, sample.mean(ideal.cost), own["cost_usd"])
-        if solution.outcome and figures["captured_share"] is not None:
+        best = sample.mean(ideal.cost) + sample.demand_charges(ideal)
+        figures["captured_share"] = captured_share(before, best, own["cost_usd"] + sample.demand_charges(solution))
+        # Days cannot be resampled where demand charges tie them together.
+        if solution.outcome and figures["captured_share"] is not None and not own["demand_charges_usd"]:
             figures |= _interval(sample.case, uncoordinated.cost - solution.cost, uncoordinated.cost - ideal.cost)
     return figures
 
@@ -218,7 +235,9 @@ def _harm(case: Case, solution: Solution, uncoordinated: Solution) -> dict[str, 
     loss = solution.cost - uncoordinated.cost
     worse = loss > 0.01 + WORSE_BY * abs(uncoordinated.cost)
     caused = (solution.shed.sum(axis=1) - uncoordinated.shed.sum(axis=1)).clip(0)
-    figures: dict[str, Any] = {"worse_share": float(worse.mean()), "caused_shed_mwh": float(caused.mean())}
+    figures: dict[str, Any] = {"worse_share": float(worse.mean())}
+    if not case.is_market:
+        figures["caused_shed_mwh"] = float(caused.mean())
     if worse.any():
         figures |= {"worst_hour": case.times[int(loss.argmax())], "worst_hour_loss_usd": float(loss.max())}
     return figures

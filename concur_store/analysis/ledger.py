@@ -13,6 +13,7 @@ from ..domain.basics.errors import InputError, suggest
 from ..domain.data.emissions import CO2_T_PER_MWH, emissions
 from ..domain.data.grid import Grid
 from ..domain.study.case import Case
+from ..domain.study.meters import meters, unserved_mw
 from ..domain.study.payments import battery_earnings, payments
 from ..domain.study.solution import Solution
 
@@ -35,6 +36,9 @@ def co2_factors(
 
 def _emitted(case: Case, solution: Solution, factors: Mapping[str, float]) -> Floats:
     """(records, units), in tonnes, and NaN where nothing is known."""
+    if case.co2_intensity is not None:
+        given = np.array([factors.get(unit.name.casefold(), np.nan) for unit in case.grid.units])
+        return np.asarray(solution.output * np.where(np.isnan(given), case.co2_intensity, given))
     emitted = np.zeros_like(solution.output)
     for index, unit in enumerate(case.grid.units):
         on = None if solution.committed is None else solution.committed[:, index]
@@ -56,20 +60,28 @@ def ledger(case: Case, solution: Solution, factors: Mapping[str, float]) -> dict
     if usd_per_t:
         extras["carbon_cost_usd"] = usd_per_t * np.nansum(_emitted(case, solution, {}) if factors else emitted, axis=1)
         extras["dispatch_cost_usd"] = solution.cost - extras["carbon_cost_usd"]
+    if case.may_leave_unserved and (solution.unserved is not None or case.limit_mw is not None):
+        extras["unserved_mwh"] = unserved_mw(case, solution.unserved)
+    if case.limit_mw is not None:
+        extras["breach_mwh"] = meters(case, solution).breach_mw.sum(axis=1)
+    if not (case.is_market and np.isnan(emitted).all()):
+        extras["co2_t"] = np.nansum(emitted, axis=1)
+        extras["unknown_fuel_mwh"] = (solution.output.clip(0) * np.isnan(emitted)).sum(axis=1)
+    extras |= {"cost_usd": solution.cost, "fleet_bill_usd": fleet_bill}
+    if case.is_market:
+        return extras
     return extras | {
-        "cost_usd": solution.cost,
         "shed_mwh": solution.shed.sum(axis=1),
-        "fleet_bill_usd": fleet_bill,
         "other_payments_usd": other_payments,
         "generation_revenue_usd": (unit_price * solution.output).sum(axis=1)
         + (price * solution.renewable).sum(axis=1)
         + batteries,
         "congestion_rent_usd": ((sink - source) * solution.flow).sum(axis=1),
-        "co2_t": np.nansum(emitted, axis=1),
-        "unknown_fuel_mwh": (solution.output.clip(0) * np.isnan(emitted)).sum(axis=1),
     }
 
 
 def priced_by_shedding(case: Case, solution: Solution) -> Bools:
     """The records in which the cost of shedding, and not a unit's, sets some price."""
+    if case.is_market:
+        return np.zeros(len(solution), dtype=bool)
     return np.asarray(solution.shed.any(axis=1) | (solution.price.max(axis=1) >= case.shed_cost))

@@ -82,13 +82,18 @@ class Expansion:
         return names | data
 
     def _points(self, names: Values, data_swept: Values) -> Iterator[studies.Point]:
-        observed = [name.strip() for name in names.get("observed", "").split(",") if name.strip()]
+        series, observed = (_listed(names.get(role, "")) for role in ("series", "observed"))
         with self._at("data", data_swept):
-            pinned = scenarios.pin(self.connection, names["grid"], names.get("series"), names.get("fleet"), observed)
+            grid, fleet, limits = (names.get(role) for role in ("grid", "fleet", "limits"))
+            pinned = scenarios.pin(self.connection, grid, series, fleet, observed, limits)
+            if grid is None:
+                pinned = scenarios.with_market(self.connection, pinned, self.actor)
+            if not scenarios.in_role(pinned, "grid"):
+                raise InputError("With no grid, it needs a fleet, and series of prices that have no loads.")
         for values, own in self.study.combinations("scenario"):
             swept = data_swept | own
             with self._at("scenario", swept):
-                scenario = scenarios.define(pinned, as_fields(values))
+                scenario = scenarios.define_new(self.connection, pinned, as_fields(values))
                 scenarios.check(self.connection, pinned, scenario)
                 row, _ = scenarios.create(
                     self.connection, self._name(swept or {"scenario": None}), pinned, scenario, self.actor
@@ -137,6 +142,10 @@ class Expansion:
             raise InputError(
                 f"{self.study.file.name}, [{table}]{f' at {_spelled(swept)}' if swept else ''}: {error}"
             ) from None
+
+
+def _listed(names: str) -> list[str]:
+    return [name.strip() for name in names.split(",") if name.strip()]
 
 
 def _spelled(swept: Mapping[str, Any]) -> str:

@@ -34,7 +34,7 @@ def _text(value: Any) -> str:
 
 _MOST_CHARACTERS, _MOST_KEY_PARTS = 1_000_000, 50
 _DATA: dict[str, Callable[[Any], Any]] = dict.fromkeys(
-    ("grid", "series", "fleet", "observed", "nyiso_study"), _text
+    ("grid", "series", "fleet", "observed", "limits", "nyiso_study"), _text
 ) | {
     "line_weights": lambda value: settings.choice(value, "line weights", ("reactance", "published")),
     "synthetic": lambda value: settings.flag(value, "synthetic"),
@@ -76,6 +76,8 @@ def _plain(name: str, value: Any) -> Any:
     """A setting's value as JSON holds it and a person would type it."""
     if isinstance(value, Lags):
         return str(value) if value.exceptions else value.hours
+    if name == "latency_loss" and value == math.inf:
+        return "none"
     if isinstance(value, tuple):
         return ("-" if name == "window" else ",").join(map(str, value))
     return value if isinstance(value, bool | int | float | str) and value != math.inf else str(value)
@@ -164,9 +166,11 @@ def _checked(study: StudyFile) -> StudyFile:
     data = study.tables.get("data", {})
     where = study.file.name
     sources = [key for key in ("nyiso_study", "synthetic") if any(data.get(key, ()))]
-    if len(sources) > 1 or not (sources or "grid" in data) or len(data.get("synthetic", ())) > 1:
+    is_market = "fleet" in data and "series" in data
+    if len(sources) > 1 or not (sources or "grid" in data or is_market) or len(data.get("synthetic", ())) > 1:
         raise InputError(
-            f"{where}: [data] needs one of grid (the name of a stored one), nyiso_study (a folder) or synthetic."
+            f"{where}: [data] needs one of grid (the name of a stored one), nyiso_study (a folder) or synthetic. "
+            "For a market, it needs fleet and series."
         )
     if "line_weights" in data and "nyiso_study" not in data:
         raise InputError(f"{where}: line_weights goes with nyiso_study. To compare stored grids, give grid a list.")

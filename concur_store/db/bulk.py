@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import psycopg
 from psycopg import sql
-from sqlalchemy import BigInteger, Connection, Double, Table
+from sqlalchemy import BigInteger, Boolean, Connection, Double, Table
 
 from ..domain.basics.arrays import Floats
 
@@ -27,6 +27,8 @@ def driver(connection: Connection) -> psycopg.Connection[Any]:
 
 def _wire_type(table: Table, column: str) -> str:
     kind = table.c[column].type
+    if isinstance(kind, Boolean):
+        return "?"
     return ">f8" if isinstance(kind, Double) else ">i8" if isinstance(kind, BigInteger) else ">i4"
 
 

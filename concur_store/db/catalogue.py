@@ -10,7 +10,9 @@ from ..domain.basics.names import split_version
 from . import tables as t
 from .rows import DataRow, JobRow, NamedRow, PolicyRow, ScenarioRow, StudyRow
 
-DATA_KINDS = ("grid", "series", "fleet")
+DATA_KINDS = ("grid", "series", "fleet", "limits")
+MAIN_ROLES = ("grid", "series", "fleet")
+"""A scenario has a column for its first data set in each of these roles."""
 
 
 def label(row: NamedRow) -> str:
@@ -48,7 +50,7 @@ def data(connection: Connection, kind: str, reference: str) -> DataRow:
 
 
 def data_of_any_kind(connection: Connection, reference: str, kind: str | None = None) -> list[DataRow]:
-    """A grid, a series and a fleet may share a name."""
+    """Data sets of different kinds may share a name."""
     if kind:
         return [data(connection, kind, reference)]
     _find(connection, DATA, t.dataset_version, reference, "data set", "concur import")
@@ -73,10 +75,10 @@ def scenario_by_id(connection: Connection, scenario_id: int) -> ScenarioRow:
 
 def scenario_data(connection: Connection, row: ScenarioRow) -> list[tuple[str, DataRow]]:
     """(role, data set) for everything that a scenario pins."""
-    observed = t.scenario_observed
-    query = select(observed.c.series_id).where(observed.c.scenario_id == row.id).order_by(observed.c.position)
-    pinned = [(kind, getattr(row, f"{kind}_id")) for kind in DATA_KINDS]
-    pinned += [("observed", series_id) for series_id in connection.scalars(query)]
+    others = t.scenario_observed.c
+    query = select(others.role, others.series_id).where(others.scenario_id == row.id).order_by(others.position)
+    pinned = [(role, getattr(row, f"{role}_id")) for role in MAIN_ROLES]
+    pinned += [(other.role, other.series_id) for other in connection.execute(query)]
     wanted = DATA.where(t.dataset_version.c.id.in_([version_id for _, version_id in pinned if version_id]))
     found = {data.id: data for data in connection.execute(wanted)}
     return [(role, found[version_id]) for role, version_id in pinned if version_id]

@@ -1,4 +1,4 @@
-"""Saving and loading the content of grids, series and fleets."""
+"""Saving and loading the content of grids, series, fleets and limits."""
 
 from collections import defaultdict
 from collections.abc import Sequence
@@ -13,14 +13,15 @@ from ..domain.basics.hashing import sha256
 from ..domain.data.battery import Battery
 from ..domain.data.fleet import Fleet, LinkLimit, Site, User
 from ..domain.data.grid import Bus, Grid, Line
+from ..domain.data.imported import Data
+from ..domain.data.limits import Limits, Order
 from ..domain.data.series import Series
 from ..domain.data.unit import Unit
 from . import tables as t
 from .bulk import copy_arrays, copy_rows, read_arrays
 from .series import read_values, save_values
 
-Data = Grid | Series | Fleet
-Element = TypeVar("Element", Bus, Line, Unit, Battery, Site, User, LinkLimit)
+Element = TypeVar("Element", Bus, Line, Unit, Battery, Site, User, LinkLimit, Order)
 _CURVES = {"cost_curve": t.unit_cost_point, "startup_costs": t.unit_startup_cost, "co2_curve": t.unit_co2_point}
 
 
@@ -40,6 +41,8 @@ def save(connection: Connection, content: Data) -> int:
         _save_grid(connection, dataset_id, content)
     elif isinstance(content, Series):
         _save_series(connection, dataset_id, content)
+    elif isinstance(content, Limits):
+        _save_elements(connection, t.limit_order, dataset_id, content.orders)
     else:
         _save_fleet(connection, dataset_id, content)
     return dataset_id
@@ -48,6 +51,8 @@ def save(connection: Connection, content: Data) -> int:
 def load(connection: Connection, kind: str, dataset_id: int) -> Data:
     if kind == "grid":
         return _load_grid(connection, dataset_id)
+    if kind == "limits":
+        return Limits(_load_elements(connection, t.limit_order, dataset_id, Order))
     return _load_series(connection, dataset_id) if kind == "series" else _load_fleet(connection, dataset_id)
 
 
@@ -108,6 +113,7 @@ def _load_grid(connection: Connection, dataset_id: int) -> Grid:
 
 def _save_series(connection: Connection, dataset_id: int, series: Series) -> None:
     header = {"timezone": series.timezone, "starts_at": series.starts_at, "hours": len(series)}
+    header["currency"] = series.currency
     blocks = save_values(connection, series.values)
     connection.execute(insert(t.series).values(dataset_id=dataset_id, blocks=blocks, **header))
     columns = [
@@ -129,7 +135,8 @@ def load_matrix(connection: Connection, table: Table, owner_id: int, shape: tupl
 def _load_series(connection: Connection, dataset_id: int) -> Series:
     (header,) = rows_of(connection, t.series, dataset_id)
     columns = tuple((row.quantity, row.location) for row in rows_of(connection, t.series_column, dataset_id))
-    return Series(header.timezone, header.starts_at, columns, read_values(connection, header, len(columns)))
+    values = read_values(connection, header, len(columns))
+    return Series(header.timezone, header.starts_at, columns, values, header.currency)
 
 
 def _save_fleet(connection: Connection, dataset_id: int, fleet: Fleet) -> None:
@@ -138,6 +145,8 @@ def _save_fleet(connection: Connection, dataset_id: int, fleet: Fleet) -> None:
     _save_elements(connection, t.link_limit, dataset_id, fleet.link_limits)
     site, user = np.indices(fleet.distances.shape)
     rows = {"dataset_id": dataset_id, "site": site, "fleet_user": user, "distance": fleet.distances}
+    never = set(fleet.never)
+    rows["never"] = np.array([[(s.name, u.name) in never for u in fleet.users] for s in fleet.sites])
     copy_arrays(connection, t.distance, rows)
 
 
@@ -145,4 +154,7 @@ def _load_fleet(connection: Connection, dataset_id: int) -> Fleet:
     sites = _load_elements(connection, t.site, dataset_id, Site)
     users = _load_elements(connection, t.fleet_user, dataset_id, User)
     distances = load_matrix(connection, t.distance, dataset_id, (len(sites), len(users)))
-    return Fleet(sites, users, distances, _load_elements(connection, t.link_limit, dataset_id, LinkLimit))
+    barred = select(t.distance).where(t.distance.c.dataset_id == dataset_id, t.distance.c.never)
+    pairs = connection.execute(barred.order_by(*t.distance.primary_key))
+    never = tuple((sites[pair.site].name, users[pair.fleet_user].name) for pair in pairs)
+    return Fleet(sites, users, distances, _load_elements(connection, t.link_limit, dataset_id, LinkLimit), never)

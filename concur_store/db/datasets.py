@@ -6,7 +6,8 @@ from typing import Any
 from sqlalchemy import Connection, insert, select
 
 from ..domain.basics.hashing import sha256
-from ..domain.data.imported import Imported
+from ..domain.data.imported import Data, Imported
+from ..domain.data.limits import Limits
 from ..domain.data.series import Series
 from . import catalogue, content
 from . import tables as t
@@ -41,22 +42,28 @@ def newest(connection: Connection, kind: str, name: str) -> DataRow | None:
     return connection.execute(query).first()
 
 
+def with_hash(connection: Connection, content_sha256: str) -> list[DataRow]:
+    """Every name that some content has, oldest first."""
+    query = catalogue.DATA.where(t.dataset.c.sha256 == content_sha256).order_by(t.dataset_version.c.id)
+    return list(connection.execute(query))
+
+
 def _is_synthetic(connection: Connection, content_sha256: str) -> bool:
     """Generated data keeps its label when it is exported and imported again."""
     query = catalogue.DATA.where(t.dataset.c.sha256 == content_sha256, t.dataset_version.c.synthetic)
     return connection.execute(query).first() is not None
 
 
-def add_version(connection: Connection, data: content.Data, files: Sequence[Sequence[str]], **columns: Any) -> DataRow:
+def add_version(connection: Connection, data: Data, files: Sequence[Sequence[str]], **columns: Any) -> DataRow:
     """Store content under a name. `files` are (path, hash) of files already saved."""
     kind = content.kind_of(data)
     of_kind = t.dataset_version.c.kind == kind
     columns.setdefault("version", catalogue.next_version(connection, t.dataset_version, columns["name"], of_kind))
     previous = newest(connection, kind, columns["name"])
     columns["keeps_previous"] = False
-    if previous and isinstance(data, Series) and previous.version < columns["version"]:
-        earlier = content.load(connection, kind, previous.dataset_id)
-        columns["keeps_previous"] = isinstance(earlier, Series) and data.extends(earlier)
+    if previous and isinstance(data, Series | Limits) and previous.version < columns["version"]:
+        earlier: Any = content.load(connection, kind, previous.dataset_id)
+        columns["keeps_previous"] = data.extends(earlier)
     inherited = files_of(connection, columns["appended_to"]) if columns.get("appended_to") else []
     every = [*((file.path, file.sha256) for file in inherited), *files]
     sources = sources_hash(data.sha256, every, columns["format"], columns["note"], columns["synthetic"])

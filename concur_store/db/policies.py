@@ -6,7 +6,7 @@ from dataclasses import asdict, replace
 from typing import Any
 
 import numpy as np
-from sqlalchemy import Connection, insert, text
+from sqlalchemy import Connection, insert, select, text
 
 from ..domain.basics.arrays import Floats
 from ..domain.data.fleet import Fleet
@@ -64,8 +64,10 @@ def read(connection: Connection, job_id: int) -> tuple[TrainedPolicy, str]:
     features = tuple(Feature(r.name, r.lowest, r.highest) for r in rows_of(connection, t.policy_feature, job_id))
     shape = shape_of(header.method)
     beta_shape = len(fleet.links), 1 + len(features)
+    stored = set(connection.scalars(select(t.policy_array.c.name).filter_by(job_id=job_id)))
+    names = [name for name in shape.array_names if name in stored or name not in shape.optional_arrays]
     policy = shape.with_arrays(
-        {name: _read_array(connection, job_id, name, beta_shape) for name in shape.array_names},
+        {name: _read_array(connection, job_id, name, beta_shape) for name in names},
         **{name: getattr(header, name) for name in _HEADER},
         lags=tuple(sorted(header.lags.items())),
         scenario=scenario.sha256,

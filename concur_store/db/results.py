@@ -10,6 +10,7 @@ from sqlalchemy import Connection, cast, insert, select
 
 from ..domain.basics.arrays import Floats
 from ..domain.study.case import Case
+from ..domain.study.meters import is_billed, meters, unserved_mw
 from ..domain.study.payments import payments
 from ..domain.study.solution import Solution
 from . import tables as t
@@ -52,7 +53,11 @@ def save(connection: Connection, job_id: int, part_id: int, case: Case, solution
     copy_rows(
         connection, t.result_hour, [dict(zip(hourly, row, strict=True)) for row in zip(*hourly.values(), strict=True)]
     )
-    for table in _BY_ELEMENT:
+    if case.fleet and (is_billed(case) or solution.shed.any()):
+        own = case.at(solution.records)
+        keys = {"result_id": result_id, "record": solution.records, "month": own.months}
+        copy_vectors(connection, t.result_meter, keys, vars(meters(own, solution)))
+    for table in (*_BY_ELEMENT, t.result_user):
         present = {
             c.name: array for c in table.c[2:] if (array := getattr(solution, c.name)) is not None and array.size
         }
@@ -67,7 +72,22 @@ def save(connection: Connection, job_id: int, part_id: int, case: Case, solution
 
 def derived(case: Case, solution: Solution) -> dict[str, Floats]:
     """Sums that are stored with each hour, so that SQL need not add up the buses."""
-    return {"shed_mw": solution.shed.sum(axis=1), "fleet_bill": payments(case, solution)[0]}
+    sums = {"shed_mw": solution.shed.sum(axis=1), "fleet_bill": payments(case, solution)[0]}
+    if solution.unserved is not None:
+        sums["unserved_mw"] = unserved_mw(case, solution.unserved)
+    return sums
+
+
+def meters_agree(connection: Connection, header: ResultRow, case: Case, solution: Solution) -> bool:
+    """Whether the meter readings that are stored beside a solution still follow from it."""
+    stored = rows_of(connection, t.result_meter, header.id)
+    if not stored:
+        return not is_billed(case)
+    true = vars(meters(case, solution)) | {"month": case.months}
+    return len(stored) == len(case) and all(
+        np.allclose([getattr(hour, name) for hour in stored], values, 1e-9, 1e-6, equal_nan=True)
+        for name, values in true.items()
+    )
 
 
 def headers(connection: Connection, job_id: int, records: Sequence[int] | None = None) -> Sequence[ResultRow]:
@@ -134,4 +154,17 @@ def read(connection: Connection, header: ResultRow, case: Case) -> Solution:
                 else np.full((len(records), width), np.nan)
             )
             values[name] = np.array(matrix, dtype=float).reshape(len(records), *shape)
+    if fleet and (case.may_leave_unserved or fleet.has_deadlines):
+        values |= _by_user(connection, header, (len(records), users))
     return Solution(records=records, **values)
+
+
+def _by_user(connection: Connection, header: ResultRow, shape: tuple[int, int]) -> dict[str, Floats]:
+    """A solution's unserved work and backlog, if it has them."""
+    names = [column.name for column in t.result_user.c[2:]]
+    rows = read_vectors(connection, t.result_user, header.id, names)
+    found = {}
+    for index, name in enumerate(names):
+        if any(row[index] is not None for row in rows):
+            found[name] = np.array([unpack_array(row[index], shape[1:]) for row in rows])
+    return found

@@ -62,6 +62,7 @@ class ScenarioRow(NamedRow, Protocol):
     units_may_idle: bool
     contingencies: str
     carbon_price: float
+    timezone: str | None
     created_at: datetime
     created_by: str
 
@@ -88,6 +89,9 @@ class JobRow(Row, Protocol):
     captured_share: float | None
     saving_usd: float | None
     worse_share: float | None
+    energy_bill_usd: float | None
+    demand_charges_usd: float | None
+    demand_charge_saving_usd: float | None
     gap: float | None
     solve_seconds: float | None
     optimal: bool | None
@@ -137,6 +141,7 @@ class DeploymentRow(NamedRow, Protocol):
     actor: str
     reason: str
     forced_past: str | None
+    limits: str | None
     previous_sha256: str
     sha256: str
 
@@ -159,6 +164,9 @@ class DecisionRow(Row, Protocol):
     assigned: list[float] | None
     precedents: list[datetime] | None
     precedent_weights: list[float] | None
+    limits: str | None
+    limit_mw: list[float | None] | None
+    unserved: list[float] | None
     sha256: str
 
 

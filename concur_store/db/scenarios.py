@@ -11,30 +11,39 @@ from ..domain.basics.errors import DatabaseError
 from ..domain.basics.names import folded
 from ..domain.data.fleet import Fleet
 from ..domain.data.grid import Grid
+from ..domain.data.imported import Data as AnyData
+from ..domain.data.imported import DataSet, Imported
+from ..domain.data.limits import Limits
+from ..domain.data.market import is_market_data, market_grid
 from ..domain.data.outages import outages
-from ..domain.data.series import Series
-from ..domain.policy.features import feature_names, observed_rows
-from ..domain.study.case import Case, build_case
+from ..domain.data.series import Series, joined
+from ..domain.policy.features import feature_names, market_data, observed_rows
+from ..domain.study.assembly import build_case
+from ..domain.study.case import Case
 from ..domain.study.scenario import Scenario
-from . import catalogue, content, locks
+from . import catalogue, content, datasets, locks
 from . import tables as t
 from .recent import Recent
 from .rows import DataRow, ScenarioRow
 
 SETTINGS = tuple(field.name for field in fields(Scenario) if field.name in t.scenario.c)
 Pinned = Sequence[tuple[str, DataRow]]
-Data = TypeVar("Data", Grid, Series, Fleet)
+Data = TypeVar("Data", Grid, Series, Fleet, Limits)
 
 
 @dataclass(frozen=True)
 class Loaded:
-    """A scenario ready to solve. `fleet` is as imported; the case has it scaled to the penetration."""
+    """A scenario ready to solve. `fleet` is as imported; the case has it scaled to the penetration.
+
+    `series` is all of its series, joined. In a market, their public columns are the first of the `observed`.
+    """
 
     case: Case
     series: Series | None
     fleet: Fleet | None
     observed: tuple[Series, ...]
     grid: Grid
+    limits: Limits | None = None
 
     @property
     def hourly_demand(self) -> tuple[str, ...]:
@@ -53,7 +62,7 @@ class Loaded:
         scenario = replace(
             self.case.scenario, first_day=first, last_day=self.series.times[records.max()].date(), hour=None
         )
-        return build_case(scenario, self.grid, self.series, self.fleet).at(records)
+        return build_case(scenario, self.grid, self.series, self.fleet, self.limits).at(records)
 
 
 def _bytes(loaded: Loaded) -> int:
@@ -61,13 +70,30 @@ def _bytes(loaded: Loaded) -> int:
 
 
 # Content never changes, so what was checked against its hash once can be kept by that hash.
-_data_sets: Recent[content.Data] = Recent(lambda data: data.values.nbytes if isinstance(data, Series) else 0)
+_data_sets: Recent[AnyData] = Recent(lambda data: data.values.nbytes if isinstance(data, Series) else 0)
 _scenarios: Recent[Loaded] = Recent(_bytes)
 
 
+def in_role(pinned: Pinned, role: str) -> list[DataRow]:
+    return [row for own, row in pinned if own == role]
+
+
 def define(pinned: Pinned, settings: dict[str, Any]) -> Scenario:
-    hashes: dict[str, Any] = {role: row.sha256 for role, row in pinned if role != "observed"}
-    return Scenario(**hashes, observed=tuple(row.sha256 for role, row in pinned if role == "observed"), **settings)
+    first: dict[str, Any] = {role: row.sha256 for role, row in reversed(pinned) if role != "observed"}
+    more_series = tuple(row.sha256 for row in in_role(pinned, "series")[1:])
+    observed = tuple(row.sha256 for row in in_role(pinned, "observed"))
+    return Scenario(**first, more_series=more_series, observed=observed, **settings)
+
+
+def define_new(connection: Connection, pinned: Pinned, settings: dict[str, Any]) -> Scenario:
+    """The same, with the defaults that depend on the data: in a market, work may wait in any hour of the day."""
+    if is_market(connection, pinned):
+        settings = {"window_first": 0, "window_last": 23} | settings
+    return define(pinned, settings)
+
+
+def is_market(connection: Connection, pinned: Pinned) -> bool:
+    return load_data(connection, in_role(pinned, "grid")[0], Grid).is_market
 
 
 def settings_of(row: ScenarioRow) -> dict[str, Any]:
@@ -76,13 +102,16 @@ def settings_of(row: ScenarioRow) -> dict[str, Any]:
 
 def save(connection: Connection, pinned: Pinned, scenario: Scenario, **columns: Any) -> ScenarioRow:
     columns.setdefault("version", catalogue.next_version(connection, t.scenario, columns["name"]))
-    columns |= {f"{role}_id": row.id for role, row in pinned if role != "observed"}
     columns |= {name: getattr(scenario, name) for name in SETTINGS}
+    others: list[dict[str, Any]] = []
+    for role, data in pinned:
+        if role in catalogue.MAIN_ROLES and f"{role}_id" not in columns:
+            columns[f"{role}_id"] = data.id
+        else:
+            others.append({"role": role, "series_id": data.id, "position": len(others)})
     row = connection.execute(insert(t.scenario).values(sha256=scenario.sha256, **columns).returning(t.scenario)).one()
-    for position, series in enumerate(series for role, series in pinned if role == "observed"):
-        connection.execute(
-            insert(t.scenario_observed).values(scenario_id=row.id, position=position, series_id=series.id)
-        )
+    for other in others:
+        connection.execute(insert(t.scenario_observed).values(scenario_id=row.id, **other))
     return row
 
 
@@ -101,14 +130,22 @@ def load_for_job(connection: Connection, job_id: int) -> Loaded:
 def assemble(connection: Connection, pinned: Pinned, scenario: Scenario) -> Loaded:
     def build() -> Loaded:
         rows = dict(pinned)
-        series = load_data(connection, rows["series"], Series) if "series" in rows else None
+        series = joined_series(connection, pinned, scenario.timezone)
         fleet = load_data(connection, rows["fleet"], Fleet) if "fleet" in rows else None
         grid = load_data(connection, rows["grid"], Grid)
-        case = build_case(scenario, grid, series, fleet)
-        observed = tuple(load_data(connection, row, Series) for role, row in pinned if role == "observed")
-        return Loaded(case, series, fleet, observed, grid)
+        limits = load_data(connection, rows["limits"], Limits) if "limits" in rows else None
+        case = build_case(scenario, grid, series, fleet, limits)
+        observed = tuple(load_data(connection, row, Series) for row in in_role(pinned, "observed"))
+        if grid.is_market and series:
+            observed = (market_data(series), *observed)
+        return Loaded(case, series, fleet, observed, grid, limits)
 
     return _scenarios.get(scenario.sha256, build)
+
+
+def joined_series(connection: Connection, pinned: Pinned, timezone: str | None = None) -> Series | None:
+    named = [(catalogue.label(row), load_data(connection, row, Series)) for row in in_role(pinned, "series")]
+    return joined(named, timezone) if named else None
 
 
 def load_data(connection: Connection, row: DataRow, expected: type[Data]) -> Data:
@@ -117,8 +154,8 @@ def load_data(connection: Connection, row: DataRow, expected: type[Data]) -> Dat
     return data
 
 
-def load_any(connection: Connection, row: DataRow) -> content.Data:
-    def read() -> content.Data:
+def load_any(connection: Connection, row: DataRow) -> AnyData:
+    def read() -> AnyData:
         data = content.load(connection, row.kind, row.dataset_id)
         if data.sha256 != row.sha256:
             raise altered(f"The {row.kind} {catalogue.label(row)}")
@@ -131,13 +168,35 @@ def altered(what: str) -> DatabaseError:
     return DatabaseError(f"{what} no longer matches its hash: the database was altered. Run `concur verify`.")
 
 
-def pin(connection: Connection, grid: str, series: str | None, fleet: str | None, observed: Sequence[str]) -> Pinned:
-    named = [("grid", grid), ("series", series), ("fleet", fleet), *(("observed", name) for name in observed)]
+def pin(
+    connection: Connection,
+    grid: str | None,
+    series: Sequence[str],
+    fleet: str | None,
+    observed: Sequence[str],
+    limits: str | None = None,
+) -> Pinned:
+    """Find the data sets of these names, in the order in which a stored scenario lists them."""
+    named = [("grid", grid), *(("series", name) for name in series[:1]), ("fleet", fleet)]
+    named += [*(("series", name) for name in series[1:]), *(("observed", name) for name in observed)]
     return [
         (role, catalogue.data(connection, "series" if role == "observed" else role, name))
-        for role, name in named
+        for role, name in (*named, ("limits", limits))
         if name is not None
     ]
+
+
+def with_market(connection: Connection, pinned: Pinned, actor: str) -> Pinned:
+    """Add the grid that stands for a market, if the data sets are a fleet and series with no loads."""
+    series = joined_series(connection, pinned)
+    fleets = in_role(pinned, "fleet")
+    if series is None or not fleets or not is_market_data(series):
+        return pinned
+    grid = market_grid(load_data(connection, fleets[0], Fleet), series)
+    made = DataSet(grid, (), "It stands for a market: unlimited supply at each location of a price.")
+    locks.hold(connection, locks.CATALOGUE)
+    ((row, _),) = datasets.add_import(connection, f"market-{grid.sha256[:8]}", Imported("made", [made]), actor)
+    return [("grid", row), *pinned]
 
 
 def check(connection: Connection, pinned: Pinned, scenario: Scenario) -> Loaded:

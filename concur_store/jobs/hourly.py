@@ -19,6 +19,7 @@ from .solver_options import BilevelOptions, SolverOptions
 from .task import Task
 
 _VALUES_PER_PART, _FEWEST_RECORDS, _MOST_RECORDS = 500_000, 8, 512
+_MOST_MARKET_RECORDS = 2200
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -52,13 +53,16 @@ def blocks(case: Case) -> list[Ints]:
     size = len(case.grid.buses) + len(case.grid.lines) + len(case.grid.units)
     if case.fleet:
         size += case.fleet.distances.size
-    records = min(max(_VALUES_PER_PART // size, _FEWEST_RECORDS), _MOST_RECORDS)
+    most = _MOST_MARKET_RECORDS if case.is_market else _MOST_RECORDS
+    records = min(max(_VALUES_PER_PART // size, _FEWEST_RECORDS), most)
     return np.array_split(case.records, -(-len(case) // records))
 
 
 def case_to_plan(request: Request[HourlyOptions]) -> Case:
     """The records of a one-hour job, once any day-ahead job that it starts from is known to cover them."""
     case = request.loaded.case.studied()
+    if case.is_market and request.options.redispatch_limit < 1:
+        raise InputError(f"A market scenario has no units, so {Argument('redispatch_limit')} does not apply.")
     if request.after:
         _require_schedule(request, request.after, case)
     return case
@@ -71,9 +75,11 @@ def _require_schedule(request: Request[HourlyOptions], after: JobRow, case: Case
         raise InputError(f"Job {after.id} ran with {Argument('relax', True)}, so it has no commitments to fix.")
     connection = request.connection
     theirs = scenarios.load(connection, catalogue.scenario_by_id(connection, after.scenario_id)).case
-    for role in ("grid", "series"):
+    for role in ("grid", "series", "more_series", "timezone", "limits"):
         if getattr(theirs.scenario, role) != getattr(case.scenario, role):
-            raise InputError(f"Job {after.id} ran on another {role}, so this job cannot start from it.")
+            raise InputError(
+                f"Job {after.id} ran on another {role.removeprefix('more_')}, so this job cannot start from it."
+            )
     if theirs.batteries != case.batteries:
         raise InputError(f"Job {after.id} ran with other batteries, so this job cannot follow its schedule.")
     planned = select(func.unnest(t.part.c.records)).where(t.part.c.job_id == after.id)

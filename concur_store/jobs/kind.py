@@ -143,6 +143,10 @@ class Kind(ABC, Generic[KindOptions, Result]):
     def summarise(self, connection: Connection, job: JobRow) -> dict[str, Any]:
         """The job's summary columns, from its stored results. `records` and `optimal` are needed."""
 
+    def data_used(self, job: JobRow) -> list[str]:
+        """The hashes of the data sets that the job reads beyond those of its scenario."""
+        return []
+
     def details(self, connection: Connection, job: JobRow) -> dict[str, Any]:
         """What else the summary of a job that has succeeded shows."""
         return {}

@@ -7,12 +7,13 @@ from typing import Any, TypeVar
 
 from sqlalchemy import Connection, text
 
-from ..db import catalogue
+from ..db import catalogue, scenarios
 from ..db.needs import needs_of
 from ..db.rows import JobRow
 from ..domain.basics.arguments import Argument
 from ..domain.basics.errors import InputError
 from ..domain.policy.shapes import GUARDS, WORSE_BY, captured_share
+from . import billing
 from .hourly import HourlyOptions, case_to_plan
 from .kind import KindOptions, Request
 from .options import choice
@@ -55,13 +56,26 @@ class SavingsKind(SolvedKind[KindOptions]):
     def summarise(self, connection: Connection, job: JobRow) -> dict[str, Any]:
         against = {row.role: row for row in connection.execute(_AGAINST, {"job": job.id, "noise": WORSE_BY})}
         before = against["dispatch"]
-        share = captured_share(before.their_cost, against["ideal"].their_cost, before.own_cost)
         harm = {name: getattr(before, name) for name in _HARM}
-        return super().summarise(connection, job) | harm | {"captured_share": share}
+
+        case = scenarios.load_for_job(connection, job.id).case
+        needs = needs_of(connection, job.id)
+        records = billing.records_of(connection, job.id)
+
+        def whole(cost: float, job_id: int | None) -> float:
+            assert job_id is not None
+            return cost + billing.demand_charges(connection, job_id, case, records) / len(records)
+
+        share = captured_share(
+            whole(before.their_cost, needs.dispatch),
+            whole(against["ideal"].their_cost, needs.ideal),
+            whole(before.own_cost, job.id),
+        )
+        return harm | super().summarise(connection, job) | {"captured_share": share}
 
     def details(self, connection: Connection, job: JobRow) -> dict[str, Any]:
         worst = connection.execute(_WORST, {"job": job.id}) if job.worse_share else ()
-        return {"worst_hours": [row._asdict() for row in worst]}
+        return super().details(connection, job) | {"worst_hours": [row._asdict() for row in worst]}
 
 
 def with_training_limit(given: Mapping[str, Any], training: JobRow) -> dict[str, Any]:

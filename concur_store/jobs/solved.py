@@ -7,7 +7,7 @@ from typing import Any, ClassVar
 import numpy as np
 from sqlalchemy import Connection, text
 
-from ..db import results, scenarios
+from ..db import catalogue, results, scenarios
 from ..db import tables as t
 from ..db.content import rows_of
 from ..db.needs import Needs
@@ -15,14 +15,17 @@ from ..db.rows import JobRow, PartRow, ResultRow
 from ..domain.basics.errors import counted
 from ..domain.policy.shapes import TrainedPolicy
 from ..domain.study.case import Case
+from ..domain.study.meters import is_billed
 from ..domain.study.solution import Solution
 from ..formats.container import Reader, Writer
+from . import billing
 from .kind import Entry, Kind, KindOptions
 
 _ARCHIVED = ("optimal", "lower_bound_usd")
 _TOTALS = text("""
     SELECT sum(h.cost ORDER BY h.record) AS cost, sum(h.shed_mw ORDER BY h.record) AS shed, count(*) AS records,
-           count(DISTINCT r.id) AS parts, bool_and(r.optimal) AS optimal
+           sum(h.unserved_mw ORDER BY h.record) AS unserved, count(DISTINCT r.id) AS parts,
+           bool_and(r.optimal) AS optimal
     FROM concur_data.result r JOIN concur_data.result_hour h ON h.result_id = r.id WHERE r.job_id = :job
 """)
 
@@ -74,9 +77,21 @@ class SolvedKind(Kind[KindOptions, Solved]):
 
     def summarise(self, connection: Connection, job: JobRow) -> dict[str, Any]:
         totals = connection.execute(_TOTALS, {"job": job.id}).one()
+        case = scenarios.load_for_job(connection, job.id).case
         count = totals.parts if self.by_day else totals.records
-        means = {"cost_usd": totals.cost / count, "shed_mwh": totals.shed / count}
-        return means | {"records": totals.records, "optimal": totals.optimal}
+        if "horizon" in job.parameters:
+            count = len({time and time.date() for time in case.times})
+        summary = {"cost_usd": totals.cost / count, "shed_mwh": totals.shed / count}
+        summary |= {"records": totals.records, "optimal": totals.optimal}
+        if case.may_leave_unserved:
+            summary["unserved_mwh"] = totals.unserved or 0.0
+        if is_billed(case):
+            summary |= {"periods": count} | billing.summary(connection, job, case, totals.cost)
+        return summary
+
+    def details(self, connection: Connection, job: JobRow) -> dict[str, Any]:
+        pinned = catalogue.scenario_data(connection, catalogue.scenario_by_id(connection, job.scenario_id))
+        return billing.details(job, scenarios.is_market(connection, pinned))
 
     def verify(self, connection: Connection, job: JobRow, parts: Sequence[PartRow]) -> Iterator[str]:
         headers = {header.part_id: header for header in results.headers(connection, job.id)}
@@ -116,6 +131,7 @@ def _is_intact(connection: Connection, header: ResultRow, case: Case) -> bool:
     return (
         solution.sha256 == header.sha256
         and stored == true
+        and results.meters_agree(connection, header, case, solution)
         and all(
             np.allclose([getattr(hour, name) for hour in hours], values, 1e-9, 1e-6)
             for name, values in results.derived(case, solution).items()

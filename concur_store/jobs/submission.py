@@ -55,6 +55,8 @@ def plan(kind_name: str, request: Request[Options]) -> Planned:
             f"The scenario's grid has no costs, which {kind.name} needs. Import it with costs, or export it "
             "with `concur data export`, fill in the units' costs and import that."
         )
+    if not kind.needs_costs and request.loaded.case.is_market:
+        raise InputError(f"{kind.name} is about a grid, and a market scenario has none.")
     layout = kind.plan(request)
     needs = [plan(need.kind, replace(request, options=need.options, policy=None)) for need in layout.needs]
     return Planned(kind, request, layout, needs)

@@ -123,12 +123,14 @@ class TrainingOptions(IdealOptions):
             kept["demand"] = 0  # Steady demand is the same at any lag, and this is its stored default.
         return Lags(self.lag.hours, tuple(sorted(kept.items())))
 
-    def ignored_by(self, resolved: "TrainingOptions") -> list[str]:
+    def ignored_by(self, resolved: "TrainingOptions", loaded: Loaded) -> list[str]:
         """A caution for each option that was given and makes no difference."""
         cautions = []
         for name in ("epsilon", "features"):
             if getattr(self, name) is not None and getattr(resolved, name) is None:
                 cautions.append(f"The method {self.method} takes no {Argument(name)}, so that is left out.")
+        if loaded.case.is_market and loaded.case.scenario.carbon_price and methods()[self.method].reads_site_prices:
+            cautions.append(f"The method {self.method} follows prices alone, and does not weigh the carbon price.")
         kept = dict(resolved.lag.exceptions)
         unused = [name for name, hours in self.lag.exceptions if name not in kept and hours != self.lag.hours]
         if unused:

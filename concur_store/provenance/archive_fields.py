@@ -11,5 +11,9 @@ ATTEMPT = (
     "worker", "pid", "packages", "status", "solver", "solver_status", "gap", "solve_seconds", "error", "started_at",
     "finished_at",
 )  # fmt: skip
-LATER_JOB = ("saving_usd", "worse_share", "caused_shed_mwh", "overflow_hours", "overflow_mwh")
+LATER_JOB = (
+    "saving_usd", "worse_share", "caused_shed_mwh", "overflow_hours", "overflow_mwh", "energy_bill_usd",
+    "demand_charges_usd", "demand_charge_saving_usd", "co2_t", "unserved_mwh", "periods", "limit_hours", "breach_hours",
+    "breach_mwh",
+)  # fmt: skip
 """Columns that an older archive lacks."""

@@ -19,9 +19,7 @@ from ..db.rows import JobRow, NamedRow, PartRow
 from ..domain.basics.errors import InputError
 from ..domain.basics.names import checked_name
 from ..domain.basics.source import SourceFile
-from ..domain.data.fleet import Fleet
-from ..domain.data.grid import Grid
-from ..domain.data.series import Series
+from ..domain.data.imported import SHAPES
 from ..domain.study.scenario import Scenario
 from ..formats.container import Reader
 from ..formats.documents import decode
@@ -30,7 +28,6 @@ from . import archive_fields as fields
 from .verification import check_job
 
 COLUMNS = ("what", "in_archive", "in_store", "new")
-_SHAPES = {"grid": Grid, "series": Series, "fleet": Fleet}
 
 
 def read(connection: Connection, path: Path, most_bytes: float) -> list[tuple[str, str, str, bool]]:
@@ -85,7 +82,7 @@ class _Import:
             return self._found(kind, entry, twins[0], False)
         for path, digest in entry["files"]:
             save_files(self._connection, [SourceFile(path, self._reader.get(digest))])
-        content = self._reader.get_object(_SHAPES[kind], entry, f"the {kind} {_label(entry)}")
+        content = self._reader.get_object(SHAPES[kind], entry, f"the {kind} {_label(entry)}")
         columns = self._naming(versions, entry, fields.DATA, versions.c.kind == kind)
         row = datasets.add_version(self._connection, content, entry["files"], **columns)
         if row.sources_sha256 != entry["sources_sha256"]:

@@ -76,7 +76,7 @@ def trail(connection: Connection, named: PolicyRow, deployment: DeploymentRow | 
     scenario_of = {row.id: row for row in found.scenarios}
     own = scenario_of[named.scenario_id]
     series = catalogue.data_by_id(connection, own.series_id) if own.series_id else None
-    zone = time_zone(rows_of(connection, t.series, series.dataset_id)[0].timezone) if series else None
+    zone = time_zone(own.timezone or rows_of(connection, t.series, series.dataset_id)[0].timezone) if series else None
     jobs = {job.id: _job(connection, job, scenario_of[job.scenario_id]) for job in found.jobs}
     return {
         "synthetic": any(row.synthetic for row in found.data),

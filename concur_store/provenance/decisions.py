@@ -11,7 +11,7 @@ from sqlalchemy import Connection, func, select, text
 
 from ..db import tables as t
 from ..db.catalogue import label
-from ..db.rows import DecisionRow, DeploymentRow
+from ..db.rows import DataRow, DecisionRow, DeploymentRow
 from ..domain.basics.hashing import sha256
 from ..domain.data.fleet import Fleet
 from ..domain.policy.decision import Decision, Precedent, describe_placement
@@ -20,7 +20,10 @@ _HASHED = (
     "at", "actor", "guard", "outcome", "reason", "latency_loss", "label", "checks", "warnings", "input_names",
     "input_values", "shifts", "site_loads",
 )  # fmt: skip
-_HASHED_IF_SET = ("starts_at", "assigned_pairs", "assigned", "precedents", "precedent_weights", "request_key")
+_HASHED_IF_SET = (
+    "starts_at", "assigned_pairs", "assigned", "precedents", "precedent_weights", "request_key", "limits",
+    "limits_sha256", "limit_mw", "unserved",
+)  # fmt: skip
 _STORED = ", ".join(("deployment_id", *_HASHED, *_HASHED_IF_SET, "sha256"))
 # One statement stores all the rows or none. They travel as JSON, which Python writes far quicker than arrays.
 _INSERT = text(f"""
@@ -47,13 +50,16 @@ def log(
     actor: str,
     at: datetime,
     key: str | None,
+    limits: DataRow | None = None,
 ) -> list[Decision] | None:
     """The decisions with their ids, or None if a request with the same idempotency `key` was logged meanwhile."""
     sites = {s.name: i for i, s in enumerate(fleet.sites)}
     users = {u.name: i for i, u in enumerate(fleet.users)}
-    entries = []
+    entries: list[dict[str, Any]] = []
     for row, decision in enumerate(decisions):
         assigned = [each for each in decision.allocation if each.computing > 0]
+        limit_mw = [load.limit_mw for load in decision.site_loads]
+        unserved = {each.user: each.computing for each in decision.unserved}
         entries.append(
             {
                 "deployment_id": deployment.id,
@@ -73,13 +79,18 @@ def log(
                 "precedents": [each.starts_at for each in decision.relied_on] or None,
                 "precedent_weights": [each.weight for each in decision.relied_on] or None,
                 "request_key": key and request_key(deployment.target, key, row),
+                "limits": limits and label(limits),
+                "limits_sha256": limits and limits.sha256,
+                "limit_mw": limit_mw if any(most is not None for most in limit_mw) else None,
+                "unserved": [unserved.get(user, 0.0) for user in users] if unserved else None,
             }
         )
     hashed = [entry | {"sha256": entry_hash(entry, deployment.sha256)} for entry in entries]
     ids = sorted(connection.scalars(_INSERT, {"entries": json.dumps(hashed, default=datetime.isoformat)}))
     if len(ids) < len(decisions):
         return None
-    return [replace(d, id=number, target=deployment.target) for d, number in zip(decisions, ids, strict=True)]
+    logged = {"target": deployment.target, "limits": entries[0]["limits"]}
+    return [replace(decision, id=number, **logged) for decision, number in zip(decisions, ids, strict=True)]
 
 
 def logged_under(connection: Connection, target: str, key: str, rows: int) -> Sequence[DecisionRow]:
@@ -93,9 +104,12 @@ def as_decision(row: DecisionRow, deployment: DeploymentRow, fleet: Fleet, synth
     allocation = np.zeros(fleet.distances.shape)
     allocation.flat[row.assigned_pairs or []] = row.assigned or 0
     precedents = zip(row.precedents or (), row.precedent_weights or (), strict=True)
+    unserved = np.array(row.unserved or [0.0] * len(fleet.users))
+    limit_mw = row.limit_mw or [None] * len(fleet.sites)
     return Decision(
         **{name: getattr(row, name) for name in ("id", "label", "guard", "outcome", "latency_loss", "starts_at")},
-        **describe_placement(fleet, row.shifts, row.site_loads, allocation),
+        **describe_placement(fleet, row.shifts, row.site_loads, allocation, unserved, limit_mw),
+        limits=row.limits,
         target=deployment.target,
         policy=label(deployment),
         reason=row.reason or None,

@@ -21,6 +21,7 @@ _UNUSED = text("""
         SELECT job_id FROM concur_data.policy_name
         UNION SELECT job_id FROM concur_data.study_point
         UNION SELECT settle_job_id FROM concur.target_status WHERE settle_job_id IS NOT NULL
+        UNION SELECT metered_job_id FROM concur.target_status WHERE metered_job_id IS NOT NULL
         UNION SELECT n.job_id FROM concur_data.job_need n
             JOIN concur_data.policy_name p ON p.job_id = n.needed_id AND (n.role = 'policy' OR n.role LIKE 'train %')
         UNION SELECT j.id FROM concur_data.job j JOIN concur_data.scenario s ON s.id = j.scenario_id

@@ -7,19 +7,22 @@ from typing import Any
 
 from sqlalchemy import Connection, bindparam, func, insert, select, text
 
-from ..db import catalogue, locks, policies
+from ..db import catalogue, locks, policies, scenarios
 from ..db import tables as t
 from ..db.catalogue import label
 from ..db.rows import DeploymentRow, PolicyRow
 from ..db.scenarios import altered
 from ..domain.basics.arguments import Argument
-from ..domain.basics.errors import NotFoundError, NothingLiveError, RefusedError, some, suggest
+from ..domain.basics.errors import InputError, NotFoundError, NothingLiveError, RefusedError, some, suggest
 from ..domain.basics.hashing import sha256
-from ..domain.basics.names import checked_name
+from ..domain.basics.names import checked_name, split_version
+from ..domain.data.fleet import Fleet
+from ..domain.data.limits import Limits
 from ..domain.policy.shapes import TrainedPolicy
 from . import lineage
 
 GENESIS = "0" * 64
+NO_LIMITS = "none"
 _GUARD_KNOWS_LAGS_FROM = {"evaluate": 3, "backtest": 2}
 """The first version of each kind in which the guard sees no more than the policy."""
 _CHAINED = (
@@ -32,7 +35,8 @@ ROWS = select(t.deployment, t.policy_name.c.name, t.policy_name.c.version, t.pol
 )
 
 _EVALUATIONS = text("""
-    SELECT j.id, j.cost_usd, avg(uncoordinated.cost) AS uncoordinated_usd
+    SELECT j.id, j.cost_usd, avg(uncoordinated.cost) AS uncoordinated_usd,
+           coalesce(j.demand_charge_saving_usd / j.records, 0) AS charges_saved_usd
     FROM concur_data.job j
     JOIN concur_data.part p ON p.job_id = j.id
     JOIN concur_data.job_need n ON n.job_id = j.id AND n.role = 'dispatch'
@@ -42,13 +46,18 @@ _EVALUATIONS = text("""
     WHERE j.id = ANY(:jobs)
     GROUP BY j.id ORDER BY j.id
 """)
+_OBEYING = text("""
+    SELECT d.target, n.job_id FROM concur.deployments d
+    JOIN concur_data.policy_name n ON (n.name, n.version) = (d.policy, d.version) WHERE d.live AND d.limits = :limits
+""")
 _NOW = text("SELECT * FROM concur_data.latest_deployment(:target)")
 _LATEST = ROWS.where(t.deployment.c.target == bindparam("target")).order_by(t.deployment.c.id.desc()).limit(1)
 
 
 def entry_hash(entry: Mapping[str, Any], policy: str | None) -> str:
     """`policy` is the name and version that was deployed."""
-    return sha256({name: entry[name] for name in _CHAINED} | {"policy": policy})
+    limits = {"limits": entry["limits"]} if entry["limits"] else {}
+    return sha256({name: entry[name] for name in _CHAINED} | {"policy": policy} | limits)
 
 
 def is_intact(row: DeploymentRow) -> bool:
@@ -129,31 +138,40 @@ def _absent(connection: Connection, target: str, at: datetime | None = None) -> 
 
 
 def deploy(
-    connection: Connection, policy: PolicyRow, target: str, actor: str, reason: str, force: bool
+    connection: Connection, policy: PolicyRow, target: str, actor: str, reason: str, force: bool, limits: str | None
 ) -> tuple[DeploymentRow, bool]:
-    """The deployment, and whether it is new. Deploying the policy that is already live adds nothing."""
+    """The deployment, and whether it is new. Deploying what is already live adds nothing.
+
+    A target keeps its `limits` unless others are named, or "none".
+    """
     checked_name(target, "target")
     locks.hold(connection, locks.DEPLOYMENT)
     rows = history(connection, target)
-    if rows and rows[-1].policy_name_id == policy.id:
+    if limits is None and rows:
+        limits = rows[-1].limits
+    if limits is not None and limits.casefold() == NO_LIMITS:
+        limits = None
+    is_live = bool(rows) and rows[-1].policy_name_id == policy.id
+    if is_live and rows[-1].limits == limits:
         return rows[-1], False
     objection = _objection(connection, policy)
-    if objection and not force:
+    if objection and not force and not is_live:
         raise RefusedError(f"{objection} To deploy it regardless, add {Argument('force', True)}, which is recorded.")
-    return _append(connection, target, "deploy", policy, actor, reason, objection), True
+    return _append(connection, target, "deploy", policy, actor, reason, objection, limits), True
 
 
 def rollback(connection: Connection, target: str, actor: str, reason: str) -> DeploymentRow:
-    """Undo the latest deploy or retire that has not been undone."""
+    """Undo the latest deploy or retire that has not been undone. The target keeps its limits."""
     locks.hold(connection, locks.DEPLOYMENT)
     stack: list[DeploymentRow] = []
-    for row in known_history(connection, target):
+    rows = known_history(connection, target)
+    for row in rows:
         stack = _undone(stack) if row.action == "rollback" else [*stack, row]
     stack = _undone(stack)
     if not stack:
         raise RefusedError(f'"{target}" has no earlier policy to go back to. `concur policy retire` stops it.')
     policy = catalogue.policy_by_id(connection, stack[-1].policy_name_id)
-    return _append(connection, target, "rollback", policy, actor, reason, stack[-1].forced_past)
+    return _append(connection, target, "rollback", policy, actor, reason, stack[-1].forced_past, rows[-1].limits)
 
 
 def _undone(stack: list[DeploymentRow]) -> list[DeploymentRow]:
@@ -163,8 +181,7 @@ def _undone(stack: list[DeploymentRow]) -> list[DeploymentRow]:
 
 def retire(connection: Connection, target: str, actor: str, reason: str) -> DeploymentRow:
     locks.hold(connection, locks.DEPLOYMENT)
-    live(connection, target)
-    return _append(connection, target, "retire", None, actor, reason, None)
+    return _append(connection, target, "retire", None, actor, reason, None, live(connection, target).limits)
 
 
 def _objection(connection: Connection, policy: PolicyRow) -> str | None:
@@ -172,10 +189,12 @@ def _objection(connection: Connection, policy: PolicyRow) -> str | None:
     if not evaluations:
         return f"{label(policy)} has no held-out evaluation (`concur submit evaluate` or `backtest` makes one)."
     for row in evaluations:
-        if row.cost_usd - row.uncoordinated_usd > 1e-7 * abs(row.uncoordinated_usd) + 1e-6:
+        cost = row.cost_usd - row.charges_saved_usd
+        if cost - row.uncoordinated_usd > 1e-7 * abs(row.uncoordinated_usd) + 1e-6:
+            counting = ", counting the change in demand charges" if row.charges_saved_usd else ""
             return (
                 f"{label(policy)} did worse than no coordination in job {row.id}: "
-                f"{row.cost_usd:,.2f} $/h against {row.uncoordinated_usd:,.2f}."
+                f"{cost:,.2f} $/h against {row.uncoordinated_usd:,.2f}{counting}."
             )
     return None
 
@@ -188,7 +207,10 @@ def _append(
     actor: str,
     reason: str,
     forced_past: str | None,
+    limits: str | None,
 ) -> DeploymentRow:
+    if limits and policy:
+        _require_sites(connection, limits, policy)
     head = connection.execute(select(t.chain_head)).one()
     now = connection.execute(select(func.clock_timestamp())).scalar_one()
     newest = connection.scalar(select(t.deployment.c.at).where(t.deployment.c.id == head.length))
@@ -204,12 +226,37 @@ def _append(
         "actor": actor,
         "reason": reason.replace("\0", "").encode(errors="replace").decode(),
         "forced_past": forced_past,
+        "limits": limits,
         "previous_sha256": head.sha256,
     }
     connection.execute(
         insert(t.deployment).values(sha256=entry_hash(entry, label(policy) if policy else None), **entry)
     )
     return connection.execute(ROWS.where(t.deployment.c.id == entry["id"])).one()
+
+
+def _require_sites(connection: Connection, limits: str, policy: PolicyRow) -> None:
+    if split_version(limits)[1] is not None:
+        raise InputError(
+            f"A deployment obeys the newest version of its limits, so name them without one, not {limits}."
+        )
+    orders = scenarios.load_data(connection, catalogue.data(connection, "limits", limits), Limits)
+    orders.site_positions(_fleet_of(connection, policy.job_id), f"the policy {label(policy)}")
+
+
+def require_obeyable(connection: Connection, name: str, limits: Limits) -> list[str]:
+    """Refuse limits that name a site which some target that obeys them does not have. Returns those targets."""
+    locks.hold(connection, locks.DEPLOYMENT)
+    obeying = connection.execute(_OBEYING, {"limits": name}).all()
+    for row in obeying:
+        limits.site_positions(_fleet_of(connection, row.job_id), f'the target "{row.target}", which obeys them')
+    return [row.target for row in obeying]
+
+
+def _fleet_of(connection: Connection, training_id: int) -> Fleet:
+    fleet_id = catalogue.scenario_of_job(connection, training_id).fleet_id
+    assert fleet_id is not None
+    return scenarios.load_data(connection, catalogue.data_by_id(connection, fleet_id), Fleet)
 
 
 def describe(row: DeploymentRow) -> dict[str, Any]:
@@ -224,6 +271,7 @@ def describe(row: DeploymentRow) -> dict[str, Any]:
         "forced": row.forced_past is not None,
         "forced_past": row.forced_past,
         "sha256": row.sha256,
+        "limits": row.limits,
     }
 
 

@@ -40,6 +40,13 @@ _DEPLOYMENTS = text("""
     FROM concur.deployments d JOIN concur_data.policy_name n ON (n.name, n.version) = (d.policy, d.version)
     WHERE n.id = ANY(CAST(:names AS bigint[])) ORDER BY d.id
 """)
+_METERED_JOBS = text("""
+    SELECT id, parameters ->> 'target' AS target FROM concur_data.job
+    WHERE kind = 'settle'
+        AND ARRAY[parameters ->> 'metered_sha256', parameters ->> 'limits_sha256'] && CAST(:hashes AS text[])
+    ORDER BY id
+""")
+_OBEYING = text("SELECT id, target, limits, live FROM concur.deployments WHERE limits = ANY(CAST(:names AS text[]))")
 _LIVE_POLICIES = text("SELECT policy || '@' || version FROM concur.deployments WHERE live")
 
 
@@ -122,7 +129,15 @@ def of_data(connection: Connection, versions: Sequence[DataRow]) -> list[Dependa
     )
     scenarios = connection.execute(select(t.scenario).where(pins).order_by(columns.id)).all()
     listed = [Dependant("scenario", label(row), row.sha256) for row in scenarios]
-    return listed + of_jobs(connection, scenario_ids=[row.id for row in scenarios])
+    listed += of_jobs(connection, scenario_ids=[row.id for row in scenarios])
+
+    hashes = {"hashes": [row.sha256 for row in versions]}
+    for job in connection.execute(_METERED_JOBS, hashes):
+        listed.append(Dependant("job", str(job.id), f"settle of {job.target}, with meter readings"))
+    names = {"names": [row.name for row in versions if row.kind == "limits"]}
+    for row in connection.execute(_OBEYING, names):
+        listed.append(Dependant("deployment", row.target, f"number {row.id}, which obeys {row.limits}", row.live))
+    return listed
 
 
 def of_jobs(connection: Connection, job_ids: Sequence[int] = (), scenario_ids: Sequence[int] = ()) -> list[Dependant]:

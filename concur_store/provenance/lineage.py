@@ -5,11 +5,12 @@ from dataclasses import dataclass
 
 from sqlalchemy import Connection, select
 
-from ..db import catalogue
+from ..db import catalogue, datasets
 from ..db import tables as t
 from ..db.rows import DataRow, JobRow, ScenarioRow
 from ..domain.basics.hashing import sha256
 from ..jobs import queue
+from ..jobs.kind import kind_named
 
 
 @dataclass(frozen=True)
@@ -30,6 +31,9 @@ def ancestry(connection: Connection, job_ids: Sequence[int], scenario_ids: Seque
         for scenario_id in sorted({*scenario_ids, *(job.scenario_id for job in jobs)})
     ]
     data = {row.id: row for scenario in scenarios for _, row in catalogue.scenario_data(connection, scenario)}
+    for job in jobs:
+        for digest in kind_named(job.kind).data_used(job):
+            data |= {row.id: row for row in datasets.with_hash(connection, digest)[:1]}
     return Ancestry(jobs, scenarios, [data[version_id] for version_id in sorted(data)])
 
 

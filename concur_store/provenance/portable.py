@@ -14,6 +14,7 @@ from ..domain.policy.features import unit_of
 from ..domain.policy.inputs import LABELS
 from ..domain.policy.shapes import TrainedPolicy, shape_of
 from ..formats import documents, writing
+from ..formats.plain.limits import given_limits
 from ..formats.reading.context import Reading
 from ..formats.reading.files import open_file
 from ..formats.reading.structured import read_json
@@ -150,6 +151,7 @@ class Policy:
         guard: str = "project",
         refuse_outside: float | None = None,
         fallback: bool = False,
+        limits: Any = None,
     ) -> Decision:
         """Return a shift that the fleet can serve. The grid is not checked.
 
@@ -158,14 +160,24 @@ class Policy:
             guard: "project" and "fleet" move a shift into the fleet's limits. "paper" refuses one beyond them.
             refuse_outside: Shift nothing if a feature is outside its training range by more than this share of it.
             fallback: If inputs are missing, give the nominal allocation instead of an error.
+            limits: The most MW by site, as in {"Texas": 60}. Or orders, which apply by the `starts_at` of the features:
+                a file, a DataFrame or a list of mappings, with site, starts_at, ends_at and max_mw.
 
         Returns:
             The shift, each site's load, and the allocation of users to sites.
         """
-        return self._decider.decide([features], guard, refuse_outside=refuse_outside, fallback=fallback)[0]
+        return self.decide_many(
+            [features], guard=guard, refuse_outside=refuse_outside, fallback=fallback, limits=limits
+        )[0]
 
     def decide_many(
-        self, features: Any, *, guard: str = "project", refuse_outside: float | None = None, fallback: bool = False
+        self,
+        features: Any,
+        *,
+        guard: str = "project",
+        refuse_outside: float | None = None,
+        fallback: bool = False,
+        limits: Any = None,
     ) -> list[Decision]:
         """Decide for many hours at once.
 
@@ -174,8 +186,11 @@ class Policy:
             guard: As for `decide`.
             refuse_outside: As for `decide`.
             fallback: As for `decide`.
+            limits: As for `decide`.
 
         Returns:
             A decision for each row.
         """
-        return self._decider.decide(as_rows(features), guard, refuse_outside=refuse_outside, fallback=fallback)
+        obeyed = None if limits is None else given_limits(limits, self._policy.fleet)
+        rows = as_rows(features)
+        return self._decider.decide(rows, guard, refuse_outside=refuse_outside, fallback=fallback, limits=obeyed)

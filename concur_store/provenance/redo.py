@@ -77,10 +77,12 @@ class Redo:
             return newest if newest and newest.name == data.name else data
 
         pinned = [(role, renewed(data)) for role, data in catalogue.scenario_data(self._connection, row)]
-        scenario = scenarios.define(pinned, scenarios.settings_of(row))
-        if scenario.sha256 == row.sha256:
+        if scenarios.define(pinned, scenarios.settings_of(row)).sha256 == row.sha256:
             return
         try:
+            if scenarios.is_market(self._connection, pinned):  # The sites may now be at other locations.
+                pinned = list(scenarios.with_market(self._connection, pinned[1:], self._actor))
+            scenario = scenarios.define(pinned, scenarios.settings_of(row))
             scenarios.check(self._connection, pinned, scenario)
         except InputError as error:
             raise InputError(

@@ -57,8 +57,9 @@ def _raw_shifts(task: Task[Options], policy: TrainedPolicy) -> Floats:
     known = KnownInputs(task, policy.knowledge)
     features = known.features(task.case, policy.used_names).values
     demand = policy.knowledge.planned_demand(known.demand(task.case), policy.fleet)
-    unshifted = nominal_for(policy.fleet, demand, task.run)
-    return np.array([shift for shift, _ in map(rule_for(policy).decide, features, unshifted.allocation)])
+    unshifted = nominal_for(policy.fleet, demand, task.run, task.case.site_capacity)
+    rule = rule_for(policy)
+    return np.array([rule.decide(values, unshifted.take([row]))[0] for row, values in enumerate(features)])
 
 
 def _made(task: Task[Options], shift: Floats) -> bool:

@@ -4,6 +4,9 @@ from typing import Any
 
 from sqlalchemy import Connection, text
 
+from ..db import catalogue
+from ..domain.basics.errors import counted, some
+from ..jobs.kind import kind_named
 from . import deployments
 
 MOST_FALLBACKS = 0.2
@@ -18,6 +21,14 @@ _DRIFT = text("""
 _RECENT = text("""
     SELECT id, at AS decided_at, starts_at, outcome, nullif(reason, '') AS reason, latency_loss
     FROM concur_data.decision WHERE deployment_id = :deployment ORDER BY id DESC LIMIT 5
+""")
+
+
+_SHORT = text("""
+    SELECT id FROM (SELECT * FROM concur_data.decision WHERE deployment_id = :deployment ORDER BY id DESC LIMIT 168) d
+    WHERE unserved IS NOT NULL OR (limit_mw IS NOT NULL AND EXISTS (
+        SELECT FROM concur.decision_site_loads WHERE decision_id = d.id AND load_mw > limit_mw + 1e-4))
+    ORDER BY id DESC
 """)
 
 
@@ -41,6 +52,14 @@ def status(connection: Connection, target: str, max_silence_hours: float | None 
         problems.append(
             f"Its decisions cost ${-row.settled_saving_usd:,.0f} more than no coordination, in job {row.settle_job_id}."
         )
+    if row.breach_hours:
+        problems.append(
+            f"Its meters show {row.breach_mwh:,.4g} MWh beyond the limits, in {counted(row.breach_hours, 'hour')}. "
+            f"See `concur job show {row.metered_job_id}`."
+        )
+    short = connection.scalars(_SHORT, {"deployment": deployment.id}).all()
+    if short:
+        problems.append(f"Some recent decisions leave work unserved, or breach a limit: {some(short)}.")
     silent_hours = row.silence.total_seconds() / 3600
     if max_silence_hours is not None and silent_hours > max_silence_hours:
         problems.append(f"It has decided nothing for {silent_hours:,.1f} hours.")
@@ -50,5 +69,13 @@ def status(connection: Connection, target: str, max_silence_hours: float | None 
         "policy": f"{row.policy}@{row.version}",
         "problems": problems,
         "recent": [each._asdict() for each in connection.execute(_RECENT, {"deployment": deployment.id})],
+        "orders": _orders(connection, row.metered_job_id),
         "drift": [each._asdict() for each in connection.execute(_DRIFT, {"target": target})],
     }
+
+
+def _orders(connection: Connection, job_id: int | None) -> list[dict[str, Any]]:
+    """What a metered settlement says of each order."""
+    if job_id is None:
+        return []
+    return list(kind_named("settle").details(connection, catalogue.job(connection, job_id))["orders"])

@@ -143,6 +143,8 @@ def check_job(connection: Connection, job: JobRow) -> Iterator[str]:
         stored = getattr(job, name)
         if stored is None and first_release and name in archive_fields.LATER_JOB:
             continue  # The first release did not work these out.
+        if stored is None and job.kind == "day-ahead" and name.endswith("saving_usd"):
+            continue  # Its baseline had failed, and has been solved since.
         if not _agree(stored, value):
             yield f"its summary's {name} does not match its results"
 

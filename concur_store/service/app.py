@@ -1,12 +1,14 @@
 """The routes."""
 
 import re
+import time
 from functools import partial
 from importlib.metadata import version
 from typing import Annotated, Any, Literal
 
 from fastapi import APIRouter, Depends, FastAPI, Header, HTTPException, Request
 from fastapi.concurrency import run_in_threadpool
+from fastapi.responses import PlainTextResponse
 from fastapi.security import HTTPBearer
 from fastapi_offline import FastAPIOffline
 
@@ -18,6 +20,7 @@ from ..store import Store
 from . import console
 from .gate import admit, body_of, known_parameters
 from .grouping import Grouping
+from .metrics import MEDIA_TYPE, Metrics
 from .problems import answer_errors, declared
 
 _SHORT_BODY_BYTES = 20_000  # Such JSON is read in less time than handing it to a thread would take.
@@ -56,6 +59,7 @@ def create_app(store: Store, token: str | None) -> FastAPI:
         prefix="/v1/targets/{target:path}", dependencies=guards, responses=declared(401, 403, 404, 422, 503)
     )
     grouping = Grouping()
+    metrics = Metrics(store._database)
     answer_errors(app)
 
     @app.get("/health", responses=declared(503))
@@ -63,6 +67,11 @@ def create_app(store: Store, token: str | None) -> FastAPI:
         """Whether the store can be reached. It needs no token."""
         store.jobs.workers()
         return {"status": "ok"}
+
+    @app.get("/metrics", dependencies=guards, responses=declared(401, 403, 503), response_class=PlainTextResponse)
+    def scrape() -> PlainTextResponse:
+        """Each site's decided load and limit, the decisions and their age, and the queue, for Prometheus."""
+        return PlainTextResponse(metrics.exposition(), media_type=MEDIA_TYPE)
 
     @targets.post("/decide", openapi_extra={"requestBody": _FEATURES}, responses=declared(409, 413, 415))
     async def decide(
@@ -76,6 +85,7 @@ def create_app(store: Store, token: str | None) -> FastAPI:
         idempotency_key: Annotated[str | None, Header()] = None,
     ) -> Decision | list[Decision]:
         """Decide for one JSON object, or for each row of a JSON list or CSV table. Every decision is logged."""
+        started = time.perf_counter()
         known_parameters(request, "guard", "grid_check", "ac_check", "refuse_outside", "fallback")
         rows, single = await _features(request, fallback)
         ask = partial(
@@ -93,6 +103,7 @@ def create_app(store: Store, token: str | None) -> FastAPI:
             decided = [await grouping.decide(lane, ask, rows[0])]
         else:
             decided = list(await run_in_threadpool(ask, rows))
+        metrics.latency.labels(target).observe(time.perf_counter() - started)
         return decided[0] if single else decided
 
     @targets.get("/policy")

@@ -11,14 +11,15 @@ from ..domain.basics import settings
 from ..domain.basics.arguments import Argument
 from ..domain.basics.errors import InputError, some
 from ..domain.data.descriptions import size_of
-from .importing import Importing, PathLike
+from .importing import Importing
+from .saving import PathLike
 
 if TYPE_CHECKING:
     from pandas import DataFrame
 
 
 class Data(Importing):
-    """Grids, hourly series and fleets: import, list, export and delete them."""
+    """Grids, hourly series, fleets and limits: import, list, export and delete them."""
 
     def list(self) -> "DataFrame":
         """List every version of every data set.
@@ -36,7 +37,7 @@ class Data(Importing):
 
         Args:
             name: `name`, or `name@version`.
-            kind: "grid", "series" or "fleet". By default, all of that name.
+            kind: "grid", "series", "fleet" or "limits". By default, all of that name.
 
         Returns:
             A row for each: its size, origin and hash.
@@ -74,7 +75,7 @@ class Data(Importing):
         Args:
             name: `name`, or `name@version`.
             to: A folder, an .xlsx workbook or, for a series, a .csv or .parquet file.
-            kind: "grid", "series" or "fleet". By default, all of that name.
+            kind: "grid", "series", "fleet" or "limits". By default, all of that name.
             sources: Write the files that were imported instead, byte for byte.
             overwrite: Replace files that exist.
 
@@ -102,7 +103,7 @@ class Data(Importing):
 
         Args:
             name: `name`, or `name@version`.
-            kind: "grid", "series" or "fleet". By default, all of that name.
+            kind: "grid", "series", "fleet" or "limits". By default, all of that name.
 
         Returns:
             The kind and `name@version` of each.

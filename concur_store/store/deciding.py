@@ -3,19 +3,25 @@
 from collections.abc import Sequence
 from typing import Any
 
-from sqlalchemy import Connection
+from sqlalchemy import Connection, text
 
 from ..db import catalogue, policies, scenarios
 from ..db import tables as t
 from ..db.catalogue import label
 from ..db.database import Database
-from ..db.rows import DeploymentRow
+from ..db.rows import DataRow, DeploymentRow
 from ..domain.basics.errors import InputError, RefusedError
+from ..domain.data.limits import Limits
 from ..domain.policy.decision import Decision
 from ..models.policies.deciding import Decider
 from ..provenance import decisions, deployments
 
 _MOST_KEPT = 32
+_NEWEST_LIMITS = text("""
+    SELECT v.id, v.kind, v.name, v.version, v.dataset_id, d.sha256
+    FROM concur_data.dataset_version v JOIN concur_data.dataset d ON d.id = v.dataset_id
+    WHERE v.kind = 'limits' AND v.name = :name ORDER BY v.version DESC LIMIT 1
+""")
 
 
 class LiveDecisions:
@@ -44,10 +50,17 @@ class LiveDecisions:
             deployment, decider = self._ready.get(sha256) or self._prepare(
                 connection, deployments.live(connection, target, at)
             )
-            logged = decisions.log(
-                connection, deployment, decider.fleet, decider.decide(rows, **options), actor, at, key
-            )
+            version, limits = self._newest_limits(connection, deployment)
+            decided = decider.decide(rows, limits=limits, **options)
+            logged = decisions.log(connection, deployment, decider.fleet, decided, actor, at, key, version)
             return logged or self._repeated(connection, target, rows, key or "", looked_up, guard)
+
+    def _newest_limits(self, connection: Connection, deployment: DeploymentRow) -> tuple[DataRow | None, Limits | None]:
+        """The database is asked every time, so that an order counts as soon as it is stored."""
+        if deployment.limits is None:
+            return None, None
+        row: Any = connection.execute(_NEWEST_LIMITS, {"name": deployment.limits}).one()
+        return row, scenarios.load_data(connection, row, Limits)
 
     def _prepare(self, connection: Connection, deployment: DeploymentRow) -> tuple[DeploymentRow, Decider]:
         ready = self._ready.get(deployment.sha256) or (deployment, _decider(connection, deployment))

@@ -23,6 +23,14 @@ _SUMMARY = (
     "fallbacks",
     "overflow_hours",
     "overflow_mwh",
+    "energy_bill_usd",
+    "demand_charges_usd",
+    "demand_charge_saving_usd",
+    "co2_t",
+    "unserved_mwh",
+    "limit_hours",
+    "breach_hours",
+    "breach_mwh",
     "optimal",
     "gap",
     "solve_seconds",
@@ -57,7 +65,7 @@ class Job:
         submitted_by: By whom.
         finished_at: When it ended.
         summary: Its headline results; None until it ends. `cost_usd` and `shed_mwh` are means per hour, or per day for
-            a commitment. `saving_usd` is the total over all its hours.
+            a commitment. The other sums of money and energy are totals, and `saving_usd` is net of demand charges.
         error: Why it failed or was cancelled.
         reused: From `submit`: whether an identical job was already there.
         search: While a commitment is solved: its `part`, `best_cost_usd`, `lower_bound_usd` and `gap`.
@@ -88,6 +96,18 @@ class Job:
             title += " (synthetic data)"
         return html_card(title, facts | (self.search or {}) | (self.summary or {}))
 
+    def _warnings(self) -> list[str]:
+        """What in its summary a user must not overlook."""
+        summary = self.summary or {}
+        found = [summary["warning"]] if "warning" in summary else []
+        if summary.get("unserved_mwh"):
+            found.append(
+                f"{summary['unserved_mwh']:,.6g} MWh of work fits at no site that may serve it, and is unserved."
+            )
+        if summary.get("breach_hours"):
+            found.append(f"the sites draw {summary['breach_mwh']:,.6g} MWh beyond their limits.")
+        return [f"Job {self.id}: {warning}" for warning in found]
+
     def raise_for_status(self) -> None:
         """Raise JobError if the job failed or was cancelled."""
         if self.error is not None:
@@ -105,7 +125,10 @@ def snapshots(connection: Connection, job_ids: Sequence[int]) -> list[Job]:
         summary = {name: row[name] for name in (*_SUMMARY, "error") if row[name] is not None}
         if row["fallbacks"] is not None:
             summary.setdefault("captured_share", None)
-        if row["status"] == "succeeded" and (row["worse_share"] is not None or row["cost_usd"] is None):
+        if row["market"]:
+            summary = {name: value for name, value in summary.items() if not name.endswith("shed_mwh")}
+        has_details = row["worse_share"] is not None or row["energy_bill_usd"] is not None or row["cost_usd"] is None
+        if row["status"] == "succeeded" and has_details:
             from ..jobs.kind import kind_named  # It loads NumPy, which listing jobs does without.
 
             summary |= kind_named(row["kind"]).details(connection, catalogue.job(connection, row["id"]))

@@ -23,11 +23,15 @@ class JobOptions(TypedDict, total=False):
             ideal, train, uc.
         guard: How a raw shift becomes a decision. With a lag, or with fleet, the grid is not checked. Default: project.
             For backtest, evaluate.
+        horizon: Plan a day at a time, the default, or each month with hindsight, demand charges included. For day-
+            ahead, uc.
+        idle_batteries: Leave the batteries idle. For uc.
         lag: How many hours old the features and the demand are. NAME=HOURS sets a group or one feature apart, as in
             price=0. Repeatable. Default: 0. For backtest, train.
         look_ahead: With `carry_state`: hours of the next day that steer each day. Default: 24 with batteries, else 0.
             For day-ahead, uc.
         margin: Decide for so much more than the demand that is known. Default: 0. For backtest, train.
+        metered: A series of meter readings, site_load:SITE in MW, to set beside the limits. For settle.
         method: How to train it. Default: concur. For backtest, train.
         movable: With `sites`: how far each may run above or below its share. For headroom.
         redispatch_limit: How far a unit may move, as a share of its capacity. Default: 1. For backtest, dispatch,
@@ -60,9 +64,12 @@ class JobOptions(TypedDict, total=False):
     formulation: Literal["convex", "kkt"] | None
     gap: float | str | None
     guard: Literal["project", "paper", "fleet"] | None
+    horizon: Literal["day", "month"] | None
+    idle_batteries: bool | None
     lag: int | str | Sequence[int | str] | Mapping[str, int] | None
     look_ahead: int | None
     margin: float | str | None
+    metered: Sequence[str] | str | None
     method: Literal["follow-price", "constant", "base", "concur", "forest"] | None
     movable: float | str | None
     redispatch_limit: float | str | None

@@ -103,6 +103,8 @@ class Jobs(Section):
             warn(caution)
         announce(self._context, [job_id])
         job = self.wait(job_id) if wait else self.show(job_id)
+        for warning in job._warnings() if wait else ():
+            warn(warning)
         return replace(job, reused=reused, policy=catalogue.label(named) if named else job.policy)
 
     def show(self, job_id: int) -> Job:

@@ -116,7 +116,9 @@ class Policies(Section):
             version=row.version,
         )
 
-    def deploy(self, name: str, to: str, *, reason: str = "", force: bool = False) -> Deployment:
+    def deploy(
+        self, name: str, to: str, *, reason: str = "", force: bool = False, limits: str | None = None
+    ) -> Deployment:
         """Make a policy the one that decides for a target.
 
         Args:
@@ -124,6 +126,7 @@ class Policies(Section):
             to: The target, which is created if it is new.
             reason: Why, for the record.
             force: Deploy even a policy with no held-out evaluation, or one that did worse than no coordination.
+            limits: The limits whose newest version each decision obeys, or "none". By default the target keeps its own.
 
         Returns:
             The entry added to the history.
@@ -132,9 +135,11 @@ class Policies(Section):
         with self._database.begin() as connection:
             row = catalogue.trained_policy(connection, name)
             policy = policies.load(connection, row.job_id)
-            deployment, new = deployments.deploy(connection, row, to, actor, reason, force)
+            deployment, new = deployments.deploy(connection, row, to, actor, reason, force, limits)
             loaded = scenarios.load(connection, catalogue.scenario_by_id(connection, row.scenario_id))
-            doubts = deployments.doubtful_evidence(connection, row.job_id, policy)
+            doubts = [] if loaded.case.is_market else deployments.doubtful_evidence(connection, row.job_id, policy)
+        if loaded.limits and not deployment.limits:
+            doubts.append(f"It was trained under limits, and will obey none. Name them with {Argument('limits')}.")
         if new:
             modelled = from_dispatch(loaded.case, loaded.observed, policy.used_names)
             for message in (*unavailable(policy.used_names, modelled, policy.knowledge), *doubts):
@@ -178,7 +183,7 @@ class Policies(Section):
             A row for each, with the latest thing that happened to it.
         """
         return self._context.query("""
-            SELECT target, policy || '@' || version AS policy, action, valid_from AS "at", actor, reason, forced
+            SELECT target, policy || '@' || version AS policy, action, valid_from AS "at", actor, reason, forced, limits
             FROM concur.deployments WHERE valid_until IS NULL ORDER BY target
         """)
 

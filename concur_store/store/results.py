@@ -5,11 +5,14 @@ from typing import Any, NotRequired, TypedDict
 
 
 class ScenarioDetails(TypedDict):
-    """A scenario's settings, the data sets that it pins as `name@version`, and what it covers."""
+    """A scenario's settings, the data sets that it pins as `name@version`, and what it covers.
+
+    A `market` scenario has no grid. An infinite `latency_loss` is no bound.
+    """
 
     name: str
     version: int
-    grid: str
+    grid: str | None
     series: str | None
     fleet: str | None
     observed: list[str]
@@ -25,6 +28,10 @@ class ScenarioDetails(TypedDict):
     outages: int
     outages_left_out: list[str]
     carbon_price: float
+    market: bool
+    more_series: list[str]
+    timezone: str | None
+    limits: str | None
     records: int
     days: int
     synthetic: bool
@@ -72,6 +79,7 @@ class Deployment(TypedDict):
     forced: bool
     forced_past: str | None
     sha256: str
+    limits: str | None
 
 
 class TargetStatus(TypedDict):
@@ -97,6 +105,11 @@ class TargetStatus(TypedDict):
     recent_without_inputs: int
     settled_what_if: bool | None
     settled_overflow_mwh: float | None
+    limits: str | None
+    metered_job_id: int | None
+    breach_hours: int | None
+    breach_mwh: float | None
+    orders: list[dict[str, Any]]
 
 
 class AuditTrail(TypedDict):

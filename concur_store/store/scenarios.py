@@ -9,20 +9,19 @@ from sqlalchemy import Connection, select
 from ..db import catalogue, datasets, locks, scenarios
 from ..db import tables as t
 from ..db.catalogue import label
-from ..db.rows import ScenarioRow
+from ..db.rows import DataRow, ScenarioRow
 from ..domain.basics.arguments import Argument
-from ..domain.basics.errors import InputError, some
-from ..domain.basics.names import checked_name, folded
+from ..domain.basics.errors import InputError
+from ..domain.basics.names import checked_name
 from ..domain.data.descriptions import sum_of_loads
-from ..domain.data.emissions import co2_factor, priced_by_mean
 from ..domain.data.imported import DataSet, Imported
-from ..domain.data.outages import left_out, outages
+from ..domain.data.outages import outages
 from ..domain.data.profiles import copper_plate
-from ..domain.data.series import Series
 from ..domain.study.scenario import parse_settings
 from .arguments import warn
 from .context import Section
 from .results import ScenarioDetails
+from .scenario_remarks import remarks
 
 if TYPE_CHECKING:
     from pandas import DataFrame
@@ -38,7 +37,7 @@ class Scenarios(Section):
         name: str,
         *,
         grid: str | None = None,
-        series: str | None = None,
+        series: Sequence[str] | str | None = None,
         fleet: str | None = None,
         observed: Sequence[str] | str = (),
         penetration: float | str | None = None,
@@ -46,11 +45,13 @@ class Scenarios(Section):
         first_day: date | str | None = None,
         last_day: date | str | None = None,
         hour: int | None = None,
-        window: tuple[int, int] | str = (16, 20),
+        window: tuple[int, int] | str | None = None,
         shed_cost: float | str | None = None,
         units_may_idle: bool = False,
         contingencies: Literal["none", "all", "listed"] = "none",
         carbon_price: float = 0.0,
+        timezone: str | None = None,
+        limits: str | None = None,
     ) -> ScenarioDetails:
         """Create a scenario, pinned to the present versions of its data.
 
@@ -58,20 +59,24 @@ class Scenarios(Section):
 
         Args:
             name: What to call it.
-            grid: The grid. Without one, the series' loads are put on a copper plate, on which only `headroom` runs.
-            series: Hourly loads and renewables. Without it, the grid's own loads are the one record.
+            grid: The grid. Without one, a fleet and prices make a market scenario. Loads are put on a copper plate, on
+                which only `headroom` runs.
+            series: Hourly loads and renewables, or prices. Several are joined, over the hours that they all have.
+                Without any, the grid's own loads are the one record.
             fleet: The data centers.
             observed: Series of published data, to use as a policy's features.
             penetration: Scale the fleet to this share of peak load.
-            latency_loss: How far latency may rise, as a share.
+            latency_loss: How far latency may rise, as a share, or "none" for no bound.
             first_day: The first day, on the series' clock.
             last_day: The last day, included.
             hour: Limit one-hour jobs to this hour of each day, 0 to 23.
-            window: The hours of day-ahead shifting, both included.
+            window: The hours of day-ahead shifting, both included. By default 16-20, and in a market 0-23.
             shed_cost: In $/MWh, or "forbidden". By default what the grid says, else 10,000.
             units_may_idle: Let one-hour jobs run every unit down to zero.
             contingencies: Stay secure against the loss of any one line, or of one on the grid's list.
-            carbon_price: In $/t, added to the units' costs.
+            carbon_price: In $/t, added to the units' costs, or to a market's prices.
+            timezone: The clock of its days, months and hours. By default, the first series'.
+            limits: Orders that limit what the sites draw.
 
         Returns:
             What `show` returns.
@@ -80,15 +85,16 @@ class Scenarios(Section):
         given = parse_settings(
             {"penetration": penetration, "latency_loss": latency_loss, "first_day": first_day, "last_day": last_day}
             | {"hour": hour, "window": window, "shed_cost": shed_cost, "units_may_idle": units_may_idle}
-            | {"contingencies": contingencies, "carbon_price": carbon_price}
+            | {"contingencies": contingencies, "carbon_price": carbon_price, "timezone": timezone}
         )
         actor = self._database.actor
         with self._database.begin() as connection:
-            grid = grid or _copper_plate(connection, series, actor)
-            pinned = scenarios.pin(
-                connection, grid, series, fleet, [observed] if isinstance(observed, str) else observed
-            )
-            scenario = scenarios.define(pinned, given)
+            pinned = scenarios.pin(connection, grid or None, _listed(series), fleet, _listed(observed), limits)
+            if not grid:
+                pinned = scenarios.with_market(connection, pinned, actor)
+            if not scenarios.in_role(pinned, "grid"):
+                pinned = [("grid", _copper_plate(connection, pinned, actor)), *pinned]
+            scenario = scenarios.define_new(connection, pinned, given)
             loaded = scenarios.check(connection, pinned, scenario)
             row, new = scenarios.create(connection, name, pinned, scenario, actor)
             twin = connection.execute(
@@ -97,22 +103,8 @@ class Scenarios(Section):
             described = _describe(connection, row)
         if new and twin and twin.name != name:
             warn(f"This is the same as {label(twin)}. They share jobs, which SQL lists under the name first used.")
-        grid_in_use = loaded.case.grid
-        for message in left_out(grid_in_use, scenario.contingencies):
-            warn(message)
-        if scenario.carbon_price and (
-            unknown := [u.name for u in grid_in_use.units if co2_factor(u) is None and not u.co2_curve]
-        ):
-            warn(f"Nothing says what {some(unknown)} emit, so they pay no carbon price. Give a fuel or co2_t_per_mwh.")
-        if scenario.carbon_price and (flat := [unit.name for unit in loaded.grid.units if priced_by_mean(unit)]):
-            warn(
-                f"The CO2 curves of {some(flat)} cannot join their costs, so their rates at full output count instead."
-            )
-        if loaded.series:
-            hourly = set(map(folded, loaded.series.quantity("load")))
-            steady = [bus.name for bus in loaded.case.grid.buses if bus.load_mw and folded(bus.name) not in hourly]
-            if steady:
-                warn(f"The series gives no load for {some(steady)}. The grid's own load is used there in every hour.")
+        for remark in remarks(loaded):
+            warn(remark)
         return described
 
     def list(self) -> "DataFrame":
@@ -157,6 +149,10 @@ class Scenarios(Section):
             left, right = (dict(_describe(connection, row)) for row in rows)
             pinned = [catalogue.scenario_data(connection, row) for row in rows]
             changes: list[tuple[str, Any, Any]] = []
+            for side in (left, right):
+                more = side.pop("more_series")
+                if more:
+                    side["series"] = ", ".join([str(side["series"]), *cast(list[str], more)])
             for setting in (name for name in left if name not in _NOT_SETTINGS):
                 a, b = ([data for role, data in side if role == setting] for side in pinned)
                 if [x.sha256 for x in a] != [x.sha256 for x in b] if a or b else left[setting] != right[setting]:
@@ -184,13 +180,18 @@ class Scenarios(Section):
         return label(row)
 
 
-def _copper_plate(connection: Connection, series: str | None, actor: str) -> str:
-    if series is None:
+def _listed(names: Sequence[str] | str | None) -> Sequence[str]:
+    return [names] if isinstance(names, str) else list(names or ())
+
+
+def _copper_plate(connection: Connection, pinned: scenarios.Pinned, actor: str) -> DataRow:
+    loads = scenarios.joined_series(connection, pinned)
+    if loads is None:
         raise InputError(
-            f"A scenario needs a {Argument('grid')}, or a {Argument('series')} with loads to make one from."
+            f"A scenario needs a {Argument('grid')}, or a {Argument('series')} with loads to make one from. For a "
+            f"market scenario, give a {Argument('fleet')} and a {Argument('series')} of prices."
         )
-    row = catalogue.data(connection, "series", series)
-    loads = scenarios.load_data(connection, row, Series)
+    row = scenarios.in_role(pinned, "series")[0]
     made = DataSet(copper_plate(loads), (), f"A copper plate for {label(row)}.")
     locks.hold(connection, locks.CATALOGUE)
     ((grid, _),) = datasets.add_import(connection, f"{row.name}-copper-plate", Imported("made", [made]), actor)
@@ -200,19 +201,28 @@ def _copper_plate(connection: Connection, series: str | None, actor: str) -> str
     )
     for remark in sum_of_loads(loads):
         warn(remark)
-    return label(grid)
+    return grid
 
 
 def _describe(connection: Connection, row: ScenarioRow) -> ScenarioDetails:
     pinned = catalogue.scenario_data(connection, row)
     case = scenarios.load(connection, row).case
     secured = outages(case.grid, row.contingencies)
-    names = dict.fromkeys(catalogue.DATA_KINDS) | {role: label(data) for role, data in pinned}
+    named = {
+        role: [label(data) for data in scenarios.in_role(pinned, role)] for role in (*catalogue.DATA_KINDS, "observed")
+    }
+    first = {role: next(iter(labels), None) for role, labels in named.items()}
     described = {
         "name": row.name,
         "version": row.version,
-        **names,
-        "observed": [label(data) for role, data in pinned if role == "observed"],
+        "market": case.is_market,
+        "grid": None if case.is_market else first["grid"],
+        "series": first["series"],
+        "more_series": named["series"][1:],
+        "fleet": first["fleet"],
+        "observed": named["observed"],
+        "limits": first["limits"],
+        "timezone": str(case.times[0].tzinfo) if case.times[0] else None,
         **{name: getattr(row, name) for name in ("penetration", "latency_loss", "first_day", "last_day", "hour")},
         "window": f"{row.window_first}-{row.window_last}",
         "shed_cost": case.shed_cost,

@@ -71,11 +71,14 @@ class _Feeds:
 
         pinned = catalogue.scenario_data(connection, scenario)
         named = [newest(name) for name in names]
-        self._modelled = named + [newest(row.name) for role, row in pinned if role == "series"]
-        self._observed = named + [newest(row.name) for role, row in pinned if role == "observed"]
+        self._modelled = named + [newest(row.name) for row in scenarios.in_role(pinned, "series")]
+        self._observed = list(self._modelled if self._loaded.case.is_market else named)
+        self._observed += [newest(row.name) for row in scenarios.in_role(pinned, "observed")]
 
     def grid_inputs(self) -> list[str]:
         """The inputs that describe the grid."""
+        if self._loaded.case.is_market:
+            return []
         known = StatedHours(self._loaded.case).known
         return [name for name in known if name.startswith("load:") or _column(name) in self._trained_with]
 

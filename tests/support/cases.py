@@ -10,7 +10,7 @@ from concur_store.domain.data.series import Series
 from concur_store.domain.data.unit import Unit
 from concur_store.domain.policy.features import Features, gather
 from concur_store.domain.policy.shapes import AffinePolicy, Feature
-from concur_store.domain.study.case import build_case
+from concur_store.domain.study.assembly import build_case
 from concur_store.domain.study.scenario import Scenario
 from concur_store.models.policies.controller import Controller
 from concur_store.models.policies.evaluation import Trial

@@ -12,4 +12,4 @@ def test_weights_are_whole_add_up_and_switch_unused_sites_off():
         "site_loads": [{"site": site} for site in "abc"],
         "allocation": [{"user": user, "site": site, "share": share} for user, site, share in shares],
     }
-    assert weights(decision) == {"u": {"a": 26, "b": 230, "c": 0}, "v": {"a": 86, "b": 85, "c": 85}}
+    assert weights(decision) == {"u": {"a": 26, "b": 229, "c": 0}, "v": {"a": 85, "b": 85, "c": 85}}

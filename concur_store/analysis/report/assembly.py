@@ -14,7 +14,9 @@ from ...db.content import rows_of
 from ...db.files import read_file
 from ...db.needs import needs_of
 from ...db.rows import JobRow, PolicyRow, ScenarioRow
+from ...db.scenarios import define, settings_of
 from ...domain.basics.source import SourceFile
+from ...domain.study.meters import is_billed
 from ...formats.reading.context import Reading
 from ...formats.reading.text import open_text
 from ...jobs.kind import kind_named
@@ -23,7 +25,7 @@ from ...models.policies.method import methods
 from .. import binding, comparison
 from ..comparison import Sample
 from ..ledger import co2_factors
-from . import sweep_charts
+from . import market_charts, sweep_charts
 from .findings import avoided_shedding, cautions, findings, ledger_cautions
 from .headroom_page import headroom_page, headroom_sections
 from .network_chart import network_chart
@@ -36,6 +38,7 @@ from .tables import binding_table, ledger_table, provenance_tables, results_tabl
 _OUTCOMES = text("SELECT * FROM concur.outcomes WHERE job_id = ANY(:ids) ORDER BY job_id")
 _SETTLED = text("SELECT settle_job_id FROM concur.target_status WHERE target = :target AND settle_job_id IS NOT NULL")
 _JOB_SETTINGS = ("method", "guard", "lag_hours", "epsilon", "train_size", "seed", "commitment", "relax")
+_MOST_BILLS = 2
 _MOST_DAY_PANELS, _MOST_LEDGERS, _MOST_METHODS = 12, 6, 9
 Shown = tuple[Point, ScenarioRow, Sample]
 
@@ -70,11 +73,17 @@ def build(
         bars = [savings_chart(*ledgers[0][1:])] if ledgers and not sweeps and len(ledgers[0][1]) > 1 else []
         page.sections += [
             Section("Savings", [*sweeps, *bars, *_accumulated(shown, factors)]),
+            Section("The bill", _bills(shown[:_MOST_BILLS], factors)),
+            Section(
+                "Cost and CO2", market_charts.carbon_charts(points + _at_other_carbon_prices(connection, kind, subject))
+            ),
             Section("Training size", sweep_charts.training_size_charts(points)),
             Section(
                 "Feature selection", [*sweep_charts.epsilon_charts(points), *sweep_charts.selected_features(points)]
             ),
-            Section("The day ahead", _day_ahead([each for each in shown if each[2].by_day])),
+            Section(
+                "The day ahead", _day_ahead([each for each in shown if each[2].by_day and not each[2].case.is_market])
+            ),
             Section("The network", _network(*max(shown, key=_interest)[1:]) if shown else []),
             Section("Security", [binding_table(s.name, rows) for *_, s in shown if (rows := binding.rows(s))]),
             *headroom_sections(connection, screenings),
@@ -157,6 +166,38 @@ def _accumulated(shown: Sequence[Shown], factors: Mapping[str, float]) -> list[C
                 accumulated_chart(sample.case, before, others, f"accumulated-saving-{len(charts) + 1}", sample.name)
             )
     return charts
+
+
+def _bills(shown: Sequence[Shown], factors: Mapping[str, float]) -> list[Chart | Table]:
+    items: list[Chart | Table] = []
+    for number, (_, scenario, sample) in enumerate(shown, start=1):
+        titled = zip(_ledger(sample, factors)[1], sample.entries, strict=True)
+        solved = [(title, entry.method, entry.solution) for title, entry in titled if entry.solution]
+        if not solved or not is_billed(sample.case) or sample.case.times[0] is None:
+            continue
+        about = f"{label(scenario)}, {sample.name}"
+        items.append(market_charts.bill_chart(sample.case, solved, about, f"bill-by-month-{number}"))
+        items.append(market_charts.bill_table(sample.case, solved, about))
+        before = sample.solved("uncoordinated")
+        if before:
+            items.append(
+                market_charts.load_and_price_chart(sample.case, before, solved[-1], f"load-and-price-{number}")
+            )
+    return items
+
+
+def _at_other_carbon_prices(connection: Connection, kind: str, subject: Any) -> list[Point]:
+    """The jobs of the scenarios that differ from this one only in their carbon price."""
+    if kind != "scenario":
+        return []
+
+    def but_for_price(row: ScenarioRow) -> str:
+        return define(catalogue.scenario_data(connection, row), settings_of(row) | {"carbon_price": 0.0}).sha256
+
+    alike = select(t.scenario).filter_by(grid_id=subject.grid_id, fleet_id=subject.fleet_id)
+    others = connection.execute(alike.where(t.scenario.c.carbon_price != subject.carbon_price))
+    siblings = {row.sha256: row for row in others if but_for_price(row) == but_for_price(subject)}
+    return [point for row in siblings.values() for point in _points(connection, kind, row)]
 
 
 def _outcomes(connection: Connection, job_ids: Sequence[int]) -> list[Point]:

@@ -6,7 +6,7 @@ from typing import Any
 
 from ...domain.basics.errors import some
 from ...domain.policy.shapes import GUARDS
-from ...domain.study.ledger_lines import caveats
+from ...domain.study.ledger_lines import ASSUMPTIONS, caveats
 from ...models.policies.method import methods
 from .style import state
 from .sweep_charts import Point
@@ -22,16 +22,22 @@ def findings(points: Sequence[Point]) -> list[str]:
     evaluated = [
         point for point in done if point["ideal_cost_usd"] and point["guard"] and point["uncoordinated_cost_usd"]
     ]
-    ideal = [1 - point["ideal_cost_usd"] / point["uncoordinated_cost_usd"] for point in evaluated]
+    is_market = any(point["market"] for point in done)
+    ideal = [1 - p["ideal_cost_usd"] / p["uncoordinated_cost_usd"] for p in evaluated if not p["demand_charges_usd"]]
     ideal = ideal or [p["saving_share"] for p in done if p["kind"] == "ideal" and p["saving_share"] is not None]
-    sentences = [f"Shifting computing between sites can cut dispatch cost by {_span(ideal)}."] if ideal else []
+    cost = "the whole bill" if is_market else "dispatch cost"
+    if is_market and any(point["carbon_price"] for point in done):
+        cost += ", with the price of CO2,"
+    sentences = [f"Shifting computing between sites can cut {cost} by {_span(ideal)}."] if ideal else []
+    of_that = "of that" if ideal else "of the ideal saving"
     for method in reversed(methods()):
         for guard in GUARDS:
             own = [p["captured_share"] for p in evaluated if (p["method"], p["guard"]) == (method, guard)]
             shares = [share for share in own if share is not None]
             if shares:
                 sentences.append(
-                    f"On held-out hours the {method} policy captures {_span(shares)} of that, under the {guard} guard."
+                    f"On held-out hours the {method} policy captures {_span(shares)} {of_that}, under the {guard} "
+                    "guard."
                 )
     for point in (point for point in done if point["kind"] == "settle"):
         total = point["saving_usd"] * point["records"]
@@ -65,6 +71,8 @@ def cautions(points: Sequence[Point]) -> list[str]:
         notes.append(
             f"Of {len(points)} jobs: {counts}. They are marked below; those that did not succeed have no figures."
         )
+    if any(point["market"] for point in points):
+        notes.append(ASSUMPTIONS)
     if any(point["line_weights"] == "published" for point in points):
         notes.append(
             "Published line weights are used here. They weight each line by its reactance, as the paper's results do. "
@@ -79,7 +87,8 @@ def avoided_shedding(rows: Sequence[Mapping[str, Any]]) -> list[str]:
     if not best or (best["saving_usd"] or 0) <= 0 or best["shedding_saving_usd"] < best["saving_usd"] / 10:
         return []
     share = best["shedding_saving_usd"] / best["saving_usd"]
-    return [f"{'All' if share >= 1 else f'{share:.0%}'} of that is avoided shedding, at the price put on shed load."]
+    avoided = "work that would have gone unserved" if best["market"] else "avoided shedding"
+    return [f"{'All' if share >= 1 else f'{share:.0%}'} of that is {avoided}, at the price put on shed load."]
 
 
 def ledger_cautions(rows: Sequence[Mapping[str, Any]]) -> list[str]:

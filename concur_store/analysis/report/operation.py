@@ -5,6 +5,7 @@ from typing import Any
 
 from ...db.catalogue import label
 from ...db.rows import DeploymentRow
+from ...domain.basics.errors import some
 from .page import Page, Section, Table
 from .style import figure_text
 
@@ -34,9 +35,26 @@ def with_operation(page: Page, found: Mapping[str, Any], events: Sequence[Deploy
     header = "Feature", "Least in training", "Greatest", "Recent mean", "Outside that range"
     items: list[Table | str] = [recent, Table("Deployments.", ("When", "What", "Policy", "Who", "Why"), history, 5)]
     items += [Table(f"The drift of {len(drift):,} features", header, drift, folded=len(drift) > 12)] if drift else []
+    if found["orders"]:
+        items.insert(1, _orders(found["orders"], found["metered_job_id"]))
     verdict = "needs no attention" if found["ok"] else "needs attention"
     page.kind, page.name = "target", deployment.target
     page.findings = [f"{label(deployment)} is live on {deployment.target}, and {verdict}.", *page.findings]
     page.cautions = [*found["problems"], *page.cautions]
     page.sections.insert(0, Section("Operation", items))
     return page
+
+
+def _orders(orders: Sequence[Mapping[str, Any]], job_id: int) -> Table:
+    rows = [
+        [
+            order["site"],
+            *(f"{order[end]:%Y-%m-%d %H:%M %Z}" for end in ("starts_at", "ends_at")),
+            {True: "kept", False: "BREACHED", None: "not fully metered"}[order["kept"]],
+            some(order["decisions"]) or "none",
+            *(figure_text(name, order[name]) for name in ("max_mw", "highest_mw", "margin_mw", "breach_mwh")),
+        ]
+        for order in orders
+    ]
+    header = "Site", "From", "To", "Result", "Decisions", "Limit, MW", "Highest, MW", "Margin, MW", "Beyond it, MWh"
+    return Table(f"Each order beside the meter, from job {job_id}.", header, rows, 5)

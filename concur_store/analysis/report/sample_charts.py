@@ -34,16 +34,18 @@ def savings_chart(rows: Sequence[Mapping[str, Any]], titles: Sequence[str]) -> C
         end = max(fuel, 0) + max(shedding, 0)
         axes.annotate(text, (end, place), xytext=(4, 0), textcoords="offset points", va="center")
     shades = [Patch(color=_FUEL, label="cost of running units"), Patch(color=_SHEDDING, label="avoided shedding")]
-    figure.legend(handles=shades, loc="outside upper center", ncols=2)
+    is_market = rows[0]["market"]
+    if not is_market:
+        figure.legend(handles=shades, loc="outside upper center", ncols=2)
     axes.set_yticks(range(len(rows) - 1), titles[1:])
     axes.set_ylim(len(rows) - 1.5, -0.5)
     axes.margins(x=0.2)
     axes.grid(axis="y", visible=False)
     axes.set_xlabel(f"Mean saving against no coordination, $ per {rows[0]['per']}")
     thousands(axes.xaxis)
-    pale = (
-        " The pale part is avoided shedding." if any(abs(row["shedding_saving_usd"] or 0) > 0.5 for row in rows) else ""
-    )
+    pale = ""
+    if any(abs(row["shedding_saving_usd"] or 0) > 0.5 for row in rows):
+        pale = f" The pale part is {'work that would have gone unserved' if is_market else 'avoided shedding'}."
     return Chart("savings", f"What each method saves: {rows[0]['sample']}.{pale}", figure)
 
 
@@ -69,6 +71,8 @@ def accumulated_chart(
     axes.set_ylabel("Saved so far against no coordination, $")
     thousands(axes.yaxis)
     legend(figure)
+    if case.fleet and case.fleet.demand_charge.any():
+        off_scale += " Demand charges are not in it."
     return Chart(name, f"The saving as it adds up: {sample}. A drop is an hour made worse.{off_scale}", figure)
 
 

@@ -70,6 +70,8 @@ def thousands(axis: Any) -> None:
 
 
 def setting(name: str, value: Any) -> str:
+    if name == "latency_loss" and value == math.inf:
+        return "none"
     if isinstance(value, float | int) and not isinstance(value, bool):
         return f"{value * 100:g}%" if name in _SHARES else f"{value:g}"
     return "" if value is None else {True: "yes", False: "no"}.get(value, str(value))

@@ -33,7 +33,7 @@ def _groups(points: Sequence[Point], axis: str) -> dict[str, list[Point]]:
     """The points that vary along `axis`, by the settings that they share. Seeds are repeats, not panels."""
     groups = defaultdict(list)
     for point in in_rows(points, axis, "method", "seed"):
-        if point["settings"].get(axis) is not None:
+        if point["settings"].get(axis) not in (None, "none"):  # No bound has no place on an axis.
             others = {k: v for k, v in point["settings"].items() if k not in (axis, "method", "seed")}
             groups[describe(others | ({"per": "day"} if point["commitment"] else {}), "\n")].append(point)
     return {title: own for title, own in groups.items() if len({point["settings"][axis] for point in own}) > 1}

@@ -11,7 +11,7 @@ from ...db import tables as t
 from ...db.catalogue import label
 from ...db.rows import DataRow
 from ...db.scenarios import settings_of
-from ...domain.study.ledger_lines import LEDGER_LINES
+from ...domain.study.ledger_lines import lines_for
 from ...jobs import queue
 from .page import Table
 from .style import describe, figure_text, setting, state
@@ -28,11 +28,7 @@ _UNFOLDED_ROWS = 24
 
 
 def ledger_table(scenario: str, rows: Sequence[Mapping[str, Any]], titles: Sequence[str]) -> Table:
-    lines = [
-        [title, *(figure_text(name, row[name]) for row in rows)]
-        for name, title in LEDGER_LINES.items()
-        if any(row[name] is not None for row in rows)
-    ]
+    lines = [[title, *(figure_text(name, row[name]) for row in rows)] for name, title in lines_for(rows).items()]
     if any(state(row) != "succeeded" for row in rows):
         lines.insert(0, ["status", *map(state, rows)])
     return Table(f"{scenario}: {rows[0]['sample']}. Means per {rows[0]['per']}.", ["", *titles], lines)

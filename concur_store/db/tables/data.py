@@ -61,7 +61,7 @@ dataset = Table(
     "dataset",
     metadata,
     identifier(),
-    *one_of("kind", "grid", "series", "fleet"),
+    *one_of("kind", "grid", "series", "fleet", "limits"),
     *digest(),
     now("stored_at"),
     UniqueConstraint("sha256"),
@@ -71,7 +71,7 @@ dataset_version = Table(
     "dataset_version",
     metadata,
     identifier(),
-    *one_of("kind", "grid", "series", "fleet"),
+    *one_of("kind", "grid", "series", "fleet", "limits"),
     words("name"),
     count("version"),
     reference("dataset_id", "dataset.id"),
@@ -105,6 +105,7 @@ grid = Table(
     Column("shed_cost", Double),
     count("horizon_hours", optional=True),
     flag("without_costs"),
+    flag("is_market"),
     rule("positive", "base_mva > 0 AND shed_cost > 0 AND horizon_hours > 0"),
 )
 
@@ -195,6 +196,7 @@ series = Table(
     moment("starts_at"),
     count("hours"),
     Column("blocks", ARRAY(BigInteger), nullable=False),
+    words("currency", optional=True),
     rule("not_empty", "hours > 0"),
 )
 
@@ -218,12 +220,15 @@ site = _element(
     *numbers("mw_per_unit"),
     *numbers("capacity", optional=True),
     *numbers("battery_mw", "battery_mwh", "battery_efficiency"),
+    *numbers("idle_mw", "demand_charge_usd_per_mw"),
     rule("sound", "mw_per_unit > 0 AND capacity >= 0"),
 )
 
 fleet_user = _element(
     "fleet_user",
     *numbers("demand", "deferrable_share"),
+    *numbers("max_distance", optional=True),
+    count("max_delay_hours", optional=True),
     rule("sound", "demand >= 0 AND deferrable_share BETWEEN 0 AND 1"),
 )
 
@@ -247,7 +252,21 @@ distance = Table(
     position("site"),
     position("fleet_user"),
     *numbers("distance"),
+    flag("never"),
     rule("sound", "distance >= 0"),
+)
+
+limit_order = Table(
+    "limit_order",
+    metadata,
+    owner("dataset_id", "dataset.id"),
+    position(),
+    words("site"),
+    moment("starts_at"),
+    moment("ends_at"),
+    *numbers("max_mw"),
+    words("reason"),
+    rule("sound", "max_mw >= 0 AND starts_at < ends_at"),
 )
 
 scenario = Table(
@@ -260,7 +279,7 @@ scenario = Table(
     reference("grid_id", "dataset_version.id"),
     reference("series_id", "dataset_version.id", optional=True),
     reference("fleet_id", "dataset_version.id", optional=True),
-    *numbers("latency_loss"),
+    Column("latency_loss", Double, nullable=False),
     *numbers("penetration", optional=True),
     Column("first_day", Date),
     Column("last_day", Date),
@@ -271,6 +290,7 @@ scenario = Table(
     flag("units_may_idle"),
     *one_of("contingencies", "none", "all", "listed"),
     *numbers("carbon_price"),
+    words("timezone", optional=True),
     now("created_at"),
     words("created_by"),
     now("stored_at"),
@@ -280,10 +300,12 @@ scenario = Table(
     rule("days", "first_day <= last_day"),
 )
 
+# The data sets that a scenario pins beyond its grid, its first series and its fleet.
 scenario_observed = Table(
     "scenario_observed",
     metadata,
     owner("scenario_id", "scenario.id"),
     position(),
     reference("series_id", "dataset_version.id"),
+    *one_of("role", "observed", "series", "limits"),
 )

@@ -48,6 +48,16 @@ job = Table(
     *numbers("saving_usd", "worse_share", "caused_shed_mwh", optional=True),
     count("overflow_hours", optional=True),
     *numbers("overflow_mwh", optional=True),
+    *numbers(
+        "energy_bill_usd",
+        "demand_charges_usd",
+        "demand_charge_saving_usd",
+        "co2_t",
+        "unserved_mwh",
+        "breach_mwh",
+        optional=True,
+    ),
+    *(count(name, optional=True) for name in ("periods", "limit_hours", "breach_hours")),
     Column("optimal", Boolean),
     rule("ends_in_time", "(finished_at IS NULL) = (status IN ('queued', 'running'))"),
     rule(

@@ -48,6 +48,7 @@ result_hour = _by_record(
     ),
     *one_of("outcome", "applied", "projected", "refused", "fallback", optional=True),
     *numbers("overflow_mw", optional=True),
+    *numbers("unserved_mw", optional=True),
     words("reason", optional=True),
 )
 result_unit = _by_record("result_unit", *arrays("output"), *arrays("committed", "reserve", optional=True))
@@ -58,6 +59,14 @@ result_link = _by_record("result_link", *arrays("shift"))
 # By site, and within a site by user.
 result_allocation = _by_record("result_allocation", *arrays("allocation"))
 result_battery = _by_record("result_battery", *arrays("charge", "discharge", "level"))
+result_user = _by_record("result_user", *arrays("unserved", "backlog", optional=True))
+# What follows for each site's meter, kept so that SQL can make bills. CO2 is NaN if unknown, and no limit is infinite.
+result_meter = _by_record(
+    "result_meter",
+    count("month"),
+    *arrays("draw_mw", "shed_mw", "energy_bill_usd"),
+    *(Column(name, ARRAY(Double), nullable=False) for name in ("co2_t", "limit_mw")),
+)
 # Lines are given by position. An outage of -1 is the intact grid.
 result_limit = _by_record("result_limit", position("line"), position("outage"), *numbers("flow_mw", "shadow_price"))
 

@@ -8,6 +8,8 @@ from dataclasses import dataclass
 _OTHER_FLAGS = {
     "first_day": "from",
     "last_day": "to",
+    "starts_at": "from",
+    "ends_at": "to",
     "older_than_days": "older-than",
     "ignore_columns": "ignore-column",
     "confirm": "yes",

@@ -8,11 +8,13 @@ from ..basics.arguments import Argument
 from ..basics.errors import counted, some
 from .fleet import Fleet
 from .grid import Grid
+from .imported import Data
+from .limits import Limits
 from .series import Series
 from .unit import stores_energy
 
 
-def size_of(data: Grid | Series | Fleet) -> str:
+def size_of(data: Data) -> str:
     """What it holds, such as "73 buses, 121 lines, 73 units"."""
     if isinstance(data, Grid):
         buses = counted(len(data.buses), "bus", "buses")
@@ -20,11 +22,13 @@ def size_of(data: Grid | Series | Fleet) -> str:
         return f"{buses}, {counted(len(data.lines), 'line')}, {counted(len(data.units), 'unit')}{batteries}"
     if isinstance(data, Fleet):
         return f"{counted(len(data.sites), 'site')}, {counted(len(data.users), 'user')}"
+    if isinstance(data, Limits):
+        return f"{counted(len(data.orders), 'order')} for {counted(len(data.sites), 'site')}"
     span = f"{data.times[0]:%Y-%m-%d} to {data.times[-1]:%Y-%m-%d}, {data.timezone}"
     return f"{counted(len(data), 'hour')} ({span}), {counted(len(data.columns), 'column')}"
 
 
-def oddities(data: Grid | Series | Fleet) -> Sequence[str]:
+def oddities(data: Data) -> Sequence[str]:
     """Warnings about data that is valid, but probably not what was meant."""
     if not isinstance(data, Grid):
         return []

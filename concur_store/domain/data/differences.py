@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from .limits import Limits
 from .series import Series
 
 _MOST = 20
@@ -14,7 +15,15 @@ Difference = tuple[str, Any, Any]
 
 def differences(first: Any, second: Any) -> list[Difference]:
     """(what, in the first, in the second), cut short when there are many."""
-    found = list(_series(first, second) if isinstance(first, Series) else _fields(first, second, ""))
+    if isinstance(first, Series):
+        found = list(_series(first, second))
+    elif isinstance(first, Limits):
+        own = [
+            order for order in (*first.orders, *second.orders) if (order in first.orders) != (order in second.orders)
+        ]
+        found = [(str(order), order in first.orders, order in second.orders) for order in own]
+    else:
+        found = list(_fields(first, second, ""))
     return found if len(found) <= _MOST else [*found[:_MOST], (f"{len(found) - _MOST:,} more differences", None, None)]
 
 

@@ -6,7 +6,7 @@ from itertools import combinations
 
 import numpy as np
 
-from ..basics.arrays import Floats, frozen
+from ..basics.arrays import Bools, Floats, frozen
 from ..basics.hashing import Content
 from ..basics.validation import Validation
 from .battery import Battery, require_efficiency
@@ -14,9 +14,10 @@ from .battery import Battery, require_efficiency
 
 @dataclass(frozen=True)
 class Site:
-    """One data center. `capacity` is in units of computing, each of which draws `mw_per_unit`.
+    """One data center. It draws `idle_mw`, and `mw_per_unit` for each unit of computing up to its `capacity`.
 
-    It may have a battery behind its meter, with the same efficiency each way.
+    It may have a battery behind its meter, with the same efficiency each way. It pays `demand_charge_usd_per_mw` on its
+    highest hourly draw of each month. In a market scenario, `bus` is the location of its price.
     """
 
     name: str
@@ -26,15 +27,22 @@ class Site:
     battery_mw: float = 0.0
     battery_mwh: float = 0.0
     battery_efficiency: float = 1.0
+    idle_mw: float = 0.0
+    demand_charge_usd_per_mw: float = 0.0
 
 
 @dataclass(frozen=True)
 class User:
-    """`demand` (δ) serves where a series gives none. The `deferrable_share` may change hour."""
+    """`demand` (δ) serves where a series gives none. No site beyond `max_distance` may serve it.
+
+    The `deferrable_share` may change hour: with `max_delay_hours`, only to a later one, and by at most so many.
+    """
 
     name: str
     demand: float = 0.0
     deferrable_share: float = 1.0
+    max_distance: float | None = None
+    max_delay_hours: int | None = None
 
 
 @dataclass(frozen=True)
@@ -52,12 +60,16 @@ class LinkLimit:
 
 @dataclass(frozen=True, eq=False)
 class Fleet(Content):
-    """`distances` is G, of shape (sites, users). Every pair of sites has a virtual link."""
+    """`distances` is G, of shape (sites, users). Every pair of sites has a virtual link.
+
+    `never` lists the pairs (site, user) that may not go together. Their distance means nothing.
+    """
 
     sites: tuple[Site, ...]
     users: tuple[User, ...]
     distances: Floats
     link_limits: tuple[LinkLimit, ...] = ()
+    never: tuple[tuple[str, str], ...] = ()
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "distances", frozen(self.distances))
@@ -71,13 +83,14 @@ class Fleet(Content):
             "A fleet needs a distance of zero or more from every site to every user.",
         )
         for site in validation.each("sites", "site", self.sites):
-            site.not_negative("capacity", "battery_mw", "battery_mwh")
+            site.not_negative("capacity", "battery_mw", "battery_mwh", "idle_mw", "demand_charge_usd_per_mw")
             require_efficiency(site, "battery_efficiency")
             whole = bool(site.element.battery_mw) == bool(site.element.battery_mwh)
             site.require(whole, "battery_mwh", "needs both battery_mw and battery_mwh for its battery")
             site.positive("mw_per_unit")
-        for user in validation.each("users", "user", self.users):
-            user.not_negative("demand")
+        users = validation.each("users", "user", self.users)
+        for user in users:
+            user.not_negative("demand", "max_distance", "max_delay_hours")
             user.require(
                 0 <= user.element.deferrable_share <= 1, "deferrable_share", "needs a deferrable share from 0 to 1"
             )
@@ -87,6 +100,9 @@ class Fleet(Content):
             link.refers("to_site", "site", names)
             link.require(link.element.from_site != link.element.to_site, "to_site", "joins a site to itself")
             link.not_negative("limit")
+        validation.enforce()
+        for user, sites in zip(users, self.allowed.T, strict=True):
+            user.require(bool(sites.any()), "name", "has no allowed site: each is never, or beyond its max_distance")
         validation.enforce()
 
     @cached_property
@@ -116,14 +132,50 @@ class Fleet(Content):
         return frozen([site.mw_per_unit for site in self.sites])
 
     @cached_property
+    def idle_mw(self) -> Floats:
+        return frozen([site.idle_mw for site in self.sites])
+
+    @cached_property
+    def demand_charge(self) -> Floats:
+        """Each site's rate, in $ for a MW of its monthly peak."""
+        return frozen([site.demand_charge_usd_per_mw for site in self.sites])
+
+    @cached_property
+    def allowed(self) -> Bools:
+        """Whether each site may serve each user, (sites, users)."""
+        farthest = np.array([np.inf if user.max_distance is None else user.max_distance for user in self.users])
+        never = set(self.never)
+        barred = np.array([[(site.name, user.name) in never for user in self.users] for site in self.sites])
+        return np.asarray((self.distances <= farthest) & ~barred)
+
+    @property
+    def is_restricted(self) -> bool:
+        """Whether some site may not serve some user."""
+        return not self.allowed.all()
+
+    @property
+    def has_deadlines(self) -> bool:
+        return any(user.max_delay_hours is not None and user.deferrable_share > 0 for user in self.users)
+
+    @cached_property
     def demand(self) -> Floats:
         return frozen([user.demand for user in self.users])
 
     @cached_property
     def nearest(self) -> Floats:
-        """Each user's shares by site, (sites, users): all to the nearest, ties split evenly."""
-        closest = np.isclose(self.distances, self.distances.min(axis=0), rtol=1e-12, atol=0)
+        """Each user's shares by site, (sites, users): all to the nearest allowed one, ties split evenly."""
+        distances = np.where(self.allowed, self.distances, np.inf)
+        closest = np.isclose(distances, distances.min(axis=0), rtol=1e-12, atol=0)
         return frozen(closest / closest.sum(axis=0))
+
+    @cached_property
+    def mw_per_demand(self) -> Floats:
+        """What a unit of each user's work draws at its nearest site."""
+        return frozen(self.mw_per_unit @ self.nearest)
+
+    def capacity_under(self, limit_mw: Floats) -> Floats:
+        """The most computing that keeps each site within its capacity, and within a limit on its draw."""
+        return np.asarray(np.minimum(self.capacity, (limit_mw - self.idle_mw).clip(0) / self.mw_per_unit))
 
     @cached_property
     def batteries(self) -> tuple[Battery, ...]:
@@ -134,9 +186,12 @@ class Fleet(Content):
             if s.battery_mw
         )
 
-    def shares_of(self, allocation: Floats) -> Floats:
-        """Each user's shares by site, for allocations of shape (..., sites, users). One with none gets its nearest."""
-        total = allocation.sum(axis=-2, keepdims=True)
+    def shares_of(self, allocation: Floats, unserved: Floats | float = 0.0) -> Floats:
+        """Each user's shares by site, for allocations of shape (..., sites, users).
+
+        They add up to less than 1 if some of its work is `unserved`. A user with no work at all gets its nearest site.
+        """
+        total = (allocation.sum(axis=-2) + unserved)[..., None, :]
         return np.where(total > 0, allocation / np.where(total > 0, total, 1), self.nearest)
 
     def scaled(self, factor: float) -> "Fleet":

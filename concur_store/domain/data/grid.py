@@ -74,7 +74,10 @@ class Line:
 
 @dataclass(frozen=True, eq=False)
 class Grid(Content):
-    """An infinite `shed_cost` ($/MWh) forbids shedding. `horizon_hours` replaces the calendar day."""
+    """An infinite `shed_cost` ($/MWh) forbids shedding. `horizon_hours` replaces the calendar day.
+
+    A grid that `is_market` was made for a market scenario, and stands for no real one.
+    """
 
     buses: tuple[Bus, ...]
     lines: tuple[Line, ...]
@@ -85,6 +88,7 @@ class Grid(Content):
     horizon_hours: int | None = None
     batteries: tuple[Battery, ...] = ()
     without_costs: bool = False
+    is_market: bool = False
 
     def __post_init__(self) -> None:
         validation = Validation()
@@ -147,6 +151,8 @@ class Grid(Content):
         return x * line.tap / self.base_mva, math.radians(line.phase_shift_deg)
 
     def require_ac_data(self) -> None:
+        if self.is_market:
+            raise InputError(f"A market scenario has no grid to check. Leave out {Argument('ac_check', True)}.")
         unbounded = [bus.name for bus in self.buses if None in (bus.min_voltage_pu, bus.max_voltage_pu)]
         lacking = [f"voltage limits at {some(unbounded, 3)}"] if unbounded else []
         if all(unit.voltage_pu is None for unit in self.units):

@@ -19,7 +19,10 @@ def copper_plate(series: Series) -> Grid:
     """A bus for each place in the series, with no limit on lines or on generation, and no costs."""
     places = list(dict.fromkeys(place for quantity, place in series.columns if quantity in ("load", "renewable")))
     if not series.quantity("load"):
-        raise InputError(f"A scenario needs a {Argument('grid')}, or a series with loads to make one from.")
+        raise InputError(
+            f"A scenario needs a {Argument('grid')}, or a series with loads to make one from. "
+            f"With prices, it needs a {Argument('fleet')}."
+        )
     units = series.quantity("availability")
     if units:
         raise InputError(

@@ -1,21 +1,23 @@
 """Hourly data with no gaps."""
 
 import re
-from collections.abc import Mapping
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
 from datetime import UTC, datetime, timedelta
 from functools import cached_property
 from zoneinfo import ZoneInfo, ZoneInfoNotFoundError, available_timezones
 
 import numpy as np
 
+from ..basics.arguments import Argument
 from ..basics.arrays import Floats, frozen
-from ..basics.errors import InputError, suggest
+from ..basics.errors import InputError, some, suggest
 from ..basics.hashing import Content, sha256, stated_fields
 from ..basics.names import folded
 
 HOUR = timedelta(hours=1)
 MOST_VALUES = 50_000_000
+CO2, UNIT_COST, METERED = "co2_t_per_mwh", "cost_usd_per_mwh", "site_load"
 
 UNITS = {
     "load": "MW",
@@ -29,6 +31,9 @@ UNITS = {
     "flow": "MW",
     "load_forecast": "MW",
     "generation": "MW",
+    CO2: "t/MWh",
+    UNIT_COST: "$/MWh",
+    METERED: "MW",
 }
 """The unit of each known quantity. Any other quantity can still be an observed feature."""
 
@@ -48,12 +53,16 @@ def column_order(column: tuple[str, str]) -> tuple[str, str, str]:
 
 @dataclass(frozen=True, eq=False)
 class Series(Content):
-    """`values` has shape (hours, columns). Columns are (quantity, location) pairs in sorted order."""
+    """`values` has shape (hours, columns). Columns are (quantity, location) pairs in sorted order.
+
+    `currency` is that of its prices, if they are known not to be in dollars.
+    """
 
     timezone: str
     starts_at: datetime
     columns: tuple[tuple[str, str], ...]
     values: Floats
+    currency: str | None = None
 
     @classmethod
     def of(cls, timezone: str, starts_at: datetime, columns: Mapping[tuple[str, str], Floats]) -> "Series":
@@ -121,6 +130,50 @@ class Series(Content):
     def quantity(self, name: str) -> dict[str, Floats]:
         """The columns of one quantity, by location."""
         return {place: self.values[:, i] for i, (quantity, place) in enumerate(self.columns) if quantity == name}
+
+
+def joined(named: Sequence[tuple[str, Series]], timezone: str | None = None) -> Series:
+    """The columns of several series, over the hours that they all have.
+
+    Args:
+        named: Each series, with what to call it in an error.
+        timezone: The clock. By default, the first series'.
+    """
+    first = named[0][1]
+    timezone = timezone or first.timezone
+    if len(named) == 1 and timezone == first.timezone:
+        return first
+
+    starts_at = max(series.starts_at for _, series in named)
+    hours = (min(series.span[1] for _, series in named) - starts_at) // HOUR + 1
+    if hours < 1 or any((starts_at - series.starts_at) % HOUR for _, series in named):
+        spans = [f"{name} from {s.span[0]:%Y-%m-%d %H:%M %Z} to {s.span[1]:%Y-%m-%d %H:%M %Z}" for name, s in named]
+        raise InputError(f"The series have no hours in common: {'; '.join(spans)}.")
+    if starts_at.astimezone(time_zone(timezone)).minute:
+        raise InputError(f"The hours of the series do not start on the hour in {timezone}.")
+
+    columns: dict[tuple[str, str], Floats] = {}
+    given_by: dict[tuple[str, str], str] = {}
+    for name, series in named:
+        skipped = (starts_at - series.starts_at) // HOUR
+        for (quantity, location), values in zip(series.columns, series.values.T, strict=True):
+            if (quantity, folded(location)) in given_by:
+                other = given_by[quantity, folded(location)]
+                raise InputError(f"Both {other} and {name} give {quantity} at {location}. Keep one of them.")
+            columns[quantity, location] = values[skipped : skipped + hours]
+        given_by |= dict.fromkeys(series.positions, name)
+    return replace(Series.of(timezone, starts_at, columns), currency=_one_currency(named))
+
+
+def _one_currency(named: Sequence[tuple[str, Series]]) -> str | None:
+    currencies = {name: series.currency for name, series in named if series.quantity("price")}
+    if len(set(currencies.values())) > 1:
+        listed = some(f"{name} in {currency or 'USD'}" for name, currency in currencies.items())
+        raise InputError(
+            f"The prices are in different currencies: {listed}. "
+            f"Import those that are not in dollars again, with {Argument('exchange_rate')}."
+        )
+    return next(iter(currencies.values()), None)
 
 
 def local_hours(starts_at: datetime, count: int, timezone: str) -> tuple[datetime, ...]:

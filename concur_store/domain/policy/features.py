@@ -10,7 +10,7 @@ import numpy as np
 from ..basics.arguments import Argument
 from ..basics.arrays import Bools, Floats, Ints
 from ..basics.errors import InputError, some, suggest
-from ..data.series import HOUR, UNITS, Series
+from ..data.series import CO2, HOUR, METERED, UNITS, Series
 from ..study.case import Case
 from .knowledge import Knowledge
 
@@ -38,7 +38,7 @@ def unit_of(feature: str) -> str:
 
 def _observed_columns(case: Case, series: Series) -> Iterator[tuple[int, str, str]]:
     """(position, group, location). The scenario's own series adds no loads or renewables: the case has those."""
-    own = series.sha256 == case.scenario.series
+    own = series.sha256 in (case.scenario.series, *case.scenario.more_series) and not case.is_market
     for position, (quantity, location) in enumerate(series.columns):
         if own and quantity in ("load", "renewable"):
             continue
@@ -46,16 +46,27 @@ def _observed_columns(case: Case, series: Series) -> Iterator[tuple[int, str, st
         yield position, OBSERVED + quantity if marked else quantity, location
 
 
+def market_data(series: Series) -> Series:
+    """The part of a market scenario's series that is public, and so serves as its observed features."""
+    pairs = zip(series.columns, series.values.T, strict=True)
+    public = {column: values for column, values in pairs if column[0] not in ("demand", METERED)}
+    return Series.of(series.timezone, series.starts_at, public)
+
+
 def feature_names(case: Case, observed: Sequence[Series], wanted: Sequence[str] | None) -> tuple[str, ...]:
     """Expand groups and single names. `None` asks for all, but for no dispatch results if there are observed series."""
     published = _published_places(case, observed)
     places = {group: [bus.name for bus in case.grid.buses] for group in ("load", "price", "renewable")}
+    if case.is_market:
+        places = {group: [] for group in places}
     places["flow"] = [line.name for line in case.grid.lines]
     places["time"] = list(TIME) if case.times[0] else []
     places |= published
     groups = dict.fromkeys([*DEFAULT_GROUPS, *published, "time"])
     every = [f"{group}:{place}" for group in groups for place in places[group]]
-    if wanted is None:
+    if wanted is None and case.is_market:
+        wanted = [group for group in published if group != CO2 or case.scenario.carbon_price]
+    elif wanted is None:
         unobserved = [group for group in ("load", "renewable") if OBSERVED + group not in published]
         wanted = [*unobserved, *published] if observed else DEFAULT_GROUPS
     known = {*groups, *every}
@@ -119,7 +130,7 @@ def gather(seen: Case, dispatch: Mapping[str, Floats], observed: Sequence[Series
         observed: The series of published data.
     """
     grid = seen.grid
-    tables = {"load": seen.load - [bus.shunt_mw for bus in grid.buses], "renewable": seen.renewable_max, **dispatch}
+    tables = {"load": seen.load - seen.steady_mw, "renewable": seen.renewable_max, **dispatch}
     columns: dict[str, Floats] = {}
     for group, values in tables.items():
         places = [line.name for line in grid.lines] if group == "flow" else [bus.name for bus in grid.buses]

@@ -1,5 +1,6 @@
 """Trained policies. Each shape owns its fields, and the layers that store or export one loop over them."""
 
+import math
 from collections.abc import Mapping
 from dataclasses import dataclass
 from datetime import datetime
@@ -36,10 +37,12 @@ class TrainedPolicy(Content):
 
     Attributes:
         array_names: The arrays that the shape has learned.
+        optional_arrays: Those of them that a policy may lack.
         first_format: The first format of exported policies that had the shape.
     """
 
     array_names: ClassVar[tuple[str, ...]] = ()
+    optional_arrays: ClassVar[tuple[str, ...]] = ()
     first_format: ClassVar[int] = 2
 
     method: str
@@ -62,7 +65,7 @@ class TrainedPolicy(Content):
 
     @property
     def arrays(self) -> dict[str, Floats]:
-        return {name: getattr(self, name) for name in self.array_names}
+        return {name: array for name in self.array_names if (array := getattr(self, name)) is not None}
 
     @cached_property
     def knowledge(self) -> Knowledge:
@@ -71,7 +74,7 @@ class TrainedPolicy(Content):
     @property
     def format_version(self) -> int:
         """The oldest format of exported policies that can hold it."""
-        if self.lags or self.margin:
+        if self.lags or self.margin or self.latency_loss == math.inf or _needs_format_3(self.fleet):
             return 3
         if self.lag or self.timezone or self.fleet.batteries:
             return 2
@@ -159,9 +162,12 @@ class ForestPolicy(TrainedPolicy):
             the cuts, such as the stress on a line.
         anchors: The drivers' values in each training record.
         prior: The weight of that mean in every decision.
+        known_costs: In a market: weights on the features that give each site's cost at the last known prices, (sites,
+            features). The cuts are then of what the true cost adds to that.
     """
 
-    array_names = ("roots", "nodes", "leaves", "cuts", "drivers", "anchors", "prior")
+    array_names = ("roots", "nodes", "leaves", "cuts", "drivers", "anchors", "prior", "known_costs")
+    optional_arrays = ("known_costs",)
 
     roots: Floats
     nodes: Floats
@@ -170,17 +176,30 @@ class ForestPolicy(TrainedPolicy):
     drivers: Floats
     anchors: Floats
     prior: Floats
+    known_costs: Floats | None = None
 
     def __post_init__(self) -> None:
-        for name in self.array_names:
-            object.__setattr__(self, name, frozen(getattr(self, name)))
+        for name, array in self.arrays.items():
+            object.__setattr__(self, name, frozen(array))
         # With no drivers, a list of rows has lost its shape.
         object.__setattr__(self, "drivers", self.drivers if self.drivers.size else np.zeros((0, len(self.features))))
 
     @cached_property
     def used(self) -> list[int]:
         splits = self.nodes[:, 2] != np.arange(len(self.nodes))
-        return [int(index) for index in np.union1d(self.nodes[splits, 0], np.flatnonzero(self.drivers.any(axis=0)))]
+        weights = self.drivers if self.known_costs is None else np.vstack([self.drivers, self.known_costs])
+        return [int(index) for index in np.union1d(self.nodes[splits, 0], np.flatnonzero(weights.any(axis=0)))]
+
+    @property
+    def format_version(self) -> int:
+        return super().format_version if self.known_costs is None else 3
+
+
+def _needs_format_3(fleet: Fleet) -> bool:
+    """Whether it has a field that release 0.2 could not read."""
+    sites = any(site.idle_mw or site.demand_charge_usd_per_mw for site in fleet.sites)
+    users = any(user.max_distance is not None or user.max_delay_hours is not None for user in fleet.users)
+    return sites or users or bool(fleet.never)
 
 
 def shape_of(method: str) -> type[TrainedPolicy]:

@@ -12,13 +12,18 @@ def payments(case: Case, solution: Solution) -> tuple[Floats, Floats]:
 
     Shedding at a bus falls on each in proportion to its load.
     """
-    fleet_mw = solution.site_load @ case.coupling.T
-    sheddable = fleet_mw + solution.load.clip(0)
-    fleet_shed = solution.shed * np.divide(fleet_mw, sheddable, out=np.zeros_like(fleet_mw), where=sheddable > 0)
+    fleet_mw = solution.site_load @ case.coupling.T + case.idle_mw
+    fleet_shed = fleet_mw * shed_share(case, solution)
     fleet = fleet_mw - fleet_shed
-    others = solution.load - solution.shed + fleet_shed
+    others = solution.load - case.idle_mw - solution.shed + fleet_shed
     own_batteries = battery_earnings(case, solution)[:, len(case.grid.batteries) :].sum(axis=1)
     return (solution.price * fleet).sum(axis=1) - own_batteries, (solution.price * others).sum(axis=1)
+
+
+def shed_share(case: Case, solution: Solution) -> Floats:
+    """The share of each bus's load that is shed, (records, buses)."""
+    sheddable = solution.site_load @ case.coupling.T + solution.load.clip(0)
+    return np.asarray(np.divide(solution.shed, sheddable, out=np.zeros_like(sheddable), where=sheddable > 0))
 
 
 def battery_earnings(case: Case, solution: Solution) -> Floats:

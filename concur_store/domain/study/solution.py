@@ -47,9 +47,15 @@ class Solution(Content):
     level: Floats | None = None  # batteries, MWh at the end of the hour
     binding: tuple[tuple[Binding, ...], ...] | None = None  # under contingencies, the limits that bind
     overflow_mw: Floats | None = None  # under a policy: what its shares sent to sites that were full
+    unserved: Floats | None = None  # users, computing that no allowed site could take; None if there is none
+    backlog: Floats | None = None  # users, computing with a deadline that still waits at the end of the hour
 
     def __len__(self) -> int:
         return len(self.records)
+
+    @property
+    def unserved_or_zero(self) -> Floats:
+        return np.zeros((len(self), self.allocation.shape[2])) if self.unserved is None else self.unserved
 
     def _present(self) -> dict[str, Any]:
         return {f.name: value for f in fields(self) if (value := getattr(self, f.name)) is not None}
@@ -68,6 +74,8 @@ class Solution(Content):
     @staticmethod
     def join(solutions: Sequence["Solution"]) -> "Solution":
         """All the records of several solutions, in order of time."""
+        if any(each.unserved is not None for each in solutions):
+            solutions = [replace(each, unserved=each.unserved_or_zero) for each in solutions]
         joined: dict[str, Any] = {}
         for name, first in solutions[0]._present().items():
             pieces = [getattr(solution, name) for solution in solutions]

@@ -35,7 +35,7 @@ _IN_SERVICE = dict.fromkeys(("1", "true", "yes", "y", "on", "in", "closed", "ins
 _IN_SERVICE |= dict.fromkeys(
     ("0", "false", "no", "n", "off", "out", "open", "outofservice", "offline", "retired"), False
 )
-_LIMITS = ("limit_mw", "emergency_limit_mw", "max_mw", "min_mw", "capacity", "min_mvar", "max_mvar")
+_LIMITS = ("limit_mw", "emergency_limit_mw", "max_mw", "min_mw", "capacity", "max_distance", "min_mvar", "max_mvar")
 
 
 def named_sheets(

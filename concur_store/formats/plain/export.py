@@ -4,6 +4,7 @@ import csv
 import io
 import math
 from collections.abc import Iterable, Mapping, Sequence
+from datetime import UTC, datetime
 from itertools import chain, product
 from pathlib import Path
 from typing import Any
@@ -14,18 +15,23 @@ from ...domain.basics.spreadsheet import escape
 from ...domain.data.battery import Battery
 from ...domain.data.fleet import Fleet, LinkLimit, Site, User
 from ...domain.data.grid import Bus, Grid, Line
-from ...domain.data.series import Series
+from ...domain.data.imported import Data
+from ...domain.data.limits import Limits
+from ...domain.data.series import UNITS, Series
 from ...domain.data.unit import Unit
 from .elements import columns_of
 from .grid import SETTINGS
+from .limits import COLUMNS as ORDER_COLUMNS
 
 Rows = Iterable[Sequence[Any]]
 _MOST_SHEET_COLUMNS, _MOST_SHEET_ROWS = 16_384, 1_048_576
 
 
-def files_for(data_sets: Sequence[Grid | Series | Fleet], to: Path) -> dict[Path, bytes]:
+def files_for(data_sets: Sequence[Data], to: Path) -> dict[Path, bytes]:
     """The content of each file to write. The suffix of `to` chooses the form; with none it is a folder."""
     suffix = to.suffix.lower()
+    if suffix == ".csv" and len(data_sets) == 1 and isinstance(data_sets[0], Limits):
+        return {to: as_csv(tables(data_sets[0])["limits"])}
     if suffix in (".csv", ".parquet"):
         if len(data_sets) > 1 or not isinstance(series := data_sets[0], Series):
             raise InputError(
@@ -39,7 +45,7 @@ def files_for(data_sets: Sequence[Grid | Series | Fleet], to: Path) -> dict[Path
     return {to / f"{name}.csv": as_csv(rows) for name, rows in every.items()}
 
 
-def tables(data: Grid | Series | Fleet) -> dict[str, Rows]:
+def tables(data: Data) -> dict[str, Rows]:
     """Each table's header and rows. Empty tables are kept, as templates."""
     if isinstance(data, Grid):
         settings = {name: getattr(data, name) for name in SETTINGS}
@@ -63,17 +69,34 @@ def tables(data: Grid | Series | Fleet) -> dict[str, Rows]:
         }
     if isinstance(data, Fleet):
         pairs = zip(product(data.sites, data.users), data.distances.ravel().tolist(), strict=True)
+        never = set(data.never)
+        distances = [(s.name, u.name, "never" if (s.name, u.name) in never else value) for (s, u), value in pairs]
         return {
             "sites": _elements(Site, data.sites),
             "users": _elements(User, data.users),
-            "distances": [("site", "user", "distance"), *((s.name, u.name, value) for (s, u), value in pairs)],
+            "distances": [("site", "user", "distance"), *distances],
             "links": _elements(LinkLimit, data.link_limits),
         }
-    header = ("starts_at", "timezone", *(":".join(column) for column in data.columns))
+    if isinstance(data, Limits):
+        orders = [(o.site, _in_utc(o.starts_at), _in_utc(o.ends_at), o.max_mw, o.reason) for o in data.orders]
+        return {"limits": [ORDER_COLUMNS, *orders]}
+    header = ("starts_at", "timezone", *_headers(data))
     hours = zip(data.times, data.values, strict=True)
     return {
         "series": chain([header], ((at.isoformat(" ", "minutes"), data.timezone, *row.tolist()) for at, row in hours))
     }
+
+
+def _in_utc(moment: datetime) -> str:
+    return moment.astimezone(UTC).isoformat(" ")
+
+
+def _headers(series: Series) -> list[str]:
+    headers = []
+    for quantity, location in series.columns:
+        is_foreign = series.currency and UNITS.get(quantity) == "$/MWh"
+        headers.append(f"{quantity}:{location} ({series.currency}/MWh)" if is_foreign else f"{quantity}:{location}")
+    return headers
 
 
 def _elements(shape: Any, elements: Sequence[Any]) -> Rows:
@@ -128,7 +151,7 @@ def as_parquet(series: Series) -> bytes:
     columns = {
         "starts_at": pyarrow.array([int(at.timestamp()) for at in series.times], pyarrow.timestamp("s", "UTC")),
         "timezone": [series.timezone] * len(series),
-    } | {":".join(column): values for column, values in zip(series.columns, series.values.T, strict=True)}
+    } | dict(zip(_headers(series), series.values.T, strict=True))
     content = io.BytesIO()
     pyarrow.parquet.write_table(pyarrow.table(columns), content)
     return content.getvalue()

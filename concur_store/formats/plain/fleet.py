@@ -20,6 +20,7 @@ from .headers import names
 _FROM, _TO = names("links", "from_site"), names("links", "to_site")
 _LATITUDE, _LONGITUDE, _DEMAND = (names("users", field) for field in ("latitude", "longitude", "demand"))
 _IT_MW, _FACILITY_MW = "it_capacity_mw|it_load_mw|it_mw|capacity_mw", "facility_capacity_mw|facility_mw|connection_mw"
+_PER_KW = "demand_charge_usd_per_kw"
 _REQUIRED = {
     "sites": (names("sites", "name"), names("sites", "bus")),
     "users": (names("users", "name"), _DEMAND),
@@ -32,7 +33,7 @@ def read(paths: Sequence[Source], reading: Reading) -> Imported:
     found, files = named_sheets(paths, FLEET_TABLES, reading)
     require(found, "fleet", "sites", "users")
     tables = {name: whole_table(sheet, reading, *_REQUIRED[name]) for name, sheet in found.items()}
-    sites = read_elements(tables["sites"], Site, "sites", **_in_mw(tables["sites"]))
+    sites = read_elements(tables["sites"], Site, "sites", **_in_mw(tables["sites"]), **_charges(tables["sites"]))
     users = read_elements(tables["users"], User, "users")
     if "mw" in key(tables["users"].header[tables["users"].position(_DEMAND) or 0]) and tables["sites"].has(
         "mw_per_unit"
@@ -54,12 +55,16 @@ def read(paths: Sequence[Source], reading: Reading) -> Imported:
         links = read_elements(tables["links"], LinkLimit, "links", **named)
     if "distances" in tables:
         distances = _distances(tables["distances"], site_names, user_names)
+    elif len(sites) == 1 and not tables["sites"].has(_LATITUDE):
+        distances = np.zeros((1, len(users)))
     else:
         distances = great_circle_km(_coordinates(tables["sites"]), _coordinates(tables["users"]))
     for table in tables.values():
         table.warn_of_unread([*columns_of(Site), *columns_of(User)])
     with located(reading, tables):
-        fleet = Fleet(sites, users, distances, links)
+        barred = np.isinf(distances)
+        never = tuple((site_names[site], user_names[user]) for site, user in np.argwhere(barred))
+        fleet = Fleet(sites, users, np.where(barred, 0.0, distances), links, never)
     return Imported("tables", [DataSet(fleet, files)], reading.warnings)
 
 
@@ -88,6 +93,23 @@ def _in_mw(table: Table) -> dict[str, list[float | None]]:
     return given
 
 
+def _charges(table: Table) -> dict[str, list[float]]:
+    """Tariffs state demand charges by the kW."""
+    if not table.has(_PER_KW):
+        return {}
+    if table.has("demand_charge_usd_per_mw"):
+        raise InputError(f"{table.sheet.label} gives demand charges both by the MW and by the kW. Keep one.")
+    return {"demand_charge_usd_per_mw": (1000 * table.numbers(_PER_KW, blank=0.0)).tolist()}
+
+
+def _or_never(table: Table, column: str | int) -> list[float]:
+    """A column of distances, in which `never` is infinite."""
+    cells = [cell.strip() for cell in table.cells(column)]
+    if not any(cell.casefold() == "never" for cell in cells):
+        return list(table.numbers(column).tolist())
+    return [np.inf if cell.casefold() == "never" else table.number(row, column, cell) for row, cell in enumerate(cells)]
+
+
 def _coordinates(table: Table) -> Floats:
     if not (table.has(_LATITUDE) and table.has(_LONGITUDE)):
         raise InputError(f"{table.sheet.label} needs latitude and longitude, since there is no table of distances.")
@@ -98,11 +120,11 @@ def _coordinates(table: Table) -> Floats:
 
 
 def _distances(table: Table, sites: Sequence[str], users: Sequence[str]) -> Floats:
-    """Either a row per site and a column per user, or the columns site, user and distance."""
+    """Either a row per site and a column per user, or the columns site, user and distance. Never is infinite."""
     site_of_row = references(table, "site", sites)
     cells: list[tuple[int, str | int, str, float]] = []
     if table.has("user") and table.has("distance"):
-        pairs = zip(references(table, "user", users), table.numbers("distance").tolist(), strict=True)
+        pairs = zip(references(table, "user", users), _or_never(table, "distance"), strict=True)
         cells += [(row, "distance", user, value) for row, (user, value) in enumerate(pairs)]
     else:
         spelling = {folded(user): user for user in users} | {user: user for user in users}
@@ -110,7 +132,7 @@ def _distances(table: Table, sites: Sequence[str], users: Sequence[str]) -> Floa
             user = spelling.get(name) or spelling.get(folded(name), name)
             remarks = user not in users and (table.holds_remarks(column) or not any(table.columns[column]))
             if name and column != table.position("site") and not remarks:
-                cells += [(row, column, user, value) for row, value in enumerate(table.numbers(column).tolist())]
+                cells += [(row, column, user, value) for row, value in enumerate(_or_never(table, column))]
     given: dict[tuple[str, str], float] = {}
     unknown = set()
     for row, place, user, value in cells:

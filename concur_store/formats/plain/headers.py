@@ -47,8 +47,21 @@ _OTHER_NAMES = {
         "energy_mwh": "energy|capacity_mwh|storage_mwh",
     },
     "contingencies": {"line": "branch|outage|element"},
-    "sites": {"name": "site|site_name|data_center", "bus": "bus_name|bus_id|node", **_PLACE},
-    "users": {"name": "user", "demand": "demand_mw", "deferrable_share": "deferrable", **_PLACE},
+    "sites": {"name": "site|site_name|data_center", "bus": "bus_name|bus_id|node|location", **_PLACE},
+    "users": {
+        "name": "user",
+        "demand": "demand_mw",
+        "deferrable_share": "deferrable",
+        "max_distance": "max_latency_ms",
+        "max_delay_hours": "deadline_hours",
+        **_PLACE,
+    },
+    "limits": {
+        "site": "site_name|data_center",
+        "starts_at": "start|starts|start_time|from",
+        "ends_at": "end|ends|end_time|to|until",
+        "max_mw": "limit_mw|limit|cap_mw",
+    },
     "links": {"from_site": "from", "to_site": "to", "limit": "limit_mw"},
 }
 

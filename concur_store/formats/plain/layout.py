@@ -8,10 +8,10 @@ from datetime import date
 from ...domain.basics.arguments import Argument
 from ...domain.basics.errors import AmbiguousInputError, InputError, some
 from ...domain.basics.settings import choice
-from ...domain.data.series import UNITS
+from ...domain.data.series import CO2, UNITS
 from ..reading.table import Table, key
 from ..reading.time_columns import position_of
-from . import quantities
+from . import carbon, quantities
 
 _LOCATION = "location|bus|user"
 # The finest first, where a table has several.
@@ -20,6 +20,7 @@ _PLACES = (
     "settlement location", "load area", "tac area name", "zone", "zone name", "load zone", "balancing authority",
     "respondent", "area", "region", "region id", "region code", "name", "node id", "pnode id",
 )  # fmt: skip
+_CURRENCIES = {"$": "USD", "€": "EUR", "£": "GBP"}
 _KIND = re.compile("type|item|variable|measure|metric")
 
 
@@ -35,6 +36,8 @@ class Choices:
     where: Mapping[str, str] = field(default_factory=dict)
     first_day: date | None = None
     last_day: date | None = None
+    location: str | None = None
+    exchange_rate: float | None = None
 
     def __post_init__(self) -> None:
         if self.stamps is not None:
@@ -68,6 +71,8 @@ def find(table: Table, clock: frozenset[int], choices: Choices, quantity: str | 
     """`clock` are the columns about time. `quantity` is what the user, or the table's name, says that it holds."""
     others = [i for i, name in enumerate(table.header) if name and i not in clock]
     chosen = [_chosen(table, text, quantity) for text in choices.value_columns]
+    if not chosen and quantity in (None, CO2):
+        chosen = _intensity(table, others, quantity)
     if choices.location_column is not None:
         location: int | None = position_of(table, choices.location_column, Argument("location_column"))
     elif (location := table.position(_LOCATION)) is None and not any(":" in table.header[i] for i in others):
@@ -91,6 +96,16 @@ def find(table: Table, clock: frozenset[int], choices: Choices, quantity: str | 
     if not values:
         raise InputError(f"{table.sheet.label} has no column of values.")
     return _checked(table, Layout(values))
+
+
+def _intensity(table: Table, others: list[int], quantity: str | None) -> list[Values]:
+    """The one column of CO2 intensity, in a table that is about nothing else that is known."""
+    found = [i for i in others if carbon.is_intensity(table.header[i]) and ":" not in table.header[i]]
+    rest = [table.header[i] for i in others if i not in found]
+    if quantity is None and any(":" in header or quantities.mentioned(header) for header in rest):
+        return []
+    carbon.ask_which(table.sheet.label, [table.header[i] for i in found])
+    return [Values(found[0], CO2)] if len(found) == 1 else []
 
 
 def _has_cells(table: Table, position: int) -> bool:
@@ -121,6 +136,9 @@ def _chosen(table: Table, text: str, quantity: str | None) -> Values:
     name, _, meaning = (text, "", "") if text in table.header or "=" not in text else text.rpartition("=")
     word, _, location = meaning.partition(":")
     own = quantities.own_name(word) if word.strip() else quantity
+    by_word = [header for header in filter(carbon.is_intensity, table.header) if key(name) in key(header)]
+    if len(by_word) == 1 and name not in table.header:  # Such as "direct", for the long header that has that word.
+        name = by_word[0]
     return Values(position_of(table, name, Argument("value_column")), own, location.strip() or None, bool(word.strip()))
 
 
@@ -138,7 +156,9 @@ def _wide(table: Table, given: Values) -> Values:
         labels = [name for i, name in enumerate(table.header) if _is_label(table, i)]
         place = labels[0].rpartition("|")[2] if len(labels) == 1 and quantities.described(header) else place
     if own is None and _has_cells(table, position):
-        raise _unnamed(table, f'the column "{header}"', f"head it load:{header}")
+        raise _unnamed(table, f'the column "{header}"', f"head it {_likely(table)[0]}:{header}")
+    if own == CO2:
+        place = carbon.without_unit(place)
     return Values(position, own, given.location or quantities.without_unit(place.strip()), given.stated or bool(colon))
 
 
@@ -201,19 +221,22 @@ def _checked(table: Table, layout: Layout) -> Layout:
 
 
 def check_unit(table: Table, what: str, quantity: str | None, stated: str | None) -> None:
-    """Refuse a unit that is not the quantity's own. Another currency is kept as it is, with a warning."""
+    """Refuse a unit that is not the quantity's own, unless it can be converted. A currency is noted."""
     wanted = UNITS.get(quantity or "")
-    if not wanted or stated is None:
+    if not wanted or stated is None or (quantity == CO2 and stated.casefold().startswith("lbs/")):
         return
     if wanted == "$/MWh" and stated.casefold().endswith("/mwh"):
-        if not stated.upper().startswith(("$", "USD")):
-            table.reading.warn(
-                f"{table.sheet.label}: {what} is in {stated}. It is stored as it is, and shown as $/MWh."
-            )
+        sign = stated.partition("/")[0].upper()
+        table.reading.currencies[_CURRENCIES.get(sign, sign)] = f"{table.sheet.label}: {what} is in {stated}"
     elif stated.casefold().removesuffix("h") != wanted.casefold():
         raise InputError(f"{table.sheet.label}: {what} holds {quantity}, which is in {wanted}, and not in {stated}.")
 
 
 def _unnamed(table: Table, what: str, remedy: str) -> InputError:
     message = f"{table.sheet.label}: nothing says what quantity is in {what}. Give {Argument('quantity')}, or {remedy}."
-    return AmbiguousInputError(message, Argument("quantity", "load"), Argument("quantity", "price"))
+    return AmbiguousInputError(message, *(Argument("quantity", each) for each in _likely(table)))
+
+
+def _likely(table: Table) -> tuple[str, ...]:
+    """The quantities to suggest for a table that does not name its own."""
+    return (CO2,) if any(map(carbon.is_about_carbon, (*table.header, table.sheet.name))) else ("load", "price")

@@ -3,8 +3,9 @@
 import re
 from functools import lru_cache
 
-from ...domain.data.series import UNITS
+from ...domain.data.series import CO2, METERED, UNITS
 from ..reading.table import key, keys
+from . import carbon
 
 _UNIT = re.compile(r"(?i)[(\[（]\s*([kMG]Wh?|(?:[$€£]|[A-Z]{3})\s*/\s*[kM]Wh)\s*[)\]）]")
 _FILLER = {"actual", "total", "metered", "integrated", "hourly", "net", "usd", "per", "mw", "mwh", "da", "dam"}
@@ -21,7 +22,7 @@ DAY_AHEAD = re.compile(r"(?i)(?<![a-z])(da|dam|dalmp|day[\W_]?ahead)(?![a-z])")
 @lru_cache(maxsize=256)
 def by_name(word: str) -> str | None:
     """`Load (MW)`, `loads` and `load` are all the quantity load. Demand in MW is load too, and not computing."""
-    known = {key(name) + suffix: name for name in UNITS for suffix in ("", "s", "mw", "usdpermwh")}
+    known = {key(name) + suffix: name for name in UNITS.keys() - {METERED} for suffix in ("", "s", "mw", "usdpermwh")}
     return next(((known | {"demandmw": "load"})[each] for each in keys(word) if each in known), None)
 
 
@@ -41,6 +42,8 @@ def _words(header: str) -> list[str]:
 
 def mentioned(header: str) -> str | None:
     """The one quantity that a header speaks of, as `Ontario Demand` and `total_lmp_da` do."""
+    if carbon.is_intensity(header):
+        return CO2
     words = _words(header)
     found = {_WORDS[word] for word in words if word in _WORDS}
     if found == {"load"}:

@@ -17,7 +17,7 @@ from ..reading.hourly import Block, assemble
 from ..reading.sheets import SUFFIXES, sheets
 from ..reading.table import NoHeaderError, chunks, key, missing_from
 from ..reading.time_headers import time_header
-from . import daily_rows, series_table
+from . import daily_rows, prices, series_table
 from .elements import is_series, table_name
 from .layout import Choices
 
@@ -39,6 +39,7 @@ def read(
     files = {}
     zones = {stored.timezone} if stored else set()
     accounts: dict[str, list[str]] = {}
+    currencies = prices.Currencies(choices.exchange_rate, reading)
     for file, sheet in candidates:
         tables = series_table.wanted_rows(chunks(sheet, reading, lambda row: _lacks(row, choices)), choices)
         try:
@@ -66,6 +67,10 @@ def read(
         # A table that names its own zone is on that clock, whichever the series keeps.
         own = time_zone(clock.zone) if clock.zone and not reading.timezone and not clock.clock else time_zone(timezone)
         block, account = series_table.read(first, tables, clock, own, choices)
+        block = currencies.in_dollars(block)
+        if choices.location is not None:
+            block = prices.at_location(block, choices.location)
+            account.append(f"the location was named {choices.location.strip()}")
         blocks.append(block.between(choices.first_day, choices.last_day, zone))
         accounts.setdefault("; ".join(account), []).append(sheet.label)
         files[file.name] = file
@@ -75,13 +80,20 @@ def read(
         raise InputError(
             f"The series would be on several clocks: {some(sorted(zones))}. Give one {Argument('timezone')}."
         )
+    currency, conversion = currencies.of_series(stored)
+    if reading.on_conflict is None:
+        prices.refuse_collisions(blocks, choices.location)
     series, note = assemble(_after(stored, blocks) if stored else blocks, zones.pop(), reading)
+    series = replace(series, currency=currency) if currency else series
+    prices.require_tonnes(series)
     others = sorted({name for name, _ in series.columns} - UNITS.keys())
     if others:
         reading.warn(f"No model uses {some(others)}. It is stored, and can be a policy's observed feature.")
     notes = [f"In {some(labels, 3)}, {account}." for account, labels in list(accounts.items())[:10]]
     return Imported(
-        "tables", [DataSet(series, tuple(files.values()), " ".join([*notes, note]).strip())], reading.warnings
+        "tables",
+        [DataSet(series, tuple(files.values()), " ".join(filter(None, [*notes, conversion, note])))],
+        reading.warnings,
     )
 
 

@@ -12,14 +12,14 @@ from ...domain.basics.arguments import Argument
 from ...domain.basics.arrays import Bools, Floats, Ints
 from ...domain.basics.errors import InputError, some
 from ...domain.basics.names import folded
-from ...domain.data.series import MOST_VALUES, UNITS
+from ...domain.data.series import CO2, MOST_VALUES, UNITS
 from ..reading.clock import HOUR
 from ..reading.hourly import Block, Column
 from ..reading.means import hourly_means
 from ..reading.table import Table, key
 from ..reading.time_columns import TimeColumns, position_of
 from ..reading.timeline import Intervals, Timeline
-from . import layout, quantities
+from . import carbon, layout, quantities
 from .layout import Choices, Layout, Values
 from .row_kinds import LEFT_OUT, RowKinds
 
@@ -74,6 +74,9 @@ def read(
     if shape.known_only:
         rows, times, places, values = (each[places != LEFT_OUT] for each in (rows, times, places, values))
     when = timeline.intervals(times, None if shape.location is None else places, np.isnan(values).all(axis=1))
+    if when.rows is not None:
+        rows, places, values = (each[when.rows] for each in (rows, places, values))
+    values, conversions = _in_tonnes(first, shape, values)
     energy = _energy(first, shape, columns, places) if when.step < HOUR else None
     if energy is not None:
         first.reading.warn(f"{first.sheet.label}: values in MWh were added up within each hour.")
@@ -88,7 +91,7 @@ def read(
         unused = []
     left_out = [name for name in first.unread() if first.header.index(name) not in clock.all] + unused
     block = replace(block, advice=_advice(first, clock, shape))
-    account = [when.description, _described(first, shape, block), *columns.account()]
+    account = [when.description, _described(first, shape, block), *columns.account(), *conversions]
     if when.step < HOUR:
         block = _in_hours(block, when, first, zone, energy is None)
         account.append(f"steps of {when.step / 60:g} minutes became hourly means, weighted by duration")
@@ -98,6 +101,17 @@ def read(
         if not choices.value_columns and not unused:
             first.reading.warn(f"{first.sheet.label}: these columns were left out: {some(left_out)}.")
     return block, account
+
+
+def _in_tonnes(table: Table, shape: Layout, values: Floats) -> tuple[Floats, list[str]]:
+    """The values with every CO2 intensity in t/MWh, and a phrase for each unit that was converted."""
+    phrases = []
+    for column, each in enumerate(shape.values):
+        factor = carbon.tonnes_per_mwh(table.header[each.position]) if each.quantity == CO2 else 1.0
+        if factor != 1:
+            values[:, column] = (values[:, column] * factor).round(12)
+            phrases.append(f"CO2 was multiplied by {factor:g}, to t/MWh")
+    return values, list(dict.fromkeys(phrases))
 
 
 def _energy(table: Table, shape: Layout, kinds: RowKinds, codes: Ints) -> Bools | None:

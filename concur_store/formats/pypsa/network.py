@@ -15,7 +15,7 @@ from ...domain.basics.arrays import Floats
 from ...domain.basics.errors import InputError, some
 from ...domain.data.battery import Battery
 from ...domain.data.grid import Bus, Grid, Line
-from ...domain.data.series import Series
+from ...domain.data.series import UNIT_COST, Series
 from ...domain.data.unit import Unit, fuel_named
 from ..reading.clock import Stamps
 from ..reading.context import Reading
@@ -262,8 +262,10 @@ class NetworkReader:
             least, most = (
                 np.where(pu == 0, 0, pu * size) for pu in (unit.hourly("p_min_pu", 0), unit.hourly("p_max_pu", 1))
             )
+            cost = unit.hourly("marginal_cost", 0)
+            has_hourly_cost = len(np.unique(cost)) > 1
             rules: dict[str, Any] = {
-                "cost_usd_per_mwh": unit.number("marginal_cost"),
+                "cost_usd_per_mwh": float(cost.mean()) if has_hourly_cost else unit.number("marginal_cost"),
                 "quadratic_usd_per_mw2h": unit.number("marginal_cost_quadratic"),
             }
             ramps = {"ramp_up_mw": "up", "ramp_down_mw": "down"} | (
@@ -275,6 +277,7 @@ class NetworkReader:
                 len(most) + len(least) > 2
                 and len(rules) == 2
                 and not any(rules.values())
+                and not has_hourly_cost
                 and not committable
                 and least.min() >= 0
                 and math.isfinite(size)
@@ -287,6 +290,8 @@ class NetworkReader:
                 unit.refuse("p_min_pu that varies in time, on a generator that has a cost")
             if len(most) > 1 and np.ptp(most):
                 self._columns["availability", unit.name] += most
+            if has_hourly_cost:
+                self._columns[UNIT_COST, unit.name] += cost
             carrier = unit.text("carrier")
             if carrier in co2:
                 rules["co2_t_per_mwh"] = co2[carrier] / (unit.number("efficiency", 1) or 1)

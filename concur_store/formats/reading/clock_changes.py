@@ -57,6 +57,27 @@ def place_hours(
                 early[each] = late[each] = start + (number - 1) * HOUR
 
 
+def days_of_24_rows(days: dict[datetime, Hours], passes: tuple[Ints, Ints], codes: Ints) -> tuple[list[int], list[int]]:
+    """The cells of a table that lists 24 hours on the days that the clocks change.
+
+    Returns:
+        Those of the hour that spring skips, and those that stand for both passes of the hour that autumn repeats.
+    """
+    early, late = passes
+    rows = np.bincount(codes, minlength=len(early))
+    skipped, repeated = [], []
+    for hours in days.values():
+        if len(hours) != 24:
+            continue
+        counts = {int(rows[own].sum()) for own in hours.values()}
+        for code in (code for own in hours.values() for code in own):
+            if late[code] < early[code]:
+                skipped.append(code)
+            elif late[code] > early[code] and len(counts) == 1:
+                repeated.append(code)
+    return skipped, repeated
+
+
 def standard_time_advice(clock: tzinfo) -> str:
     zone = _standard_zone(clock)
     return (

@@ -25,6 +25,8 @@ class Reading:
     longest_gap: int = LONGEST_GAP
     on_conflict: str | None = None
     ignore_columns: Sequence[str] = ()
+    currencies: dict[str, str] = field(default_factory=dict, init=False)
+    """Those that the table being read names, each with where it does so."""
     conflicts: int = field(default=0, init=False)
     problems: list[str] = field(default_factory=list, init=False)
     _answers: tuple[Argument, ...] = field(default=(), init=False)

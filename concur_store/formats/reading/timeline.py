@@ -11,7 +11,7 @@ from ...domain.basics.arrays import Bools, Ints
 from ...domain.basics.errors import InputError
 from . import dates
 from .clock import HOUR, Stamps, by_row_order
-from .clock_changes import by_day, place_hours, standard_time_advice
+from .clock_changes import by_day, days_of_24_rows, place_hours, standard_time_advice
 from .sides import MOST_COMPARED, Evidence
 from .table import Table, clean, key
 from .time_columns import Cell, TimeColumns, holds_hhmm, holds_tight_ranges, read_cell, whole
@@ -23,13 +23,17 @@ _YES = ("y", "yes", "true", "t", "1", "1.0", "x", "dst", "*")
 
 @dataclass(frozen=True)
 class Intervals:
-    """Each row's start in seconds since 1970. `lengths` is there if the table states them, and else `step` holds."""
+    """Each row's start in seconds since 1970. `lengths` is there if the table states them, and else `step` holds.
+
+    If some of the table's rows are left out or count twice, `rows` has the position of each row that `starts` is for.
+    """
 
     starts: Ints
     lengths: Ints | None
     step: int
     ending: bool
     description: str
+    rows: Ints | None = None
 
 
 def combined(columns: Sequence[tuple[Ints, list[str]]]) -> tuple[Ints, list[tuple[str, ...]], Ints]:
@@ -49,6 +53,7 @@ class Timeline:
 
     def __init__(self, first: Table, columns: TimeColumns, zone: tzinfo, side: str | None) -> None:
         self._columns, self._side, self._label = columns, side, first.sheet.label
+        self._reading = first.reading
         self._clock = columns.clock or zone
         self._zone = zone
         used = [*columns.stamp, *([] if columns.hour is None else [columns.hour])]
@@ -185,7 +190,9 @@ class Timeline:
         days = by_day(self._cells, moments, np.unique(codes[~blank]), ending, self._clock)
         place_hours(days, self._cells, (early, late), ending, codes, self._label)
         self._follow_marks(early, late)
-        skipped = (late < early)[codes]
+        is_hourly = step == HOUR and lengths is None and not ending and self._columns.part is None
+        filler, doubled = days_of_24_rows(days, (early, late), codes) if is_hourly else ([], [])
+        skipped = (late < early)[codes] & ~np.isin(codes, filler)
         self._stamps.refuse_skipped(
             np.unique(stamp_of[codes[skipped & ~blank]]), self._clock, standard_time_advice(self._clock)
         )
@@ -194,7 +201,22 @@ class Timeline:
         clock = "with its own offset from UTC" if own else f"on the clock of {self._clock}"
         description = f"the time is {self._name}, the {'end' if ending else 'start'} of each {period}, {clock}"
         starts = by_row_order(early, late, codes, keys)
-        return Intervals(starts, None if lengths is None else lengths[codes], step, ending, description)
+        if not filler and not doubled:
+            return Intervals(starts, None if lengths is None else lengths[codes], step, ending, description)
+
+        remark = self._on_24_rows([moments[code] for code in filler], [moments[code] for code in doubled])
+        kept = np.flatnonzero(~np.isin(codes, filler))
+        again = np.flatnonzero(np.isin(codes, doubled))
+        starts = np.r_[starts[kept], late[codes[again]]]
+        return Intervals(starts, None, step, ending, f"{description}; {remark}", np.r_[kept, again])
+
+    def _on_24_rows(self, filler: list[datetime], doubled: list[datetime]) -> str:
+        """Warn of what was done on the days that the clocks change, and return it in a phrase."""
+        done = [f"{moment:%Y-%m-%d %H:%M} does not exist, and was left out" for moment in sorted(set(filler))]
+        done += [f"the one {moment:%Y-%m-%d %H:%M} fills both hours of that name" for moment in sorted(set(doubled))]
+        remark = f"it has 24 rows on a day when the clocks of {self._clock} change: {', and '.join(done)}"
+        self._reading.warn(f"{self._label}: {remark}. {standard_time_advice(self._clock)}")
+        return remark
 
     def _lengths(self, starts: list[datetime]) -> Ints | None:
         """The seconds that each cell covers, if every cell says where it ends."""

@@ -95,8 +95,8 @@ class Backtest(SavingsKind[BacktestOptions]):
             needs.append(Need("train", options.training(fold), fold))
             parts += blocks(case.take(folds == fold))
 
-        cautions = [*hourly_cautions(request), *request.options.ignored_by(options)]
-        if options.knowledge_in(loaded).guard_sees_grid(options.guard):
+        cautions = [*hourly_cautions(request), *request.options.ignored_by(options, loaded)]
+        if options.knowledge_in(loaded).guard_sees_grid(options.guard) and not case.is_market:
             cautions.append(
                 "With no lag, this guard knows each hour's true grid, which an operator does not. "
                 f"Give {Argument('lag', 1)}, or {Argument('guard', 'fleet')}."

@@ -9,7 +9,7 @@ from ...domain.basics.errors import InputError
 from ..kind import Need, Plan, Request
 from ..solver_options import BilevelOptions
 from ..task import Task
-from .uc import CommitmentOptions, DayKind
+from .uc import CommitmentOptions, DayKind, UnitCommitmentOptions
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -26,17 +26,27 @@ class DayAhead(DayKind[DayAheadOptions]):
     coordinated = True
 
     def plan(self, request: Request[DayAheadOptions]) -> Plan[DayAheadOptions]:
-        if request.loaded.case.fleet is None:
+        case = request.loaded.case
+        if case.fleet is None:
             raise InputError(f"day-ahead needs a scenario with a {Argument('fleet')}. Without one, submit uc.")
+        if request.options.is_kkt and case.fleet.has_deadlines:
+            raise InputError(f"{Argument('formulation', 'kkt')} is the paper's problem, which has no max_delay_hours.")
         plan = super().plan(request)
+        cautions = []
+        if case.fleet.demand_charge.any() and not (plan.options.horizon or plan.options.carry_state):
+            cautions.append(
+                "Days that are planned apart cannot weigh demand charges, though their saving counts them. "
+                f"Give {Argument('carry_state', True)}, or {Argument('horizon', 'month')}."
+            )
+        # In a market the batteries are the operator's own, so what they earn is part of the plan's saving.
+        uncoordinated = replace(plan.options.as_options(UnitCommitmentOptions), idle_batteries=case.is_market)
         # A day that has no uncoordinated schedule may still have a coordinated one.
-        baseline = Need("uc", plan.options.as_options(CommitmentOptions), required=False)
-        return replace(plan, needs=[baseline])
+        return replace(plan, needs=[Need("uc", uncoordinated, required=False)], cautions=cautions)
 
     def first_guess(self, task: Task[DayAheadOptions]) -> Floats | None:
         """The uncoordinated commitment, if there is one: not shifting is always allowed."""
         baseline = task.needs.uc
-        if baseline is None or not results.headers(task.connection, baseline, task.records):
+        if baseline is None or task.case.is_market or not results.headers(task.connection, baseline, task.records):
             return None
         return task.result(baseline).committed
 

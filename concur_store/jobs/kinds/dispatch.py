@@ -19,9 +19,10 @@ class Dispatch(SolvedKind[HourlyOptions]):
 
     def plan(self, request: Request[HourlyOptions]) -> Plan[HourlyOptions]:
         request.options.require_duals()
+        case = case_to_plan(request)
         if request.after is None:  # The limit would be around this very dispatch.
             request = replace(request, options=replace(request.options, redispatch_limit=1.0))
-        return Plan(request.options, blocks(case_to_plan(request)), cautions=hourly_cautions(request))
+        return Plan(request.options, blocks(case), cautions=hourly_cautions(request))
 
     def run(self, task: Task[HourlyOptions]) -> Solved:
         from ...models.check import check_hours

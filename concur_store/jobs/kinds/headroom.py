@@ -18,7 +18,8 @@ from ...domain.basics.errors import InputError
 from ...domain.basics.hashing import sha256
 from ...domain.data.outages import hangs_on
 from ...domain.data.profiles import is_copper_plate
-from ...domain.study.case import Case, positions
+from ...domain.study.assembly import positions
+from ...domain.study.case import Case
 from ...domain.study.headroom import SCREENING, Room, caveats
 from ...formats.container import Reader, Writer
 from ..kind import Entry, Kind, Need, Plan, Request

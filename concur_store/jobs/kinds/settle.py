@@ -1,5 +1,6 @@
 """`settle`: the decisions that a target really logged, priced on the hours as they turned out."""
 
+import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any, Protocol
@@ -7,25 +8,30 @@ from typing import Any, Protocol
 import numpy as np
 from sqlalchemy import Connection, text
 
-from ...db import catalogue, scenarios
+from ...db import catalogue, datasets, scenarios
+from ...db.catalogue import label
 from ...db.needs import Needs
-from ...db.rows import DecisionRow, JobRow
+from ...db.rows import DataRow, DecisionRow, JobRow
 from ...domain.basics.arguments import Argument
 from ...domain.basics.arrays import Floats
 from ...domain.basics.errors import InputError, NotFoundError, some, suggest
 from ...domain.basics.hashing import sha256
 from ...domain.data.fleet import Fleet
+from ...domain.data.limits import Limits
+from ...domain.data.series import METERED, Series
 from ...domain.study.case import Case
 from ..hourly import HourlyOptions, baselines, blocks, case_to_plan, case_to_solve, hourly_cautions
 from ..kind import Plan, Request
+from ..metered import Metered
 from ..options import option
 from ..savings import SavingsKind, lost_commitments, with_training_commitments, with_training_limit
 from ..solved import Solved
 from ..task import Task
 
-MODELLED = "This saving is modelled on the scenario's grid. It is not a metered one."
+MODELLED = "This saving is modelled on the scenario's data. It is not a metered one."
 _DECISIONS = text("""
-    SELECT d.id, d.starts_at, d.shifts, d.assigned_pairs, d.assigned, d.outcome, d.reason, d.sha256, n.job_id
+    SELECT d.id, d.starts_at, d.shifts, d.assigned_pairs, d.assigned, d.outcome, d.reason, d.sha256,
+        d.limit_mw, d.unserved, n.job_id
     FROM concur_data.decision d JOIN concur_data.deployment e ON e.id = d.deployment_id
     JOIN concur_data.policy_name n ON n.id = e.policy_name_id
     WHERE e.target = :target AND (CAST(:last AS bigint) IS NULL
@@ -36,6 +42,7 @@ _LAST_TRAINING = text("""
     SELECT n.job_id FROM concur_data.deployment e JOIN concur_data.policy_name n ON n.id = e.policy_name_id
     WHERE e.target = :target ORDER BY e.id DESC LIMIT 1
 """)
+_LAST_LIMITS = text("SELECT limits FROM concur_data.deployment WHERE target = :target ORDER BY id DESC LIMIT 1")
 _MISFIT = "the logged shift does not fit this scenario: "
 _MISFITS = text("""
     SELECT count(*) FILTER (WHERE h.overflow_mw > 0 OR starts_with(h.reason, :misfit)) AS hours_altered_to_fit,
@@ -57,6 +64,12 @@ class SettleOptions(HourlyOptions):
     """Beside the target, these say which of its decisions were settled, so that new ones make a new job."""
 
     target: str = option("The target.", str, "", hidden=True)
+    metered: str | None = option(
+        "A series of meter readings, site_load:SITE in MW, to set beside the limits.", str, metavar="SERIES"
+    )
+    metered_sha256: str | None = None
+    limits: str | None = None
+    limits_sha256: str | None = None
     last_decision: int | None = None
     decisions_sha256: str | None = None
     hours_without_decision: int | None = None
@@ -123,6 +136,12 @@ class Settle(SavingsKind[SettleOptions]):
             decisions_without_time=untimed,
             decisions_outside_scenario=outside,
         )
+        obeyed = _obeyed_limits(connection, target)
+        if obeyed and not (request.loaded.limits and request.loaded.limits.sha256 == obeyed.sha256):
+            cautions += _limits_that_the_scenario_lacks(connection, case, obeyed)
+        if options.metered:
+            options = _with_meter(request, options, obeyed)
+            cautions += _gaps(connection, options, case)
         needs = baselines(options, with_ideal=True)
         return Plan(options, blocks(case.at(records)), needs, cautions=[*dict.fromkeys(cautions), MODELLED])
 
@@ -138,19 +157,36 @@ class Settle(SavingsKind[SettleOptions]):
         decisions = [counted[record] for record in task.records]
         trainings = {row.job_id for row in decisions}
         fleets = {job: scenarios.load_for_job(task.connection, job).case.flexible_fleet() for job in trainings}
-        allocation = [_allocation(row, fleets[row.job_id], case.flexible_fleet()) for row in decisions]
-        decided = Placement(np.array(allocation), np.array([row.shifts for row in decisions]))
+        work = np.array([_logged_work(row, fleets[row.job_id], case.flexible_fleet()) for row in decisions])
+        decided = Placement(work[:, :-1], np.array([row.shifts for row in decisions]), work[:, -1], case.site_capacity)
         verdicts = [Verdict(row.outcome, row.reason) for row in decisions]
         uncoordinated = task.result(task.needs.dispatch)
         solution = carry_out(case, decided, verdicts, uncoordinated, task.run, misfit=_MISFIT)
         check_hours(case, solution, planned_demand=np.nan)
         return Solved(case, solution)
 
+    def summarise(self, connection: Connection, job: JobRow) -> dict[str, Any]:
+        summary = super().summarise(connection, job)
+        options = self.options.stored(job.parameters)
+        if options.metered:
+            summary |= _metered(connection, options, scenarios.load_for_job(connection, job.id).case.studied()).totals()
+        return summary
+
+    def data_used(self, job: JobRow) -> list[str]:
+        options = self.options.stored(job.parameters)
+        return [digest for digest in (options.metered_sha256, options.limits_sha256) if digest]
+
     def details(self, connection: Connection, job: JobRow) -> dict[str, Any]:
         names = ("hours_without_decision", "decisions_without_time", "decisions_outside_scenario")
         counts = {name: job.parameters[name] for name in names}
         misfits = connection.execute(_MISFITS, {"job": job.id, "scenario": job.scenario_id, "misfit": _MISFIT}).one()
-        return counts | misfits._asdict() | super().details(connection, job) | {"note": MODELLED}
+        found = counts | misfits._asdict() | super().details(connection, job) | {"note": MODELLED}
+        options = self.options.stored(job.parameters)
+        if options.metered:
+            case = scenarios.load_for_job(connection, job.id).case.studied()
+            counted, _ = _last_for_each_hour(case, _logged(connection, options.target, case, options.last_decision))
+            found["orders"] = _metered(connection, options, case).orders(dict(counted))
+        return found
 
 
 def _logged(connection: Connection, target: str, case: Case, last: int | None) -> Sequence[Logged]:
@@ -159,12 +195,73 @@ def _logged(connection: Connection, target: str, case: Case, last: int | None) -
     return connection.execute(_DECISIONS, given).all()
 
 
-def _allocation(decision: Logged, decided_for: Fleet, fleet: Fleet) -> Floats:
-    """A decision's computing by site and user of `fleet`. A user that the decision did not know has none."""
-    logged = np.zeros(decided_for.distances.shape)
+def _logged_work(decision: Logged, decided_for: Fleet, fleet: Fleet) -> Floats:
+    """A decision's computing by site and user of `fleet`, and a last row for what it left unserved.
+
+    A user that the decision did not know has none.
+    """
+    logged = np.zeros((len(decided_for.sites) + 1, len(decided_for.users)))
     logged.flat[decision.assigned_pairs or []] = decision.assigned or 0
+    logged[-1] = decision.unserved or 0
     by_user = {user.name: column for user, column in zip(decided_for.users, logged.T, strict=True)}
-    return np.column_stack([by_user.get(user.name, np.zeros(len(fleet.sites))) for user in fleet.users])
+    return np.column_stack([by_user.get(user.name, np.zeros(len(logged))) for user in fleet.users])
+
+
+def _obeyed_limits(connection: Connection, target: str) -> DataRow | None:
+    """The newest version of the limits that the target was last deployed with."""
+    name = connection.scalar(_LAST_LIMITS, {"target": target})
+    return datasets.newest(connection, "limits", name) if name else None
+
+
+def _limits_that_the_scenario_lacks(connection: Connection, case: Case, obeyed: DataRow) -> list[str]:
+    most = scenarios.load_data(connection, obeyed, Limits).max_mw(case.flexible_fleet(), [t for t in case.times if t])
+    if (most >= (np.inf if case.limit_mw is None else case.limit_mw)).all():
+        return []
+    return [
+        f"The target obeys {label(obeyed)}, and this scenario does not. So the saving is against a fleet that "
+        f"ignores those orders. To compare like with like, create the scenario with {Argument('limits', obeyed.name)}."
+    ]
+
+
+def _with_meter(request: Request[SettleOptions], options: SettleOptions, obeyed: DataRow | None) -> SettleOptions:
+    """Pin the meter readings, and the limits to set them beside: the target's or, if it has none, the scenario's."""
+    connection = request.connection
+    readings = catalogue.data(connection, "series", str(options.metered))
+    if not scenarios.load_data(connection, readings, Series).quantity(METERED):
+        raise InputError(
+            f"The series {label(readings)} has no meter readings. Head its columns {METERED}:SITE, "
+            f"or import it with {Argument('quantity', METERED)}."
+        )
+    own = scenarios.in_role(catalogue.scenario_data(connection, request.scenario), "limits")
+    limits = obeyed or next(iter(own), None)
+    if limits is None:
+        raise InputError(f"{Argument('metered')} needs limits, and neither the target nor the scenario names any.")
+    pinned = replace(options, metered=label(readings), metered_sha256=readings.sha256)
+    return replace(pinned, limits=label(limits), limits_sha256=limits.sha256)
+
+
+def _metered(connection: Connection, options: SettleOptions, case: Case) -> Metered:
+    readings = datasets.with_hash(connection, str(options.metered_sha256))[0]
+    limits = datasets.with_hash(connection, str(options.limits_sha256))[0]
+    return Metered(
+        case, scenarios.load_data(connection, readings, Series), scenarios.load_data(connection, limits, Limits)
+    )
+
+
+def _gaps(connection: Connection, options: SettleOptions, case: Case) -> list[str]:
+    """A caution for each order that the readings do not cover, and if some of them were made up to fill a gap."""
+    cautions = [
+        f"{options.metered} has no reading of {row['site']} for {row['unmetered_hours']} of the {row['hours']} hours "
+        "of "
+        f"the order from {row['starts_at']:%Y-%m-%d %H:%M %Z}, so it cannot be shown to have been kept."
+        for row in _metered(connection, options, case).orders({})
+        if row["unmetered_hours"]
+    ]
+    readings = catalogue.data(connection, "series", str(options.metered))
+    filled = re.search(r"[\d,]+ missing values were filled.*", readings.note)
+    if filled:
+        cautions.append(f"Not all of {options.metered} was read from a meter: {filled[0]}")
+    return cautions
 
 
 def _compare_fleets(case: Case, trained: Case) -> list[str]:
@@ -183,12 +280,17 @@ def _compare_fleets(case: Case, trained: Case) -> list[str]:
     loss, own_loss = case.scenario.latency_loss, trained.scenario.latency_loss
     if loss != own_loss or not np.isclose(then.demand.sum(), now.demand.sum(), rtol=1e-3):
         cautions.append(
-            f"The decisions were made for a demand of {then.demand.sum():,.6g} and a latency loss of {own_loss:.0%}. "
-            f"This scenario has {now.demand.sum():,.6g} and {loss:.0%}, so this is a what-if."
+            f"The decisions were made for a demand of {then.demand.sum():,.6g} and a latency loss of "
+            f"{_loss(own_loss)}. "
+            f"This scenario has {now.demand.sum():,.6g} and {_loss(loss)}, so this is a what-if."
         )
     elif now.sites != then.sites:
         cautions.append("The decisions were made for sites of other sizes or places, so this is a what-if.")
     return cautions
+
+
+def _loss(latency_loss: float) -> str:
+    return "any size" if np.isinf(latency_loss) else f"{latency_loss:.0%}"
 
 
 def _last_for_each_hour(case: Case, logged: Sequence[Logged]) -> tuple[dict[int, Logged], int]:

@@ -74,7 +74,7 @@ class Train(SolvedKind[TrainOptions]):
 
         cautions = [
             *hourly_cautions(request),
-            *request.options.ignored_by(options),
+            *request.options.ignored_by(options, loaded),
             *unavailable(features, from_dispatch(case, loaded.observed, features), knowledge),
         ]
         needs = baselines(options, with_ideal=methods()[options.method].learns_from_ideal)

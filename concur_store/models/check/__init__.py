@@ -30,13 +30,18 @@ def check_hours(case: Case, solution: Solution, planned_demand: Floats | float |
     check_demand_met(findings)
 
 
-def check_day(case: Case, solution: Solution, full: bool, relaxed: bool) -> None:
-    """The same for one horizon of unit commitment."""
+def check_day(
+    case: Case, solution: Solution, full: bool, relaxed: bool, waiting: Floats | None = None, open_ended: bool = False
+) -> None:
+    """The same for one horizon of unit commitment.
+
+    Work with a deadline may be `waiting` from the hours before it and, if it is `open_ended`, may wait beyond it.
+    """
     findings = Findings(case, solution)
     check_units(findings)
     check_network(findings)
     check_security(findings)
     check_batteries(findings, relaxed)
     check_cost(findings, *check_commitments(findings, full, relaxed))
-    check_allocation(findings, np.ones(len(case), dtype=bool))
-    check_demand_conserved(findings)
+    check_allocation(findings, np.ones(len(case), dtype=bool), 0.0 if waiting is None else float(waiting.sum()))
+    check_demand_conserved(findings, waiting, open_ended)

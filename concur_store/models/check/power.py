@@ -102,7 +102,13 @@ def check_cost(findings: Findings, no_load: Floats | None = None, startup: Float
         no_load = on @ np.array([0.0 if _idles(case, unit) else unit.no_load_usd for unit in units])
     startup = np.zeros(len(case)) if startup is None else startup
     shed = solution.shed.sum(axis=1) * (case.shed_cost if case.may_shed else 0)
+    if case.fleet and solution.unserved is not None:
+        shed += case.shed_cost * solution.unserved @ (case.fleet.nearest.T @ case.fleet.mw_per_unit)
     total = no_load + startup + shed
+    if case.unit_cost is not None:
+        total += (case.unit_cost * solution.output).sum(axis=1)
+    if case.market_price is not None:
+        findings.equal(solution.price, case.market_price, 0, "the price", case.grid.buses)
     if solution.discharge is not None:
         total += solution.discharge @ [battery.cost_usd_per_mwh for battery in case.batteries]
     for unit, share, output in zip(units, on.T, solution.output.T, strict=True):

@@ -3,22 +3,33 @@
 from dataclasses import dataclass
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from ...domain.basics.arrays import Floats, Ints
-from ...domain.basics.errors import InfeasibleError
 from ...domain.data.fleet import Fleet
 from ...domain.study.case import Case
 from ..solvers import convex
 from ..solvers.program import Builder, Matrix, identity, selection
 from ..solvers.run import Run
 
+_UNSERVED_NOISE = 1e-9
+
 
 @dataclass(frozen=True)
 class Placement:
-    """Where computing runs. `allocation` is W, of shape (records, sites, users); `shift` is φ."""
+    """Where computing runs. Each array has a row for each record.
+
+    Attributes:
+        allocation: W, by site and user.
+        shift: φ, by link.
+        unserved: Each user's work that fits at no site that may serve it.
+        capacity: The most that each site can take, within any limit on its draw.
+    """
 
     allocation: Floats
     shift: Floats
+    unserved: Floats
+    capacity: Floats
 
     @property
     def site_load(self) -> Floats:
@@ -27,7 +38,7 @@ class Placement:
         return load
 
     def take(self, rows: list[int] | Ints) -> "Placement":
-        return Placement(self.allocation[rows], self.shift[rows])
+        return Placement(self.allocation[rows], self.shift[rows], self.unserved[rows], self.capacity[rows])
 
     def latency(self, fleet: Fleet | None) -> Floats:
         """L(W) for each record."""
@@ -37,29 +48,47 @@ class Placement:
 
 @dataclass(frozen=True)
 class AllocationBlocks:
-    """The columns of W and θ, and the rows that meet each user's demand."""
+    """The columns of W and θ, the rows that meet each user's demand, and those that add up each site's load."""
 
     allocation: slice
     site_load: slice
     demand_rows: slice
+    site_rows: slice
 
 
-def add_allocation(builder: Builder, fleet: Fleet, demand: Floats, priced: bool = False) -> AllocationBlocks:
-    """Add W ≥ 0 with Σₛ W[s, u] = δ[u] and Σᵤ W[s, u] = θ[s] ≤ capacity[s], in units of computing.
+def add_allocation(
+    builder: Builder, fleet: Fleet, demand: Floats, capacity: Floats, cost: ArrayLike = 0.0, site_cost: ArrayLike = 0.0
+) -> AllocationBlocks:
+    """Add W ≥ 0 with Σₛ W[s, u] = δ[u] and Σᵤ W[s, u] = θ[s] ≤ capacity[s]. W is 0 where a site may not serve a user.
 
     Args:
         builder: A family of programs, one for each record.
         fleet: The sites and users.
-        demand: δ, (records, users).
-        priced: Whether the latency, Σ G·W, is the cost.
+        demand: δ, in units of computing, (records, users).
+        capacity: (records, sites).
+        cost: Of each entry of W.
+        site_cost: Of each entry of θ.
     """
     sites, users = fleet.distances.shape
-    allocation = builder.variables(sites * users, linear=fleet.distances.ravel() if priced else 0)
-    site_load = builder.variables(sites, lower=-np.inf, upper=fleet.capacity)
+    allocation = builder.variables(sites * users, upper=np.where(fleet.allowed.ravel(), np.inf, 0), linear=cost)
+    site_load = builder.variables(sites, lower=-np.inf, upper=capacity, linear=site_cost)
     by_user, by_site = totals(fleet)
     demand_rows = builder.equations(users, [(allocation, by_user)], demand)
-    builder.equations(sites, [(allocation, by_site), (site_load, -identity(sites))])
-    return AllocationBlocks(allocation, site_load, demand_rows)
+    site_rows = builder.equations(sites, [(allocation, by_site), (site_load, -identity(sites))])
+    return AllocationBlocks(allocation, site_load, demand_rows, site_rows)
+
+
+def add_unserved(builder: Builder, fleet: Fleet, blocks: AllocationBlocks) -> slice:
+    """Let work go unserved, at a cost that no saving of latency makes up for. Work that draws least goes first."""
+    cost = 1000 * longest_detour(fleet) * fleet.mw_per_demand / fleet.mw_per_demand.min()
+    unserved = builder.variables(len(fleet.users), linear=cost)
+    builder.add_term(blocks.demand_rows, unserved, identity(len(fleet.users)))
+    return unserved
+
+
+def longest_detour(fleet: Fleet) -> float:
+    """More latency than it can take to make room for a unit of work, by moving others from site to site."""
+    return (len(fleet.sites) + 1) * (float(fleet.distances[fleet.allowed].max()) or 1.0)
 
 
 def totals(fleet: Fleet) -> tuple[Matrix, Matrix]:
@@ -72,25 +101,48 @@ def totals(fleet: Fleet) -> tuple[Matrix, Matrix]:
 def nominal(case: Case, run: Run) -> Placement:
     """Where the case's computing runs with no shift."""
     if case.fleet is None:
-        return Placement(np.zeros((len(case), 0, 0)), np.zeros((len(case), 0)))
-    return nominal_for(case.fleet, case.demand, run)
+        nothing = np.zeros((len(case), 0))
+        return Placement(np.zeros((len(case), 0, 0)), nothing, nothing, nothing)
+    return nominal_for(case.fleet, case.demand, run, case.site_capacity)
 
 
-def nominal_for(fleet: Fleet, demand: Floats, run: Run) -> Placement:
-    """Ẇ: the least latency, with ties split evenly. It is the paper's (3) as ϱ tends to zero."""
+def nominal_for(fleet: Fleet, demand: Floats, run: Run, capacity: Floats | None = None) -> Placement:
+    """Ẇ: as much work as fits, at the least latency, with ties split evenly. It is the paper's (3) as ϱ tends to zero.
+
+    Args:
+        fleet: The sites and users.
+        demand: δ, (records, users).
+        run: The solvers' settings.
+        capacity: (records, sites). By default, the sites' own.
+    """
+    if capacity is None:
+        capacity = np.tile(fleet.capacity, (len(demand), 1))
     allocation = fleet.nearest * demand[:, None, :]
-    crowded = np.any(allocation.sum(axis=2) > fleet.capacity, axis=1)
+    unserved = np.zeros_like(demand, dtype=float)
+    crowded = np.any(allocation.sum(axis=2) > capacity, axis=1)
     if crowded.any():
-        distinct, back = np.unique(demand[crowded], axis=0, return_inverse=True)
-        builder = Builder(len(distinct))
-        block = add_allocation(builder, fleet, distinct, priced=True).allocation
-        program = builder.program()
-        run = run.unrestricted()
-        optimum = convex.solve(program, run, vertex=True)
-        if not optimum.feasible.all():
-            raise InfeasibleError("The fleet's demand is more than its sites can hold.")
-        allocation[crowded] = shaped(convex.smallest(program, optimum, block, run)[:, block], fleet)[back]
-    return Placement(allocation, np.zeros((len(demand), len(fleet.links))))
+        distinct, back = np.unique(np.hstack([demand, capacity])[crowded], axis=0, return_inverse=True)
+        own_demand, own_capacity = np.split(distinct, [len(fleet.users)], axis=1)
+        fitted, left_out = _least_latency(fleet, own_demand, own_capacity, run.unrestricted())
+        allocation[crowded] = fitted[back]
+        unserved[crowded] = left_out[back]
+    return Placement(allocation, np.zeros((len(demand), len(fleet.links))), unserved, capacity)
+
+
+def _least_latency(fleet: Fleet, demand: Floats, capacity: Floats, run: Run) -> tuple[Floats, Floats]:
+    builder = Builder(len(demand))
+    blocks = add_allocation(builder, fleet, demand, capacity, cost=fleet.distances.ravel())
+    unserved = add_unserved(builder, fleet, blocks)
+    program = builder.program()
+    optimum = convex.solve(program, run, vertex=True)
+    tied = np.flatnonzero(convex.may_tie(program, optimum))
+    if len(tied):
+        optimum.x[tied] = convex.smallest(program.take(tied), optimum.take(tied), blocks.allocation, run)
+    return shaped(optimum.x[:, blocks.allocation], fleet), without_noise(optimum.x[:, unserved], demand)
+
+
+def without_noise(unserved: Floats, demand: Floats) -> Floats:
+    return np.where(unserved > _UNSERVED_NOISE * demand.sum(axis=1, keepdims=True), unserved, 0.0)
 
 
 def shaped(flat: Floats, fleet: Fleet) -> Floats:

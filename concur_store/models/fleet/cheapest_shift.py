@@ -7,9 +7,9 @@ from ...domain.data.fleet import Fleet
 from ..solvers.minimax import Minimax, Oracle
 from ..solvers.program import Builder
 from ..solvers.run import Run
-from .allocation import add_allocation, nominal_for
-from .latency import add_latency_bound, latency_scale
-from .virtual_links import add_links, without_loops
+from .allocation import Placement, add_allocation, nominal_for
+from .latency import add_latency_bound, latency_budget, latency_scale
+from .virtual_links import add_links, least_shift, without_loops
 
 _LATENCY_COST = 1e-5
 _TOLERANCE, _MOST_ROUNDS = 0.01, 8
@@ -31,7 +31,7 @@ class ShiftOptimiser:
         builder = Builder()
         # The program counts in hundredths of the fleet's usual demand, or in MW where it has none.
         self._unit = float(fleet.demand.sum()) / 100 or 1 / float(fleet.mw_per_unit.mean())
-        self._blocks = add_allocation(builder, fleet, fleet.demand)
+        self._blocks = add_allocation(builder, fleet, fleet.demand, fleet.capacity)
         _, self._latency_row = add_latency_bound(builder, fleet, self._blocks, np.zeros(1))
         self._shift = self._link_rows = slice(0, 0)
         if fleet.link_limits:  # Without any, every change of site loads has a shift.
@@ -41,21 +41,20 @@ class ShiftOptimiser:
         program.lower[:] /= self._unit
         program.upper[:] /= self._unit
         self._rows, self._columns = program.matrix.shape
-        program.rhs[0] = self._rhs(nominal_for(fleet, fleet.demand[None], Run()).allocation[0])
+        program.rhs[0] = self._rhs(nominal_for(fleet, fleet.demand[None], Run()))
         self._minimax = Minimax(program, self._blocks.site_load)
 
-    def _rhs(self, nominal: Floats) -> Floats:
+    def _rhs(self, nominal: Placement) -> Floats:
         rhs = np.zeros(self._rows)
-        fleet = self._fleet
-        rhs[self._blocks.demand_rows] = nominal.sum(axis=0)
-        rhs[self._latency_row] = (1 + self._latency_loss) * (nominal * fleet.distances).sum() / latency_scale(fleet)
-        rhs[self._link_rows] = nominal.sum(axis=1)[: self._link_rows.stop - self._link_rows.start]
+        rhs[self._blocks.demand_rows] = nominal.allocation[0].sum(axis=0)
+        rhs[self._latency_row] = latency_budget(self._fleet, self._latency_loss, nominal) / latency_scale(self._fleet)
+        rhs[self._link_rows] = nominal.site_load[0, : self._link_rows.stop - self._link_rows.start]
         return rhs / self._unit
 
-    def shift(self, nominal: Floats, cost: Oracle) -> Floats:
-        """φ for one record, whose allocation with no shift is `nominal`. `cost` is of the change of site loads."""
+    def shift(self, nominal: Placement, cost: Oracle) -> Floats:
+        """φ for one record, whose placement with no shift is `nominal`. `cost` is of the change of site loads."""
         fleet = self._fleet
-        load = nominal.sum(axis=1)
+        load = nominal.site_load[0]
         changes = np.zeros((1, len(load)))
         slopes = cost(changes)[1]
         if np.ptp(slopes) < 1e-9:
@@ -68,14 +67,15 @@ class ShiftOptimiser:
 
         start = np.zeros(self._columns)  # Only its site loads and its shift are looked at.
         start[self._blocks.site_load] = load / self._unit
+        self._minimax.bound_above(nominal.capacity[0] / self._unit)
         x = self._minimax.minimise(self._rhs(nominal), scaled, start, _TOLERANCE, _MOST_ROUNDS)
         if x is None:
             return np.zeros(len(fleet.links))
         if fleet.link_limits:
             return without_loops(fleet, x[self._shift] * self._unit, Run())
-        return np.asarray((x[self._blocks.site_load] * self._unit - load) @ fleet.incidence / len(load))
+        return least_shift(fleet, x[self._blocks.site_load] * self._unit - load)
 
-    def at_prices(self, nominal: Floats, price: Floats) -> Floats:
+    def at_prices(self, nominal: Placement, price: Floats) -> Floats:
         """The same where each unit of computing costs a fixed `price` at each site."""
         slope = price - price.mean()
         return self.shift(nominal, lambda changes: (changes @ slope, np.tile(slope, (len(changes), 1))))

@@ -1,22 +1,33 @@
 """The latency bound, and the least latency at which the fleet can carry given site loads."""
 
+import math
 from dataclasses import replace
 
 import numpy as np
 
 from ...domain.basics.arrays import Bools, Floats
 from ...domain.data.fleet import Fleet
-from ...domain.study.case import Case
 from ..solvers import convex
 from ..solvers.bases import KnownBases
 from ..solvers.program import Builder, Program, identity, tie_breaks
 from ..solvers.run import Run
-from .allocation import AllocationBlocks, Placement, shaped, totals
+from .allocation import AllocationBlocks, Placement, longest_detour, shaped, totals
 
 
-def latency_budget(case: Case, unshifted: Placement) -> Floats:
-    """(1 + α)·L(Ẇ) for each record."""
-    return (1 + case.scenario.latency_loss) * unshifted.latency(case.fleet)
+def latency_budget(fleet: Fleet, latency_loss: float, unshifted: Placement) -> Floats:
+    """(1 + α)·L(Ẇ) for each record. With no bound, it is more than any allocation of that work could reach."""
+    if math.isinf(latency_loss):
+        return beyond_any_latency(fleet, unshifted.site_load.sum(axis=1))
+    return (1 + latency_loss) * unshifted.latency(fleet)
+
+
+def beyond_any_latency(fleet: Fleet, work: Floats) -> Floats:
+    return 2 * work * float(fleet.distances[fleet.allowed].max())
+
+
+def routing_cost(fleet: Fleet) -> Floats:
+    """The distances, with a pair that is not allowed so far apart that it is used only if nothing else will do."""
+    return np.where(fleet.allowed, fleet.distances, 2 * longest_detour(fleet))
 
 
 def add_latency_bound(builder: Builder, fleet: Fleet, blocks: AllocationBlocks, budget: Floats) -> tuple[slice, slice]:
@@ -35,17 +46,21 @@ def latency_scale(fleet: Fleet) -> float:
 class Follower:
     """The fleet's answer to given site loads: the allocation of least latency, the paper's (6) for an hour.
 
-    It minimises Σ G·W over W ≥ 0, with each user's column adding up to δ and each site's row to θ.
+    It minimises Σ G·W over W ≥ 0, with each user's column adding up to δ and each site's row to θ. It uses a pair that
+    is not allowed only if the site loads leave no other way.
 
     Args:
         fleet: The sites and users.
         run: The solvers' settings.
         recurring: Whether each record is much like itself in the call before.
         repeatable: Whether to break ties by a fixed order. Only `allocate` may then be used.
+        distances: G, if it is not the fleet's own.
     """
 
-    def __init__(self, fleet: Fleet, run: Run, recurring: bool = False, repeatable: bool = False) -> None:
-        cost = fleet.distances.ravel()
+    def __init__(
+        self, fleet: Fleet, run: Run, recurring: bool = False, repeatable: bool = False, distances: Floats | None = None
+    ) -> None:
+        cost = (routing_cost(fleet) if distances is None else distances).ravel()
         if repeatable:  # A billionth of the mean distance, at a scale on which the solver still tells it from noise.
             cost = 1e5 * cost / latency_scale(fleet) + 10 * tie_breaks(len(cost), seed=4)
         builder = Builder()
@@ -85,7 +100,7 @@ class Follower:
         return replace(self._template.take(np.zeros(len(rhs), dtype=int)), rhs=rhs)
 
 
-def latency_at_most(fleet: Fleet, allocation: Floats, site_load: Floats) -> Floats:
+def latency_at_most(distances: Floats, allocation: Floats, site_load: Floats) -> Floats:
     """An upper bound on the least latency at some site loads, from any allocation of the same demand.
 
     It is the latency once each site with too much has given up the same part of each user's work, and the sites with
@@ -95,7 +110,15 @@ def latency_at_most(fleet: Fleet, allocation: Floats, site_load: Floats) -> Floa
     given_up = allocation * (surplus.clip(0) / allocation.sum(axis=2).clip(1e-300)).clip(max=1)[:, :, None]
     lacking = (-surplus).clip(0)
     taken = (lacking / lacking.sum(axis=1, keepdims=True).clip(1e-300))[:, :, None] * given_up.sum(axis=1)[:, None, :]
-    return np.asarray(((allocation - given_up + taken) * fleet.distances).sum(axis=(1, 2)))
+    return np.asarray(((allocation - given_up + taken) * distances).sum(axis=(1, 2)))
+
+
+def only_allowed(fleet: Fleet, allocation: Floats) -> Floats:
+    """Move what rounding left at a site that may not serve it to the user's other sites."""
+    if not fleet.is_restricted:
+        return allocation
+    kept = allocation * fleet.allowed
+    return np.asarray(kept * (allocation.sum(axis=1) / kept.sum(axis=1).clip(1e-300))[:, None, :])
 
 
 def _totals(demand: Floats, site_load: Floats) -> tuple[Floats, Floats]:

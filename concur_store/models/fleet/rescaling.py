@@ -10,7 +10,10 @@ import numpy as np
 from ...domain.study.case import Case
 from ...domain.study.solution import Solution
 
-_IN_COMPUTING = ("site_load", "nominal_site_load", "allocation", "shift", "deferral", "latency", "nominal_latency")
+_IN_COMPUTING = (
+    "site_load", "nominal_site_load", "allocation", "shift", "deferral", "latency", "nominal_latency", "unserved",
+    "backlog",
+)  # fmt: skip
 
 
 def factor_for(case: Case) -> float:
@@ -30,4 +33,5 @@ def case_times(case: Case, factor: float) -> Case:
 
 
 def solution_times(solution: Solution, factor: float) -> Solution:
-    return replace(solution, **{name: getattr(solution, name) * factor for name in _IN_COMPUTING})
+    amounts = {name: getattr(solution, name) for name in _IN_COMPUTING}
+    return replace(solution, **{name: each * factor for name, each in amounts.items() if each is not None})

@@ -1,16 +1,18 @@
 """The follower's own problem over several hours, the paper's (6): its allocation for given site loads."""
 
+import math
+
 import numpy as np
 
 from ...domain.basics.arrays import Floats
 from ...domain.basics.errors import SolveError
 from ...domain.study.case import Case
+from ...domain.study.fleet_state import deferrable
 from ..solvers import convex
 from ..solvers.program import Builder, identity
 from ..solvers.run import Run
 from .allocation import shaped, totals
-from .latency import latency_scale
-from .virtual_links import deferrable
+from .latency import Follower, latency_scale, only_allowed
 
 SCHEDULE_WEIGHT = 1e-5
 """ϱ: how little the fleet minds moving work to another hour, beside a rise in latency."""
@@ -21,6 +23,11 @@ def reallocate(case: Case, feasible: Floats, nominal_latency: Floats, run: Run) 
 
     Site loads at the latency bound can leave a single feasible point, and then the solvers need more room.
     """
+    fleet = case.fleet
+    assert fleet is not None
+    if case.may_leave_unserved or fleet.has_deadlines or math.isinf(case.scenario.latency_loss):
+        # The paper's follower knows none of these. The plan then says when work runs, and the fleet only where.
+        return only_allowed(fleet, Follower(fleet, run).allocate(feasible.sum(axis=1), feasible.sum(axis=2)))
     try:
         return _closest(case, feasible, nominal_latency, run, give=1e-9)
     except SolveError:

@@ -1,10 +1,16 @@
 """Applying a decision's shares to the demand that really came, as a load balancer does."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from ...domain.basics.arrays import Floats
 from ...domain.data.fleet import Fleet
-from .allocation import Placement
+from ..solvers import convex
+from ..solvers.program import Builder
+from ..solvers.run import Run
+from .allocation import Placement, add_allocation, add_unserved, longest_detour, shaped, totals, without_noise
+from .virtual_links import least_shift
 
 _ROUNDING = 1e-8
 
@@ -13,41 +19,59 @@ def apply_shares(fleet: Fleet, decided: Placement, demand: Floats, unshifted: Pl
     """Route the true demand by a decision's shares.
 
     Site s gets W[s, u] = share[s, u]·δ[u] of user u. A site that this overfills passes on the same part of each user's
-    work, and that work overflows to the user's nearest site with room.
+    work, and that work overflows to the user's nearest allowed site with room. If there is none, other work makes way
+    for it as far as it can, and the rest is unserved.
 
     Args:
-        fleet: The sites, with their capacities.
+        fleet: The sites and users.
         decided: Where the decisions put the demand that they were made for.
         demand: δ, the true demand, (records, users).
-        unshifted: The nominal allocation of the true demand, from which shifts are measured.
+        unshifted: The nominal allocation of the true demand, from which shifts are measured, with the true capacities.
 
     Returns:
         Where the computing runs, and the MW that overflowed in each record.
     """
-    allocation = fleet.shares_of(decided.allocation) * demand[:, None, :]
+    wanted = fleet.shares_of(decided.allocation, decided.unserved) * demand[:, None, :]
     noise = _ROUNDING * demand.sum(axis=1, keepdims=True)
-    excess = allocation.sum(axis=2) - fleet.capacity
+    allocation = wanted * fleet.allowed
+    excess = allocation.sum(axis=2) - unshifted.capacity
     excess = np.where(excess > noise, excess, 0.0)
-    for row in np.flatnonzero(excess.any(axis=1)):
-        allocation[row] = _overflowed(fleet, allocation[row], excess[row])
+    allocation -= allocation * (excess / allocation.sum(axis=2).clip(1e-300))[:, :, None]
+    overflow_mw = (wanted - allocation).sum(axis=2) @ fleet.mw_per_unit
+
+    unserved = without_noise(demand - allocation.sum(axis=1), demand)
+    for row in np.flatnonzero(unserved.any(axis=1)):
+        _fill_nearest(fleet, allocation[row], unserved[row], unshifted.capacity[row])
+    stuck = np.flatnonzero(unserved.sum(axis=1) > unshifted.unserved.sum(axis=1) + noise[:, 0])
+    if len(stuck):
+        allocation[stuck], unserved[stuck] = _make_way(fleet, allocation[stuck], demand[stuck], unshifted.take(stuck))
 
     # The decision's own shifts stand, and the least change to them makes up the difference.
     unexplained = allocation.sum(axis=2) - unshifted.site_load - decided.shift @ fleet.incidence.T
     differs = (abs(unexplained) > noise).any(axis=1, keepdims=True)
-    shift = decided.shift + np.where(differs, unexplained @ fleet.incidence / len(fleet.sites), 0.0)
-    return Placement(allocation, shift), excess @ fleet.mw_per_unit
+    shift = decided.shift + np.where(differs, least_shift(fleet, unexplained), 0.0)
+    unserved = np.where(unserved > noise, unserved, 0.0)
+    return replace(unshifted, allocation=allocation, shift=shift, unserved=unserved), overflow_mw
 
 
-def _overflowed(fleet: Fleet, wanted: Floats, excess: Floats) -> Floats:
-    """One record's allocation, (sites, users), once each site's `excess` has moved. The shortest ways go first."""
-    passed_on = wanted * (excess / wanted.sum(axis=1).clip(1e-300))[:, None]
-    allocation: Floats = wanted - passed_on
-    waiting = passed_on.sum(axis=0)
-    room = (fleet.capacity - allocation.sum(axis=1)).clip(0)
-    by_distance = np.argsort(fleet.distances, axis=None, kind="stable")
-    for site, user in zip(*np.unravel_index(by_distance, wanted.shape), strict=True):
+def _fill_nearest(fleet: Fleet, allocation: Floats, waiting: Floats, capacity: Floats) -> None:
+    """Move one record's `waiting` work into its `allocation`, as far as there is room. The shortest ways go first."""
+    room = (capacity - allocation.sum(axis=1)).clip(0)
+    pairs = np.argwhere(fleet.allowed & (waiting > 0))
+    for site, user in pairs[np.argsort(fleet.distances[tuple(pairs.T)], kind="stable")].tolist():
         moved = min(waiting[user], room[site])
         allocation[site, user] += moved
         waiting[user] -= moved
         room[site] -= moved
-    return allocation
+
+
+def _make_way(fleet: Fleet, allocation: Floats, demand: Floats, unshifted: Placement) -> tuple[Floats, Floats]:
+    """Serve as much as can be, moving as little as possible of the `allocation`. Returns it, and what is unserved."""
+    builder = Builder(len(demand))
+    moved = add_allocation(builder, fleet, demand, unshifted.capacity, fleet.distances.ravel() + longest_detour(fleet))
+    staying = builder.variables(fleet.distances.size, 0, allocation.reshape(len(demand), -1))
+    for rows, sums in zip((moved.demand_rows, moved.site_rows), totals(fleet), strict=True):
+        builder.add_term(rows, staying, sums)
+    unserved = add_unserved(builder, fleet, moved)
+    x = convex.solve(builder.program(), Run(), vertex=True).x
+    return shaped(x[:, moved.allocation] + x[:, staying], fleet), x[:, unserved]

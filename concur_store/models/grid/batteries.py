@@ -53,8 +53,8 @@ class Batteries:
     def _of(self, name: str) -> Floats:
         return np.array([getattr(battery, name) for battery in self._case.batteries], dtype=float)
 
-    def add_to(self, builder: MixedBuilder) -> list[Affine]:
-        """Returns what they put into each bus, hour by hour."""
+    def add_to(self, builder: MixedBuilder) -> None:
+        """Add their columns and rows to a program."""
         hours = len(self._case)
         count = len(self._case.batteries)
         most_in, most_out, energy = map(self._of, ("most_charge_mw", "power_mw", "energy_mwh"))
@@ -95,6 +95,16 @@ class Batteries:
             terms = [(block, pick), (charging, each.multiply(sign * limit)), (builder.variables(len(chosen)), each)]
             builder.equations(len(chosen), terms, limit * (sign > 0))
 
+    @property
+    def given(self) -> Affine:
+        """What each gives out less what it takes in, by hour and battery."""
+        each = identity(self._charge.stop - self._charge.start)
+        both = slice(self._charge.start, self._discharge.stop)
+        return Affine(both, sparse.hstack([-each, each], format="csr"), np.zeros(each.shape[0]))
+
+    def injections(self) -> list[Affine]:
+        """What they put into each bus, hour by hour."""
+        hours = len(self._case)
         both = slice(self._charge.start, self._discharge.stop)
         at_bus = sparse.csr_array(self._case.battery_buses)
         by_hour = (kron(selection([t], hours).T, at_bus) for t in range(hours))

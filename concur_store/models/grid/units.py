@@ -47,7 +47,8 @@ def add_units(builder: Builder, case: Case) -> Affine:
 
         p = u·p_floor + Σₖ sₖ,  0 ≤ sₖ ≤ u·widthₖ,  at a cost of u·cost(p_floor) + Σₖ slopeₖ·sₖ + curvatureₖ·sₖ².
 
-    The segments' bounds also keep p within what is available, and within the re-dispatch limit of what was planned.
+    A cost that changes by the hour is added to each slope. The segments' bounds also keep p within what is available,
+    and within the re-dispatch limit of what was planned.
 
     Args:
         builder: A family of programs, one for each record.
@@ -64,22 +65,25 @@ def add_units(builder: Builder, case: Case) -> Affine:
         highest = np.minimum(highest, case.available)
     on = running[:, units.unit]
     count = len(units.unit)
+    slope = units.slope if case.unit_cost is None else units.slope + case.unit_cost[:, units.unit]
     segments = builder.variables(
-        count,
-        on * units.fill(lowest),
-        on * units.fill(highest),
-        units.slope,
-        units.curvature,
-        tie_breaks(count, seed=0),
+        count, on * units.fill(lowest), on * units.fill(highest), slope, units.curvature, tie_breaks(count, seed=0)
     )
-    builder.constant += running @ units.floor_usd + no_load_cost(case)
+    builder.constant += (
+        running @ units.floor_usd + hourly_unit_cost(case, running * units.floor_mw) + no_load_cost(case)
+    )
     return Affine(segments, units.total, running * units.floor_mw)
 
 
 def production_cost(case: Case, output: Floats) -> Floats:
     """What it costs to make `output` in each record of a one-hour job, without the no-load cost."""
     units, running = _running(case)
-    return units.cost(running, running[:, units.unit] * units.fill(output))
+    return units.cost(running, running[:, units.unit] * units.fill(output)) + hourly_unit_cost(case, output)
+
+
+def hourly_unit_cost(case: Case, output: Floats) -> Floats:
+    """The part of the cost of `output` that comes from costs which change by the hour."""
+    return np.zeros(len(case)) if case.unit_cost is None else np.asarray((case.unit_cost * output).sum(axis=1))
 
 
 def no_load_cost(case: Case) -> Floats:

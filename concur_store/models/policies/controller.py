@@ -1,6 +1,6 @@
 """From what a policy knows to an allocation that the fleet can serve. Studies and live decisions both decide here."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -39,9 +39,10 @@ class Orders:
     def placement_under(self, verdicts: list[Verdict]) -> Placement:
         """The placement, with the nominal allocation wherever these verdicts refuse it."""
         refused = np.array([verdict.is_refusal for verdict in verdicts])
-        return Placement(
-            np.where(refused[:, None, None], self.unshifted.allocation, self.placement.allocation),
-            np.where(refused[:, None], 0.0, self.placement.shift),
+        return replace(
+            self.placement,
+            allocation=np.where(refused[:, None, None], self.unshifted.allocation, self.placement.allocation),
+            shift=np.where(refused[:, None], 0.0, self.placement.shift),
         )
 
 
@@ -55,18 +56,19 @@ class Controller:
         self._guard = FleetGuard(policy.fleet, policy.latency_loss, run, repeatable=True)
         self._usual: Placement | None = None
 
-    def order(self, features: Floats, known_demand: Floats, guard: str) -> Orders:
+    def order(self, features: Floats, known_demand: Floats, capacity: Floats, guard: str) -> Orders:
         """Decide some records.
 
         Args:
             features: The features that the policy uses, (records, used).
             known_demand: Each user's demand as far as the policy knows it, (records, users).
+            capacity: What each site can take within its limit, (records, sites).
             guard: One of GUARDS.
         """
         demand = self.planned_demand(known_demand)
-        unshifted = self.nominal(demand)
+        unshifted = self.nominal(demand, capacity)
         with np.errstate(all="ignore"):
-            decided = list(map(self._rule.decide, features, unshifted.allocation))
+            decided = [self._rule.decide(values, unshifted.take([row])) for row, values in enumerate(features)]
         asked = np.array([shift for shift, _ in decided])
         if not np.isfinite(asked).all():
             raise SolveError("the features are so large that the shift overflows")
@@ -85,12 +87,12 @@ class Controller:
     def planned_demand(self, known_demand: Floats) -> Floats:
         return self.policy.knowledge.planned_demand(known_demand, self.policy.fleet)
 
-    def nominal(self, demand: Floats) -> Placement:
+    def nominal(self, demand: Floats, capacity: Floats) -> Placement:
         """The allocation with no shift. That of a steady demand is worked out once."""
         fleet = self.policy.fleet
         usual = self.planned_demand(fleet.demand[None])
-        if not (demand == usual).all():
-            return nominal_for(fleet, demand, self._run)
+        if (demand != usual).any() or (capacity != fleet.capacity).any():
+            return nominal_for(fleet, demand, self._run, capacity)
         if self._usual is None:
             self._usual = nominal_for(fleet, usual, self._run)
         return self._usual.take([0] * len(demand))

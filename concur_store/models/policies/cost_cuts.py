@@ -33,7 +33,7 @@ class CostCuts:
         if not first.feasible.all():
             raise InfeasibleError("Some training record has no dispatch without a shift.")
         self._costs = first.value
-        self.prices = _centred(first.slope)
+        self.prices = centred(first.slope)
         self._unshifted_slopes = self._patterns.cost_slopes(first.price)
         self._rounds = [np.column_stack([np.zeros(len(case)), self.prices])]
         self._by_pattern = [np.zeros((len(case), len(self._patterns.scoring)))]
@@ -42,7 +42,9 @@ class CostCuts:
     def add(self, change: Floats) -> None:
         """Dispatch each record with its change of site loads, (records, sites), and keep the cut there."""
         load = (self.nominal.site_load + change).clip(0)
-        load *= (self._case.demand.sum(axis=1) / load.sum(axis=1).clip(1e-300))[:, None]  # Clipping changed the total.
+        load *= (self.nominal.site_load.sum(axis=1) / load.sum(axis=1).clip(1e-300))[
+            :, None
+        ]  # Clipping changed the total.
         change = load - self.nominal.site_load
         cuts = cuts_at(self._case, load, self._run, self._limits)
 
@@ -50,7 +52,7 @@ class CostCuts:
         # would be, at the default cost, since the case's own is infinite where shedding is forbidden.
         usd_per_unit = DEFAULT_SHED_COST * self._case.coupling.max()
         value = np.where(cuts.feasible, cuts.value - self._costs, usd_per_unit * cuts.value)
-        slope = _centred(np.where(cuts.feasible[:, None], cuts.slope, usd_per_unit * cuts.slope))
+        slope = centred(np.where(cuts.feasible[:, None], cuts.slope, usd_per_unit * cuts.slope))
         self._rounds.append(np.column_stack([value - (slope * change).sum(axis=1), slope]))
 
         by_pattern = self._patterns.cost_slopes(cuts.price) - self._unshifted_slopes  # Less that with no shift.
@@ -75,7 +77,7 @@ class CostCuts:
         by_driver = np.vstack([slopes @ directions.T, np.zeros((len(mean), len(directions)))])
         drivers = directions @ self._patterns.scoring
         # Rounding makes equal cuts equal, and the exported file short.
-        table = np.column_stack([records, rows[:, 0].round(3), _significant(rows[:, 1:]), by_driver.round(2)]) + 0.0
+        table = np.column_stack([records, rows[:, 0].round(3), significant(rows[:, 1:]), by_driver.round(2)]) + 0.0
         anchors = (self._features @ drivers.T).round(5) + 0.0
         return {"cuts": np.unique(table, axis=0), "drivers": drivers, "anchors": anchors}
 
@@ -86,14 +88,14 @@ def _mean_cut(cuts: Floats, change: Floats) -> Floats:
     return np.asarray(cuts[np.arange(len(cuts)), highest].mean(axis=0))
 
 
-def _centred(slope: Floats) -> Floats:
+def centred(slope: Floats) -> Floats:
     """The changes of site loads add up to zero, so only the differences between the sites' prices matter."""
     return np.where(
         np.ptp(slope, axis=1, keepdims=True) > 1e-7 * abs(slope).max(), slope - slope.mean(axis=1, keepdims=True), 0
     )
 
 
-def _significant(slopes: Floats) -> Floats:
+def significant(slopes: Floats) -> Floats:
     """Nine digits of the largest, since the slopes may be in any unit of computing."""
     return slopes.round(9 - int(np.ceil(np.log10(abs(slopes).max() or 1))))
 

@@ -4,6 +4,7 @@ Each round adds the cuts that the master's β violates: around the site loads th
 below each record's cost. Not shifting is always feasible, so shrinking that β gives a policy, and an upper bound.
 """
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -12,8 +13,8 @@ from ...domain.basics.arguments import Argument
 from ...domain.basics.arrays import Floats
 from ...domain.basics.errors import InfeasibleError, SolveError
 from ...domain.study.case import Case
-from ..fleet.allocation import nominal
-from ..fleet.latency import Follower, latency_at_most, latency_budget, latency_scale
+from ..fleet.allocation import Placement, nominal
+from ..fleet.latency import Follower, latency_at_most, latency_budget, routing_cost
 from ..grid.flow_limits import FlowLimits
 from ..problems.site_costs import cuts_at
 from ..solvers.run import Run
@@ -54,6 +55,58 @@ def train(case: Case, features: Floats, epsilon: float | None, run: Run, gap: fl
     return Trained(beta, search.unshifted_cost + best.cost_change, search.unshifted_cost + bound if gap else None)
 
 
+class _Ceiling:
+    """A bound on the least Σ distances·W at which the fleet can carry each record's site loads.
+
+    With the fleet's own distances it is the latency bound. With 1 for each barred pair and a budget of 0, it keeps work
+    at the sites that may serve it.
+    """
+
+    def __init__(self, case: Case, unshifted: Placement, distances: Floats, budget: Floats, run: Run) -> None:
+        self._demand = case.demand - unshifted.unserved
+        self._nominal_load = unshifted.site_load
+        self._distances = distances
+        self._budget = budget
+        self._spare = (budget - (unshifted.allocation * distances).sum(axis=(1, 2))).clip(0)
+        self._follower = Follower(case.flexible_fleet(), run, recurring=True, distances=distances)
+        self._last_allocation = unshifted.allocation.copy()
+
+    def cut(self, master: Master) -> float:
+        """Cut off the worst breaches of the bound. Returns the share of the master's β that breaches none."""
+        site_load = self._nominal_load + master.change
+        # Most records are well within the bound, and the allocation of an earlier round shows that with no solve.
+        doubtful = latency_at_most(self._distances, self._last_allocation, site_load) > self._budget
+        if not doubtful.any():
+            return 1.0
+        allocation, by_user, by_site = self._follower.marginal_latency(self._demand, site_load, doubtful)
+        self._last_allocation[doubtful] = allocation
+
+        # Each record's cut is by_site·change ≤ room.
+        records = np.flatnonzero(doubtful)
+        demand = self._demand[records]
+        unshifted = (by_user * demand).sum(axis=1) + (by_site * self._nominal_load[records]).sum(axis=1)
+        room = (self._budget[records] - unshifted).clip(0)  # Not shifting is allowed, so less is round-off.
+        excess = (by_site * master.change[records]).sum(axis=1) - room
+        scale = float(self._distances.mean()) or 1.0
+        over = np.flatnonzero(excess > 1e-9 * scale * demand.sum(axis=1))
+        worst = over[np.argsort(-excess[over], kind="stable")[: 4 * np.count_nonzero(master.beta)]]
+        master.add_cuts(records[worst], by_site[worst] / scale, room[worst] / scale)
+
+        allowed = self._spare[records[over]]
+        return float((allowed / (allowed + excess[over])).min(initial=1))
+
+
+def _ceilings(case: Case, unshifted: Placement, run: Run) -> list[_Ceiling]:
+    fleet = case.flexible_fleet()
+    ceilings = []
+    if math.isfinite(case.scenario.latency_loss):
+        budget = latency_budget(fleet, case.scenario.latency_loss, unshifted)
+        ceilings.append(_Ceiling(case, unshifted, routing_cost(fleet), budget, run))
+    if fleet.is_restricted:
+        ceilings.append(_Ceiling(case, unshifted, np.where(fleet.allowed, 0.0, 1.0), np.zeros(len(case)), run))
+    return ceilings
+
+
 class _Search:
     """The state of the decomposition. Costs are changes of the mean cost, so a saving is negative."""
 
@@ -66,10 +119,7 @@ class _Search:
         self._fleet = case.flexible_fleet()
         unshifted = nominal(case, run)
         self._nominal_load = unshifted.site_load
-        self._nominal_latency = unshifted.latency(self._fleet)
-        self._latency_budget = latency_budget(case, unshifted)
-        self._follower = Follower(self._fleet, run, recurring=True)
-        self._last_allocation = unshifted.allocation.copy()
+        self._ceilings = _ceilings(case, unshifted, run)
 
         first = cuts_at(case, self._nominal_load, run, self._limits)
         if not first.feasible.all():
@@ -84,7 +134,7 @@ class _Search:
         norm_price = self._norm_cost * len(case) / epsilon if epsilon else 0.0
 
         inputs = np.column_stack([np.ones(len(case)), features])
-        self._master = Master(self._fleet, self._nominal_load, inputs, epsilon, norm_price, run)
+        self._master = Master(self._fleet, unshifted, inputs, epsilon, norm_price, run)
         self._master.add_cuts(np.arange(len(case)), first.slope, np.zeros(len(case)), on_cost=True)
         self._master.solve()
         self._best = _Policy(np.zeros_like(self._master.beta), np.zeros_like(self._master.change), 0.0)
@@ -109,7 +159,7 @@ class _Search:
                 return self._best, min(self._bound, self._best.cost_change)
 
             hoped = master.cost_change.mean()
-            share = self._cut_latency()
+            share = min((ceiling.cut(master) for ceiling in self._ceilings), default=1.0)
             # Dispatching is worth its time if the cuts on cost were far off, or if this policy may be good enough.
             far_off = cut_error > max(tolerance, (share - 1) * hoped) / 2
             promising = share * hoped <= self._bound + tolerance
@@ -121,31 +171,6 @@ class _Search:
         raise SolveError(
             f"Training had not converged after {_MOST_ROUNDS} rounds of cuts. Try a larger {Argument('gap')}."
         )
-
-    def _cut_latency(self) -> float:
-        """Cut off the worst breaches of the latency bound. Returns the share of the master's β that breaches none."""
-        master = self._master
-        site_load = self._nominal_load + master.change
-        # Most records are well within the bound, and the allocation of an earlier round shows that with no solve.
-        doubtful = latency_at_most(self._fleet, self._last_allocation, site_load) > self._latency_budget
-        if not doubtful.any():
-            return 1.0
-        allocation, by_user, by_site = self._follower.marginal_latency(self._case.demand, site_load, doubtful)
-        self._last_allocation[doubtful] = allocation
-
-        # Each record's cut is by_site·change ≤ room.
-        records = np.flatnonzero(doubtful)
-        demand = self._case.demand[records]
-        unshifted = (by_user * demand).sum(axis=1) + (by_site * self._nominal_load[records]).sum(axis=1)
-        room = (self._latency_budget[records] - unshifted).clip(0)  # Not shifting is allowed, so less is round-off.
-        excess = (by_site * master.change[records]).sum(axis=1) - room
-        scale = latency_scale(self._fleet)
-        over = np.flatnonzero(excess > 1e-9 * scale * demand.sum(axis=1))
-        worst = over[np.argsort(-excess[over], kind="stable")[: 4 * np.count_nonzero(master.beta)]]
-        master.add_cuts(records[worst], by_site[worst] / scale, room[worst] / scale)
-
-        allowed = (self._latency_budget - self._nominal_latency)[records[over]]
-        return float((allowed / (allowed + excess[over])).min(initial=1))
 
     def _cut_costs(self, share: float, tolerance: float) -> float:
         """Dispatch part of the way from the best policy to the master's, which steadies the search (in-out separation).

@@ -10,6 +10,7 @@ import numpy as np
 from ...domain.basics.arrays import Floats, Ints
 from ...domain.policy.decision import Precedent
 from ...domain.policy.shapes import AffinePolicy, ForestPolicy, PricePolicy, TrainedPolicy
+from ..fleet.allocation import Placement
 from ..fleet.cheapest_shift import ShiftOptimiser
 
 _MOST_NEIGHBOURS, _MOST_NAMED = 200, 5
@@ -18,12 +19,12 @@ _SAME_PRICE = 1e-4
 
 class DecisionRule(ABC):
     @abstractmethod
-    def decide(self, values: Floats, nominal: Floats) -> tuple[Floats, tuple[Precedent, ...]]:
+    def decide(self, values: Floats, nominal: Placement) -> tuple[Floats, tuple[Precedent, ...]]:
         """Give the raw shift φ for one record, and the training hours that it relies on.
 
         Args:
             values: The features that the policy uses.
-            nominal: The allocation with no shift, (sites, users).
+            nominal: Its placement with no shift.
         """
 
 
@@ -38,7 +39,7 @@ class AffineRule(DecisionRule):
         self._intercept = policy.intercept
         self._weights = policy.coefficients[:, policy.used]
 
-    def decide(self, values: Floats, nominal: Floats) -> tuple[Floats, tuple[Precedent, ...]]:
+    def decide(self, values: Floats, nominal: Placement) -> tuple[Floats, tuple[Precedent, ...]]:
         return self._intercept + self._weights @ values, ()
 
 
@@ -51,7 +52,7 @@ class PriceRule(DecisionRule):
         names = [feature.name.casefold() for feature in policy.features]
         self._columns = [names.index(f"price:{site.bus}".casefold()) for site in policy.fleet.sites]
 
-    def decide(self, values: Floats, nominal: Floats) -> tuple[Floats, tuple[Precedent, ...]]:
+    def decide(self, values: Floats, nominal: Placement) -> tuple[Floats, tuple[Precedent, ...]]:
         cost = values[self._columns] * self._fleet.mw_per_unit
         if np.ptp(cost) <= _SAME_PRICE * self._fleet.mw_per_unit.mean():
             return np.zeros(len(self._fleet.links)), ()
@@ -63,6 +64,9 @@ class ForestRule(DecisionRule):
 
     With x the features and Δ the change of site loads, that cost is Σᵢ wᵢ(x)·maxₖ (aᵢₖ + bᵢₖ·Δ + cᵢₖ·(d(x) − dᵢ)).
     wᵢ is record i's mean share of the leaves that x reaches. (a, b, c) are its cuts, and d are the drivers.
+
+    In a market each record has one cut, and the cost is (K·x + Σᵢ wᵢ(x)·bᵢ)·Δ. K·x is the cost at the last known
+    prices, and bᵢ how far the true cost then turned out to be from that in record i.
     """
 
     def __init__(self, policy: ForestPolicy) -> None:
@@ -90,19 +94,22 @@ class ForestRule(DecisionRule):
     def weights(self, values: Floats) -> Floats:
         return self._trees.weights(values)
 
-    def decide(self, values: Floats, nominal: Floats) -> tuple[Floats, tuple[Precedent, ...]]:
+    def decide(self, values: Floats, nominal: Placement) -> tuple[Floats, tuple[Precedent, ...]]:
         weights = self.weights(values)
         times = self._policy.training_times
         named = _largest(weights, _MOST_NAMED).tolist()
         precedents = tuple(Precedent(starts_at=times[record], weight=float(weights[record])) for record in named)
         return self.shift(values, weights, nominal), precedents
 
-    def shift(self, values: Floats, weights: Floats, nominal: Floats) -> Floats:
+    def shift(self, values: Floats, weights: Floats, nominal: Placement) -> Floats:
         """φ for these weights. Only the records that can sway the choice most are looked at.
 
         Each stands for the new hour as if the same change had followed the new features: its cuts are moved by the
         difference between its own drivers and the new ones.
         """
+        if self._policy.known_costs is not None:
+            known = self._policy.known_costs[:, self._policy.used] @ values
+            return self._optimiser.at_prices(nominal, known + weights @ self._cuts[:, 0, 1:])
         sway = weights * self._stakes
         near = np.flatnonzero(sway)
         if len(near) > _MOST_NEIGHBOURS:

@@ -42,7 +42,7 @@ class Trial:
         case = self._case.take(rows)
         uncoordinated = self._uncoordinated.take(rows)
         knowledge = self._controller.policy.knowledge
-        orders = self._controller.order(features, known_demand, guard)
+        orders = self._controller.order(features, known_demand, case.site_capacity, guard)
         verdicts = orders.verdicts
         ac_check = ac_check_on is not None
 

@@ -32,8 +32,8 @@ def _cheapest(case: Case, design: Design, epsilon: float | None, run: Run) -> Fi
     limits = fleet.link_limit[np.isfinite(fleet.link_limit)]
 
     each = Builder(len(case))
-    sites = add_allocation(each, fleet, case.demand)
-    add_latency_bound(each, fleet, sites, latency_budget(case, unshifted))
+    sites = add_allocation(each, fleet, case.demand - unshifted.unserved, unshifted.capacity)
+    add_latency_bound(each, fleet, sites, latency_budget(fleet, case.scenario.latency_loss, unshifted))
     add_power_balance(each, case, FlowLimits(case).state_all(), add_units(each, case), sites.site_load)
     limited = each.variables(len(limits), -limits, limits)
     family = each.program()
@@ -43,7 +43,7 @@ def _cheapest(case: Case, design: Design, epsilon: float | None, run: Run) -> Fi
     records = family.only(free)
 
     builder = Builder()
-    everything, _ = builder.include_mean(records)
+    everything, _ = builder.include_all(records, 1 / len(records))
     mix = builder.variables(len(effects) * design.basis.shape[1], lower=-np.inf)
     coefficients = add_coefficients(builder, design, effects, mix, epsilon)
     # One row for each effect and record: the record's variable is its unshifted value plus the policy's shift.

@@ -7,12 +7,14 @@ from typing import Any
 import numpy as np
 
 from ...domain.basics.arrays import Floats
+from ...domain.basics.names import folded
+from ...domain.data.series import CO2
 from ...domain.policy.features import Features
 from ...domain.policy.shapes import ForestPolicy
 from ...domain.study.case import Case
 from ..fleet.cheapest_shift import ShiftOptimiser
 from ..solvers.run import Run
-from .cost_cuts import CostCuts
+from .cost_cuts import CostCuts, centred, significant
 from .decision_rules import ForestRule
 
 
@@ -31,6 +33,10 @@ class Settings:
     drivers: int = 8
     probes: int = 2
     refinements: int = 4
+
+
+MARKET_SETTINGS = Settings(leaf_size=10, feature_share=1.0, target_power=1.0)
+"""Chosen by cross-validation on four US markets in 2023."""
 
 
 def grow_trees(features: Floats, prices: Floats, settings: Settings, seed: int) -> dict[str, Floats]:
@@ -90,6 +96,37 @@ def grow(
     return policy_with(**arrays, **cuts.arrays(settings.drivers))
 
 
+def grow_for_market(
+    case: Case, features: Features, policy_with: Callable[..., ForestPolicy], settings: Settings, seed: int = 0
+) -> ForestPolicy:
+    """Grow trees on how far each record's costs were from those at its last known prices. No dispatch is needed."""
+    assert case.unit_cost is not None
+    known_costs = _known_costs(case, features)
+    surprise = centred(case.unit_cost @ case.coupling - features.values @ known_costs.T)
+    slopes = significant(np.vstack([surprise, surprise.mean(axis=0)])) + 0.0
+    return policy_with(
+        **grow_trees(features.values, surprise, settings, seed),
+        cuts=np.column_stack([np.arange(len(slopes)), np.zeros(len(slopes)), slopes]),
+        drivers=np.zeros((0, len(features.names))),
+        anchors=np.zeros((len(case), 0)),
+        prior=[0.0],
+        known_costs=known_costs,
+    )
+
+
+def _known_costs(case: Case, features: Features) -> Floats:
+    """The weights that turn the features into each site's cost for a unit of computing, (sites, features)."""
+    sites = case.flexible_fleet().sites
+    usd_per_mwh = {"price": 1.0, CO2: case.scenario.carbon_price}
+    weights = np.zeros((len(sites), len(features.names)))
+    for column, name in enumerate(features.names):
+        group, _, location = name.partition(":")
+        for row, site in enumerate(sites):
+            if folded(location) == folded(site.bus):
+                weights[row, column] = usd_per_mwh.get(group, 0.0) * site.mw_per_unit
+    return weights
+
+
 def _likely_changes(
     case: Case, features: Features, policy: ForestPolicy, cuts: CostCuts, rng: np.random.Generator
 ) -> Floats:
@@ -106,7 +143,7 @@ def _likely_changes(
     for row in rng.permutation(len(case))[: np.clip(len(case) // 5, 250, 1000)].tolist():
         weights = rule.weights(used[row])
         other_days = weights * (abs(case.records - case.records[row]) > 12)
-        shift = rule.shift(used[row], other_days / (other_days.sum() or 1), cuts.nominal.allocation[row])
+        shift = rule.shift(used[row], other_days / (other_days.sum() or 1), cuts.nominal.take([row]))
         draw = weights * rng.exponential(size=len(case))
         change[draw > best_draw] = incidence @ shift
         best_draw = np.maximum(best_draw, draw)
@@ -126,5 +163,5 @@ def _extremes(case: Case, cuts: CostCuts, rng: np.random.Generator, count: int =
         else:
             row = int(rng.integers(len(case)))
             slope = rng.normal(size=len(fleet.sites))
-        changes.append(fleet.incidence @ optimiser.at_prices(cuts.nominal.allocation[row], slope))
+        changes.append(fleet.incidence @ optimiser.at_prices(cuts.nominal.take([row]), slope))
     return np.array(changes)

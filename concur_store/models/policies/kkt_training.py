@@ -6,7 +6,7 @@ import numpy as np
 
 from ...domain.basics.arrays import Floats
 from ...domain.study.case import Case
-from ..fleet.virtual_links import FleetBlocks
+from ..fleet.span import FleetHour
 from ..problems.bilevel import Searched, kkt_hours
 from ..solvers.mixed import MixedBuilder
 from ..solvers.program import identity, kron
@@ -21,7 +21,7 @@ def train(case: Case, features: Floats, epsilon: float | None, run: Run) -> Sear
     links = len(fleet.links)
     added = list[Coefficients]()
 
-    def add_policy(builder: MixedBuilder, hours: Sequence[FleetBlocks]) -> None:
+    def add_policy(builder: MixedBuilder, hours: Sequence[FleetHour]) -> None:
         mix = builder.variables(links * design.basis.shape[1], lower=-np.inf)
         added.append(add_coefficients(builder, design, np.eye(links), mix, epsilon))
         for hour, basis in zip(hours, design.basis, strict=True):

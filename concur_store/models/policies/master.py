@@ -7,6 +7,7 @@ from scipy import sparse
 
 from ...domain.basics.arrays import Floats, Ints
 from ...domain.data.fleet import Fleet
+from ..fleet.allocation import Placement
 from ..solvers.incremental import IncrementalProgram
 from ..solvers.program import identity
 from ..solvers.run import Run
@@ -36,8 +37,9 @@ class Master:
     """
 
     def __init__(
-        self, fleet: Fleet, nominal_load: Floats, inputs: Floats, epsilon: float | None, norm_price: float, run: Run
+        self, fleet: Fleet, unshifted: Placement, inputs: Floats, epsilon: float | None, norm_price: float, run: Run
     ) -> None:
+        nominal_load = unshifted.site_load
         limited = np.isfinite(fleet.link_limit)
         # What a unit of shift on each link adds to each effect, (effects, links).
         self._effects = np.vstack([fleet.incidence, np.eye(len(limited))[limited]])
@@ -48,7 +50,7 @@ class Master:
         self._program = program = IncrementalProgram(run)
         most = np.tile(fleet.link_limit[limited], (self._records, 1))
         lower = np.hstack([-nominal_load, -most])
-        upper = np.hstack([fleet.capacity - nominal_load, most])
+        upper = np.hstack([(unshifted.capacity - nominal_load).clip(0), most])
         self._changes = program.add_columns(sparse.csc_array((0, lower.size)), 0.0, lower.ravel(), upper.ravel())
         self._costs = program.add_columns(sparse.csc_array((0, self._records)), 1.0, -np.inf, np.inf)
 

@@ -18,10 +18,10 @@ class StatedHours:
     def __init__(self, case: Case) -> None:
         buses = case.grid.buses
         self._first = case.take([0])
-        self._shunts = [bus.shunt_mw for bus in buses]
+        self._steady_mw = case.steady_mw
         self._names = {group: [group + bus.name for bus in buses] for group in GROUPS}
         self._names["availability:"] = [f"availability:{unit.name}" for unit in case.grid.units]
-        loaded = (case.load != self._shunts).any(axis=0)
+        loaded = (case.load != self._steady_mw).any(axis=0)
         renewable = case.renewable_max.any(axis=0)
         self._must_take = (case.renewable_min == case.renewable_max).all(axis=0) & renewable
         self.known = [name for names in self._names.values() for name in names]
@@ -41,7 +41,7 @@ class StatedHours:
         return replace(
             self._first.take([0] * len(rows)),
             times=(None,) * len(rows),
-            load=table("load:") + self._shunts,
+            load=table("load:") + self._steady_mw,
             renewable_max=available,
             renewable_min=np.minimum(table("renewable_min:", available * self._must_take), available),
             demand=demand,

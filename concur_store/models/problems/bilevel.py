@@ -9,7 +9,7 @@ from ...domain.basics.arrays import Floats
 from ...domain.basics.errors import InfeasibleError
 from ...domain.study.case import Case
 from ..fleet.allocation import nominal
-from ..fleet.virtual_links import FleetBlocks
+from ..fleet.span import FleetHour
 from ..grid.units import add_units
 from ..solvers.mixed import MixedBuilder
 from ..solvers.run import Run
@@ -27,7 +27,7 @@ class Searched:
 
 
 def kkt_hours(
-    case: Case, run: Run, add_policy: Callable[[MixedBuilder, Sequence[FleetBlocks]], None] | None = None
+    case: Case, run: Run, add_policy: Callable[[MixedBuilder, Sequence[FleetHour]], None] | None = None
 ) -> Horizon:
     """The case's records in one program, each with its own copy of the follower's conditions."""
     rows = np.arange(len(case))[:, None]
@@ -35,7 +35,7 @@ def kkt_hours(
         case,
         nominal(case, run),
         list(rows),
-        lambda builder: [add_units(builder, case.take(row)) for row in rows],
+        lambda builder: [] if case.is_market else [add_units(builder, case.take(row)) for row in rows],
         run,
         kkt=True,
         add_policy=add_policy,
@@ -54,4 +54,4 @@ def _ideal_shift(case: Case, run: Run) -> Searched:
         found = hour.solve()
     except InfeasibleError:
         raise explain_hour(case, nominal(case, run).site_load, run) from None
-    return Searched(hour.fleet_values(found.best.x)[0].shift, found.bound, found.optimal)
+    return Searched(hour.fleet_values(found.best.x).placement.shift, found.bound, found.optimal)

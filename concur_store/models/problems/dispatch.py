@@ -1,16 +1,21 @@
 """Economic dispatch: the DC optimal power flow (SCOPF under contingencies) of each record at given site loads."""
 
+import math
 from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 
+from ...domain.basics.arguments import Argument
 from ...domain.basics.arrays import Bools, Floats, Ints
+from ...domain.basics.errors import InfeasibleError
 from ...domain.study.case import Case
+from ...domain.study.meters import unserved_mw
 from ...domain.study.solution import Solution
 from ..fleet.allocation import Placement, nominal
 from ..grid.batteries import scheduled_cost
 from ..grid.flow_limits import FlowLimits, Power
+from ..grid.market import purchases
 from ..grid.power_balance import add_power_balance
 from ..grid.units import add_units, no_load_cost, production_cost
 from ..solvers import convex
@@ -68,6 +73,8 @@ def optimal_power_flow(case: Case, site_load: Floats, run: Run, limits: FlowLimi
         limits: The flow limits found so far. Those that a solution violates are added to it.
         repeatable: Whether ties must be broken the same way each time. If not, any optimum may be returned.
     """
+    if case.is_market:
+        return purchases(case, site_load)
 
     def solve(rows: Ints, sheddable: Bools) -> Power:
         builder = Builder(len(rows))
@@ -115,17 +122,33 @@ def shedding_cost(case: Case, power: Power) -> Floats:
     return cost
 
 
+def unserved_cost(case: Case, placement: Placement) -> Floats:
+    """Work that is not served costs what shedding its power would."""
+    mw = unserved_mw(case, placement.unserved)
+    if not mw.any():
+        return mw
+    if math.isinf(case.shed_cost):
+        raise InfeasibleError(
+            f"At {case.when(int(mw.argmax()))}, {mw.max():,.6g} MW of work fits at no site that may serve it, and "
+            f"shedding is forbidden. Give the scenario a {Argument('shed_cost')}."
+        )
+    return mw * case.shed_cost
+
+
 def as_solution(case: Case, power: Power, placement: Placement, unshifted: Placement, **own: Any) -> Solution:
     """Put the states of grid and fleet together. `own` has the costs, and any fields that only a day has."""
     own.setdefault("deferral", np.zeros_like(placement.site_load))
+    left_out = unserved_cost(case, placement)
+    own["cost"] = own["cost"] + left_out
     return Solution(
         records=case.records,
-        shed_cost=shedding_cost(case, power),
+        shed_cost=shedding_cost(case, power) + left_out,
+        unserved=placement.unserved if placement.unserved.any() else None,
         output=power.output,
         load=case.load,
         renewable=power.renewable,
         shed=power.shed,
-        price=power.price,
+        price=power.price if case.market_price is None else case.market_price,
         flow=power.flow,
         site_load=placement.site_load,
         nominal_site_load=unshifted.site_load,

@@ -107,6 +107,7 @@ class Hosting:
             demand=case.demand[:, :0],
             load=self.load,
             available=self._pool.available,
+            unit_cost=None,
             batteries=(),
         )
         self._most = seasonal_margin(case, self.load.sum(axis=1)) if capped else np.full(len(case), UNLIMITED_MW)

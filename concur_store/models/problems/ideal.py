@@ -3,6 +3,7 @@
 The follower's objective is left out of the program, since it only chooses among allocations with the same site loads.
 """
 
+import math
 from dataclasses import replace
 
 import numpy as np
@@ -13,22 +14,23 @@ from ...domain.basics.errors import SolveError
 from ...domain.study.case import Case
 from ...domain.study.solution import Solution
 from ..fleet import rescaling
-from ..fleet.allocation import Placement, nominal
-from ..fleet.latency import latency_budget
+from ..fleet.allocation import Placement, add_allocation, nominal, shaped
+from ..fleet.latency import add_latency_bound, latency_budget, latency_scale
 from ..fleet.projection import FleetGuard
-from ..fleet.virtual_links import add_fleet
+from ..fleet.virtual_links import add_fleet, add_links, least_shift, without_loops
 from ..grid.flow_limits import FlowLimits, Power
 from ..grid.power_balance import add_power_balance
 from ..grid.units import add_units
 from ..solvers import convex
 from ..solvers.program import Builder
 from ..solvers.run import Run
-from .dispatch import dispatch, hourly_cost, optimal_power_flow, solve_records, try_dispatch
+from .dispatch import dispatch, hourly_cost, optimal_power_flow, solve_records, try_dispatch, unserved_cost
 from .infeasibility import explain_hour
 
 _NO_SHIFT = 1e-8
 _SAME_COST = 5e-6
 _SAME_PRICE = 1e-5
+_LATENCY_TIE_BREAK = 1e-6
 
 
 def ideal(case: Case, run: Run) -> Solution:
@@ -46,6 +48,8 @@ def ideal(case: Case, run: Run) -> Solution:
         return rescaling.solution_times(ideal(rescaling.case_times(case, factor), run), 1 / factor)
     fleet = case.flexible_fleet()
     unshifted = nominal(case, run)
+    if case.is_market:
+        return dispatch(case, _cheapest_in_market(case, unshifted, run), unshifted, run)
     limits = FlowLimits(case)
     power = optimal_power_flow(case, unshifted.site_load, run, limits, repeatable=False)
     # Where computing costs the same at every site, no shift can save anything.
@@ -71,19 +75,44 @@ def ideal(case: Case, run: Run) -> Solution:
 
 def marginal_site_cost(case: Case, power: Power) -> Floats:
     """What one more unit of computing at each site would cost, (records, sites). At worst its load is shed."""
-    return np.asarray(power.price.clip(max=case.shed_cost) @ case.coupling)
+    return np.asarray(power.price.clip(max=np.inf if case.is_market else case.shed_cost) @ case.coupling)
+
+
+def _cheapest_in_market(case: Case, unshifted: Placement, run: Run) -> Placement:
+    """Where no shift moves a price, the program is the fleet's alone. Of equals, the least latency wins."""
+    assert case.unit_cost is not None
+    fleet = case.flexible_fleet()
+    builder = Builder(len(case))
+    served = case.demand - unshifted.unserved
+    blocks = add_allocation(builder, fleet, served, unshifted.capacity, site_cost=case.unit_cost @ case.coupling)
+    if math.isfinite(case.scenario.latency_loss):
+        add_latency_bound(builder, fleet, blocks, latency_budget(fleet, case.scenario.latency_loss, unshifted))
+    links = add_links(builder, fleet, blocks, unshifted.site_load)[0] if fleet.link_limits else slice(0, 0)
+    program = builder.program()
+    program.tie_break[blocks.allocation] = _LATENCY_TIE_BREAK * (1 + fleet.distances.ravel() / latency_scale(fleet))
+    x = convex.solve_repeatably(program, run).x
+
+    allocation = shaped(x[:, blocks.allocation], fleet)
+    shift = least_shift(fleet, allocation.sum(axis=2) - unshifted.site_load)
+    for row in np.flatnonzero((abs(shift) > fleet.link_limit).any(axis=1)):
+        shift[row] = without_loops(fleet, x[row, links], run)
+    shift[abs(shift) < 1e-12 * served.sum(axis=1, keepdims=True)] = 0
+    return replace(unshifted, allocation=allocation, shift=shift)
 
 
 def _best_shifts(case: Case, unshifted: Placement, run: Run, limits: FlowLimits) -> tuple[Floats, Power]:
     """Solve grid and fleet together. Returns φ, (records, links), and the state of the grid under it."""
     fleet = case.flexible_fleet()
-    budget = latency_budget(case, unshifted)
+    budget = latency_budget(fleet, case.scenario.latency_loss, unshifted)
+    served = case.demand - unshifted.unserved
     shift = np.zeros((len(case), len(fleet.links)))
 
     def solve(rows: Ints, sheddable: Bools, smallest: bool = True) -> Power:
         builder = Builder(len(rows))
         hours = case.take(rows)
-        sites = add_fleet(builder, fleet, hours.demand, budget[rows], unshifted.site_load[rows])
+        sites = add_fleet(
+            builder, fleet, served[rows], budget[rows], unshifted.site_load[rows], unshifted.capacity[rows]
+        )
         output = add_units(builder, hours)
         grid = add_power_balance(builder, hours, limits, output, sites.site_load, sheddable=sheddable)
         program = builder.program()
@@ -109,7 +138,7 @@ def apply_shifts(
         case: The records.
         shift: φ, (records, links).
         run: The solvers' settings.
-        expected_cost: The mean cost that the optimisation reported, if it is to be confirmed.
+        expected_cost: The mean cost of the dispatch that the optimisation reported, if it is to be confirmed.
         limits: The flow limits found so far, to start from.
     """
     with run.auxiliary() as auxiliary:
@@ -121,7 +150,7 @@ def apply_shifts(
             # An optimum on the very edge of what the grid can do may lie a rounding error beyond it.
             shift[~feasible] *= 1 - 1e-6
             solution = dispatch(case, guard.serve(shift, unshifted).placement, unshifted, auxiliary, limits)
-    cost = float(solution.cost.mean())
+    cost = float((solution.cost - unserved_cost(case, unshifted)).mean())
     if expected_cost is not None and cost - expected_cost > _SAME_COST * (abs(cost) + case.load.sum(axis=1).mean()):
         raise SolveError(
             f"The shifts that were found cost {cost:,.2f} $/h, not the {expected_cost:,.2f} "

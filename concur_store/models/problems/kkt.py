@@ -6,16 +6,17 @@ import numpy as np
 
 from ...domain.basics.arrays import Floats, Ints
 from ...domain.study.case import Case
+from ...domain.study.fleet_state import deferrable
 from ..fleet.latency import latency_scale
 from ..fleet.rescheduling import SCHEDULE_WEIGHT
-from ..fleet.virtual_links import FleetBlocks, deferrable
+from ..fleet.span import FleetHour
 from ..solvers.algebraic import Model, Terms, dot
 from ..solvers.mixed import MixedBuilder
 from ..solvers.program import identity
 
 
 def add_follower_optimality(
-    builder: MixedBuilder, case: Case, nominal_latency: Floats, spans: Sequence[Ints], hours: Mapping[int, FleetBlocks]
+    builder: MixedBuilder, case: Case, nominal_latency: Floats, spans: Sequence[Ints], hours: Mapping[int, FleetHour]
 ) -> None:
     """Require the allocation to be the fleet's own choice. The follower's constraints are already in `hours`.
 
@@ -59,7 +60,8 @@ def add_follower_optimality(
             loss = model.variable(lower=-np.inf)
             model.require(loss == dot(distances.flat, allocation.flat) - float(nominal_latency[t]) / scale)
             model.exclusive(latency_dual, twin(hours[t].spare_latency)[0])
-            for (site, user), distance in np.ndenumerate(distances):
+            for site, user in np.argwhere(fleet.allowed).tolist():
+                distance = distances[site, user]
                 sign_dual = model.variable()
                 model.require(float(distance) * (loss + latency_dual) == user_dual[user] + site_dual[site] + sign_dual)
                 model.exclusive(sign_dual, allocation[site, user])

@@ -137,8 +137,8 @@ def _groups(program: Program, members: Ints, together: bool) -> Iterator[tuple[I
 def is_optimal(program: Program, x: Floats, duals: Floats) -> Bools:
     """Whether each member's equations hold and its duality gap is closed."""
     with np.errstate(all="ignore"):
-        size = 1 + np.maximum(abs(x).max(axis=1), abs(program.rhs).max(axis=1))
-        residual = abs((program.matrix @ x.T).T - program.rhs).max(axis=1)
+        size = 1 + np.maximum(abs(x).max(axis=1), abs(program.rhs).max(axis=1, initial=0))
+        residual = abs((program.matrix @ x.T).T - program.rhs).max(axis=1, initial=0)
         reduced = program.reduced_costs(x, duals)
         room = np.where(reduced > 0, x - program.lower, program.upper - x)
         gap = (abs(reduced) * np.minimum(room, size[:, None])).sum(axis=1)
@@ -193,6 +193,12 @@ def smallest(program: Program, optimum: Optimum, block: slice | Ints, run: Run) 
     )
     with run.auxiliary() as auxiliary:
         return Prepared(auxiliary).improve(face, optimum.x)
+
+
+def may_tie(program: Program, vertex: Optimum) -> Bools:
+    """The members whose optimum, found by simplex, may not be the only one: a column can leave its bound freely."""
+    at_bound = (vertex.x <= program.lower) | (vertex.x >= program.upper)
+    return np.asarray((at_bound & (program.lower < program.upper) & ~_decided(program, vertex)).any(axis=1))
 
 
 def snapped(x: Floats, program: Program, noise: Floats | float = 1e-7) -> Floats:

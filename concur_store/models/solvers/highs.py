@@ -28,6 +28,8 @@ _LEAN: dict[str, Any] = dict.fromkeys(
     ),
     False,
 )
+# In a month's plan, presolve's search for dependent equations takes ten times as long as the solve.
+_MANY_ROWS, _DEPENDENT_EQUATIONS = 5000, 1 << 10
 _threads: int | None = None
 
 
@@ -67,6 +69,8 @@ class Convex:
             self._solver.setOptionValue("qp_iteration_limit", 1000 + 20 * len(self._columns))
         elif len(program) > 1:
             self._solver.setOptionValue("simplex_dual_edge_weight_strategy", 1)  # Steepest edge is slow to restart.
+        if len(self._rows) > _MANY_ROWS:
+            self._solver.setOptionValue("presolve_rule_off", _DEPENDENT_EQUATIONS)
         if self._tie_break is not None:
             self._solver.setOptionValue("presolve", "off")
             self._solver.setOptionValue("dual_feasibility_tolerance", 1e-10)

@@ -26,6 +26,8 @@ class Minimax:
     def __init__(self, program: Program, block: slice) -> None:
         matrix = sparse.hstack([program.matrix, sparse.csc_array((len(program.rhs[0]), 1))], format="csc")
         self._linear, self._block, self._rhs = program.linear[0], block, program.rhs[0]
+        self._lower = program.lower[0, block]
+        self._upper = program.upper[0, block]
         bounds = np.r_[program.lower[0], 0], np.r_[program.upper[0], 0]
         self._solver = highs.load(Run(), matrix, np.r_[self._linear, 1], bounds, (self._rhs, self._rhs))
         for option, value in {
@@ -38,6 +40,12 @@ class Minimax:
         self._basis = self._solver.getBasis()
         self._solver.changeColBounds(len(self._linear), -np.inf, np.inf)
         self._columns = np.r_[block, len(self._linear)].astype(np.int32)
+
+    def bound_above(self, upper: Floats) -> None:
+        """Set the upper bounds of the function's columns."""
+        if (upper != self._upper).any():
+            self._solver.changeColsBounds(len(upper), self._columns[:-1], self._lower, upper)
+            self._upper = upper
 
     def minimise(self, rhs: Floats, oracle: Oracle, start: Floats, tolerance: float, rounds: int) -> Floats | None:
         """The best solution found, or None if none beats the feasible `start`.

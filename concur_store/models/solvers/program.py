@@ -155,19 +155,24 @@ class Builder:
             row, column, values = entries.row, entries.col, entries.data
         self._entries.append((row + rows.start, column + block.start, values))
 
-    def include_mean(self, family: Program) -> tuple[slice, slice]:
-        """Add every member of a family side by side, at its mean cost. Returns its columns and rows."""
+    def include_all(self, family: Program, weight: float = 1.0) -> tuple[slice, slice]:
+        """Add every member of a family side by side, each at `weight` times its cost. Returns the columns and rows."""
         count = len(family)
         block = self.variables(
             family.linear.size,
             family.lower.ravel(),
             family.upper.ravel(),
-            family.linear.ravel() / count,
-            np.tile(family.quadratic, count) / count,
+            family.linear.ravel() * weight,
+            np.tile(family.quadratic, count) * weight,
         )
-        self.constant += family.constant.mean()
+        self.constant += family.constant.sum() * weight
         diagonal = sparse.kron(sparse.eye_array(count), family.matrix, format="coo")
         return block, self.equations(family.rhs.size, [(block, diagonal)], family.rhs.ravel())
+
+    @property
+    def everything(self) -> slice:
+        """All the columns so far."""
+        return slice(0, self._width)
 
     def program(self) -> Program:
         lower, upper, linear, *shared = (np.concatenate(part, axis=-1) for part in zip(*self._columns, strict=True))

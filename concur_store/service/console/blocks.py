@@ -18,7 +18,10 @@ _LINKED = {
     "target": "target",
     "study": "study",
 }
-_LINKED |= {kind: f"data/{kind}" for kind in ("grid", "series", "fleet")} | {"observed": "data/series", "needs": "job"}
+_LINKED |= {kind: f"data/{kind}" for kind in ("grid", "series", "fleet", "limits")} | {
+    "observed": "data/series",
+    "needs": "job",
+}
 _SHARES = ("share", "_rate", "penetration", "latency_loss", "curtailment")
 
 
@@ -36,7 +39,12 @@ def address(kind: str, name: object) -> str:
 
 def cell(column: str, value: Any, row: Mapping[str, Any] | None = None) -> Cell:
     """A value for reading. Its column's name says what it leads to, and how it is rounded."""
-    column = {"data_set": str((row or {}).get("kind")), "job_id": "job", "settle_job_id": "job"}.get(column, column)
+    column = {
+        "data_set": str((row or {}).get("kind")),
+        "job_id": "job",
+        "settle_job_id": "job",
+        "metered_job_id": "job",
+    }.get(column, column)
     if value is None:
         return Cell("")
     if column in _LINKED and isinstance(value, str | int):
@@ -61,7 +69,7 @@ def cell(column: str, value: Any, row: Mapping[str, Any] | None = None) -> Cell:
 
 def _number(column: str, value: float | Decimal) -> str:
     if math.isinf(value):
-        return "unlimited"
+        return "none" if column == "latency_loss" else "unlimited"
     if column.endswith(_SHARES) or column == "gap":
         return f"{round(float(value), 6) + 0:.2%}"
     if isinstance(value, int):

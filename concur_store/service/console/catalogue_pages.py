@@ -10,16 +10,22 @@ from ...db import tables as t
 from ...db.catalogue import DATA_KINDS, label
 from ...db.content import rows_of
 from ...db.rows import DataRow, ScenarioRow
+from ...db.scenarios import in_role
 from ...db.series import BLOCK_HOURS, read_values
 from ...domain.basics import settings
 from ...domain.data.series import HOUR, UNITS, local_hours
-from ...domain.study.ledger_lines import caveats, state_of
+from ...domain.study.ledger_lines import ASSUMPTIONS, caveats, state_of
 from .blocks import Cell, Facts, Field, Form, Links, Listing, Page, Plot, Text, command
 from .job_pages import PER
 from .visit import Visit, quoted
 
 _MOST_VALUES, _MOST_LINES = 1_000_000, 8
-_ELEMENTS = {"grid": ("buses", "lines", "units", "batteries"), "fleet": ("sites", "fleet_users"), "series": ()}
+_ELEMENTS = {
+    "grid": ("buses", "lines", "units", "batteries"),
+    "fleet": ("sites", "fleet_users"),
+    "series": (),
+    "limits": ("limits",),
+}
 _OUTCOME = f"""job_id AS job, kind, method, policy || '@' || policy_version AS policy,
         nullif(status, 'succeeded') AS status, captured_share, saving_usd AS mean_saving_usd, {PER}, saving_share,
         nullif(saving_within_gap, false) AS saving_within_gap, worse_share, cost_usd AS mean_cost_usd,
@@ -111,7 +117,9 @@ def scenario(visit: Visit, name: str) -> Page:
     other = visit.asked.get("against", "")
     (facts,) = visit.rows(f"SELECT * FROM scenarios WHERE scenario = {quoted(row.name)} AND version = {row.version}")
     pinned = catalogue.scenario_data(visit.connection, row)
-    data = {role: label(each) for role, each in pinned if role != "observed"}
+    data = {kind: label(each) for kind in DATA_KINDS for each in in_role(pinned, kind)[:1]}
+    if facts["market"]:
+        del data["grid"], facts["contingencies"]
     observed = {"observed": [label(each) for role, each in pinned if role == "observed"]}
     always_shown = ("hour", "latency_loss")
     settings_in_use = {
@@ -157,6 +165,8 @@ def _comparison(visit: Visit, scenario: ScenarioRow) -> list[Any]:
         key = "comparison" if number == 1 else f"comparison{number}"
         blocks.append(Listing(key, f"Comparison: {sample}, per {per}", rows=shown))
         blocks += [Text(f"Job {row['job_id']}: {caveat}", "caution") for row in rows for caveat in caveats(row)]
+        if rows[0]["market"]:
+            blocks.append(Text(ASSUMPTIONS))
     return blocks or [Listing("comparison", "Comparison", empty="It has nothing to compare yet.")]
 
 

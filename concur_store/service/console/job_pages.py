@@ -79,6 +79,7 @@ def job(visit: Visit, name: str) -> Page:
     job_id = row.id
     (found,) = snapshots(visit.connection, [job_id])
     summary = {name: value for name, value in (found.summary or {}).items() if not isinstance(value, list)}
+    summary.pop("warning", None)
     facts: dict[str, Any] = {
         "status": found.status,
         "scenario": found.scenario,
@@ -97,11 +98,12 @@ def job(visit: Visit, name: str) -> Page:
         spelled.get(name, name): value for name, value in summary.items() if found.kind != "headroom" or name != "note"
     }
     blocks += [Facts(facts | (found.search or {}) | figures)]
+    blocks += [Text(warning, "caution") for warning in found._warnings()]
     if found.status == "succeeded":
-        blocks += [
-            Links([Cell("See it on the map", f"/ui/job/{job_id}/map", "button")]),
-            *_results(visit, row, summary),
-        ]
+        if not visit.rows(f"SELECT 1 FROM jobs WHERE id = {job_id} AND market"):
+            blocks.append(Links([Cell("See it on the map", f"/ui/job/{job_id}/map", "button")]))
+        blocks += _results(visit, row, summary)
+        blocks += orders_listing((found.summary or {}).get("orders", []))
     needs = f"""SELECT needed_job_id AS job, role, j.status FROM job_needs JOIN jobs j ON j.id = needed_job_id
         WHERE job_id = {job_id}"""
     log = f"""SELECT l.id, l.at, a.part, l.line FROM concur_data.attempt_log l JOIN attempts a ON a.id = l.attempt_id
@@ -126,6 +128,10 @@ def _results(visit: Visit, job: JobRow, summary: dict[str, Any]) -> list[Any]:
         if len(hourly) > 1
         else []
     )
+    if "bill_usd" in summary:
+        bills = f"""SELECT to_char(month, 'YYYY-MM') AS month, site, peak_mw, energy_bill_usd, demand_charges_usd,
+            bill_usd, co2_t FROM site_bills WHERE job_id = {job_id}"""
+        blocks.append(Listing("bills", "Bills by month and site", bills, "1, 2"))
     if "worse_share" in summary:
         worst = f"SELECT starts_at, saving_usd, caused_shed_mw FROM hourly_savings WHERE job_id = {job_id}"
         blocks += [
@@ -133,6 +139,11 @@ def _results(visit: Visit, job: JobRow, summary: dict[str, Any]) -> list[Any]:
             Listing("worst", "Its hours, the worst first", worst, "2, 1"),
         ]
     return blocks
+
+
+def orders_listing(orders: list[dict[str, Any]]) -> list[Listing]:
+    """What a metered settlement says of each order, if it has any."""
+    return [Listing("orders", "Each order beside the meter", rows=orders)] if orders else []
 
 
 def headroom_cautions(visit: Visit, job: JobRow) -> list[Text]:

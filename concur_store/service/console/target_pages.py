@@ -10,7 +10,7 @@ from ...domain.basics.errors import NotFoundError, NothingLiveError
 from ...provenance import deployments
 from ...provenance.status import status
 from .blocks import Cell, Facts, Field, Form, Links, Listing, Page, Text, command
-from .job_pages import JOB, TARGETS, saving_plot
+from .job_pages import JOB, TARGETS, orders_listing, saving_plot
 from .lineage_graph import lineage_graph
 from .visit import Visit, quoted
 
@@ -66,10 +66,11 @@ def target(visit: Visit, name: str) -> Page:
                 {
                     key: value
                     for key, value in found.items()
-                    if key not in ("ok", "target", "problems", "recent", "drift")
+                    if key not in ("ok", "target", "problems", "recent", "drift", "orders")
                 }
             )
         ]
+        blocks += orders_listing(found["orders"])
         blocks += saving_plot(visit, f"settled_hours WHERE {own}")
     moments = [
         Cell(
@@ -115,7 +116,7 @@ def decision(visit: Visit, name: str) -> Page:
     relied = f"SELECT starts_at, weight FROM decision_precedents {own}"
     blocks = [
         Facts(facts),
-        Listing("loads", "Site loads", f"SELECT site, load_mw FROM decision_site_loads {own}"),
+        Listing("loads", "Site loads", f"SELECT site, load_mw, limit_mw FROM decision_site_loads {own}"),
         Listing(
             "allocation", "Allocation", f"SELECT fleet_user, site, computing, share FROM decision_allocations {own}"
         ),

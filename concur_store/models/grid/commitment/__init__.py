@@ -50,6 +50,9 @@ class Commitment:
             on[:, index] = terms(status.on)
             reserve[:, index] = spare
             output[:, index] = terms(unit.min_mw * u + extra for u, extra in zip(status.on, above_minimum, strict=True))
+        if case.unit_cost is not None:
+            for t, index in np.argwhere(case.unit_cost).tolist():
+                model.pay(float(case.unit_cost[t, index]) * output[t, index])
         reserved = np.flatnonzero(needed > 0)
         shortfall = terms(model.variable(0, 0) for _ in reserved)
         for t, short in zip(reserved.tolist(), shortfall, strict=True):
@@ -90,7 +93,7 @@ class Commitment:
         return columns[undecided], committed.ravel()[undecided]
 
     def read(self, x: Floats) -> dict[str, Any]:
-        """The units' fields of a `Solution`. The cost is theirs alone, without shedding."""
+        """The units' fields of a `Solution`. The cost leaves out shedding, and costs that change by the hour."""
         on, output, startup = (a.read(x).reshape(self._shape) for a in (self._on, self._output, self._startup_cost))
         costs = self._costs
         filled = on[:, costs.unit] * costs.fill(np.divide(output, on, out=np.zeros_like(output), where=on > 0))

@@ -14,6 +14,8 @@ class Concur(Method):
     has_kkt_form = True
 
     def fit(self, training: Training, run: Run) -> Fitted:
+        from ...fleet.allocation import nominal
+        from ...problems.dispatch import unserved_cost
         from ...problems.ideal import apply_shifts
         from .. import cost_aware
 
@@ -30,7 +32,7 @@ class Concur(Method):
         else:
             beta, mean_cost, mean_bound = cost_aware.train(case, features, training.epsilon, run, training.gap)
             if mean_bound is not None:
-                bound = mean_bound * len(case)
+                bound = mean_bound * len(case) + float(unserved_cost(case, nominal(case, run)).sum())
         policy = training.affine(self.name, beta)
 
         if np.array_equal(case.demand, training.case.demand):

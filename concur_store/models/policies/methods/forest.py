@@ -14,10 +14,13 @@ class Forest(Method):
     uses_every_hour = True
 
     def fit(self, training: Training, run: Run) -> Fitted:
-        from ..forest import Settings, grow
+        from ..forest import MARKET_SETTINGS, Settings, grow, grow_for_market
 
         policy_with = partial(ForestPolicy, **training.common(self.name))
-        policy = grow(training.planned_case, training.features, policy_with, run, Settings())
+        if training.case.is_market:
+            policy = grow_for_market(training.case, training.features, policy_with, MARKET_SETTINGS)
+        else:
+            policy = grow(training.planned_case, training.features, policy_with, run, Settings())
         return training.tried(policy, "fleet", run)
 
 

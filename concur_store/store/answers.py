@@ -1,0 +1,152 @@
+"""The methods of `Store` that answer questions from finished jobs."""
+
+from collections.abc import Mapping, Sequence
+from typing import TYPE_CHECKING
+
+from ..db import catalogue
+from ..domain.basics import settings
+from ..domain.basics.arguments import Argument
+from ..domain.basics.errors import InputError
+from .arguments import warn
+from .context import Context
+
+if TYPE_CHECKING:
+    from pandas import DataFrame
+
+    from ..db.database import Database
+
+
+class Answers:
+    """Comparisons, bills and headroom."""
+
+    _database: "Database"
+    _context: Context
+
+    def compare(self, *scenarios: str, co2: Mapping[str, float] | None = None) -> "DataFrame":
+        """Compare the methods that have been run: cost, saving, who pays, and CO2.
+
+        Args:
+            *scenarios: One or more scenarios.
+            co2: Emission factors in t/MWh, by fuel or unit, to use instead of the stored ones.
+
+        Returns:
+            A row for each method, of means over the hours that they share. So `saving_usd` is a mean here, where in a
+            job's summary it is a total.
+        """
+        from ..analysis import comparison
+        from ..analysis.ledger import co2_factors
+
+        rows = []
+        with self._database.snapshot() as connection:
+            found = [catalogue.scenario(connection, name) for name in scenarios]
+            factors = co2_factors(connection, found, co2)
+            for scenario in found:
+                rows += (own := comparison.compare(connection, scenario, factors))
+                if not own:
+                    warn(f"{catalogue.label(scenario)} has nothing to compare yet. Try `concur submit ideal`.")
+                elif factors and scenario.carbon_price:
+                    warn(
+                        "The carbon price is charged on the stored emission factors, and not on those of "
+                        f"{Argument('co2')}."
+                    )
+        if len({row["sample"] for row in rows}) > 1 or len({row["hours"] for row in rows}) > 1:
+            warn("These means are over different records or settings. Compare rows only within one sample.")
+        return self._context.records(comparison.COLUMNS, rows)
+
+    def bills(self, *scenarios: str) -> "DataFrame":
+        """List the fleet's bills by month and site, beside those with no shifting.
+
+        Args:
+            *scenarios: One or more scenarios with a fleet.
+
+        Returns:
+            Rows for each method that `compare` shows, with totals: the energy bill, demand charges, the whole bill and,
+            in a market, CO2.
+        """
+        from ..analysis import bills, comparison
+
+        rows = []
+        with self._database.snapshot() as connection:
+            for scenario in [catalogue.scenario(connection, name) for name in scenarios]:
+                samples = comparison.samples(connection, scenario)
+                own = [row for sample in samples for row in bills.rows(sample)]
+                rows += [row | {"scenario": catalogue.label(scenario)} for row in own]
+                if not own:
+                    warn(f"{catalogue.label(scenario)} has no fleet, or no finished job. Try `concur submit ideal`.")
+        return self._context.records(bills.COLUMNS, rows)
+
+    def binding_limits(self, *scenarios: str) -> "DataFrame":
+        """Say which line binds under which outage, in how many hours, and at what shadow price.
+
+        Args:
+            *scenarios: One or more scenarios with contingencies.
+
+        Returns:
+            Rows for each method that `compare` shows. An `outage` of None is the intact grid.
+        """
+        from ..analysis import binding, comparison
+
+        with self._database.snapshot() as connection:
+            found = [catalogue.scenario(connection, name) for name in scenarios]
+            rows = [
+                row | {"scenario": catalogue.label(scenario)}
+                for scenario in found
+                for sample in (comparison.samples(connection, scenario) if scenario.contingencies != "none" else ())
+                for row in binding.rows(sample)
+            ]
+        return self._context.records(binding.COLUMNS, rows)
+
+    def headroom(
+        self,
+        job_id: int,
+        *,
+        curtailment: Sequence[float | str] | float | str | None = None,
+        load: float | None = None,
+        battery_mw: float | None = None,
+        battery_mwh: float | None = None,
+        efficiency: float | str = 0.92,
+    ) -> "DataFrame":
+        """Rank a headroom job's locations, or answer a further question from its stored hours, with no new solve.
+
+        Headroom that nothing limits is infinite.
+
+        Args:
+            job_id: A headroom job that has succeeded.
+            curtailment: The shares of its energy that the load may lose. By default, those of the job.
+            load: Instead: a project's size in MW. Gives its curtailment, and the least battery that makes it firm.
+            battery_mw: Instead: with `battery_mwh`, a battery. Gives the largest load that is then never cut.
+            battery_mwh: That battery's energy.
+            efficiency: A battery's, each way.
+
+        Returns:
+            A row for each location and budget, the roomiest first.
+        """
+        from ..analysis.headroom import Screening
+
+        budgets = None if curtailment is None else settings.budgets(curtailment)
+        each_way = settings.share(efficiency, "An efficiency")
+        battery = (battery_mw, battery_mwh) != (None, None)
+        if not 0 < each_way <= 1 or (battery and None in (battery_mw, battery_mwh)):
+            raise InputError(
+                f"A battery needs both {Argument('battery_mw')} and {Argument('battery_mwh')}, and an efficiency in "
+                "(0, 100%]."
+            )
+        if battery + (load is not None) + (budgets not in (None, [0.0])) > 1:
+            raise InputError(
+                f"Ask one question at a time: {Argument('curtailment')}, {Argument('load')}, or a battery."
+            )
+        with self._database.snapshot() as connection:
+            screening = Screening.of(connection, catalogue.job(connection, job_id))
+        if battery:
+            size = (
+                settings.number(battery_mw, Argument("battery_mw")),
+                settings.number(battery_mwh, Argument("battery_mwh")),
+            )
+            rows = screening.with_battery(*size, each_way)
+        elif load is not None:
+            rows = screening.for_project(settings.positive(load, Argument("load")), each_way)
+        else:
+            rows = screening.by_budget(budgets or screening.job.parameters["curtailment"])
+        for caution in screening.cautions():
+            warn(caution)
+        return self._context.records(list(rows[0]), rows)
