@@ -14,7 +14,8 @@ BENCHMARKS = {
     "rts_egret": "nodal", "texas_year": "nodal", "texas_egret": "nodal", "secure_year": "security",
     "secure_pypsa": "security", "secure_egret": "security", "headroom": "security", "headroom_pypsa": "security",
     "texas_headroom": "security", "fleet_a": "policies", "fleet_b": "policies", "new_york": "policies",
-    "backtest": "policies", "refusals": "storage",
+    "backtest": "policies", "refusals": "storage", "market_year": "markets", "market_pypsa": "markets",
+    "market_policies": "markets", "large_market": "markets", "limited_decisions": "markets",
 }  # fmt: skip
 
 

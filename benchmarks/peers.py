@@ -152,3 +152,29 @@ def file_in_pypsa(path: Path) -> Callable[[], float]:
         return float(network.objective)
 
     return solve
+
+
+def shifts_in_pypsa(case: Case) -> float:
+    """A market's ideal shifts with no latency bound. A link turns power into a user's computing at each allowed site."""
+    fleet = case.flexible_fleet()
+    assert case.unit_cost is not None
+    sites = [f"site {site.name}" for site in fleet.sites]
+    users = [f"user {user.name}" for user in fleet.users]
+    price = case.unit_cost[:, case.site_buses]
+    network = pypsa.Network()
+    network.set_snapshots(range(len(case)))
+    network.add("Bus", sites + users)
+    most_mw = fleet.capacity * fleet.mw_per_unit
+    network.add("Generator", sites, bus=sites, p_nom=most_mw, marginal_cost=pd.DataFrame(price, columns=sites))
+    network.add("Load", users, bus=users, p_set=pd.DataFrame(case.demand, columns=users))
+    site, user = np.nonzero(fleet.allowed)
+    network.add(
+        "Link",
+        [f"route {number}" for number in range(len(site))],
+        bus0=np.array(sites)[site],
+        bus1=np.array(users)[user],
+        efficiency=1 / fleet.mw_per_unit[site],
+        p_nom=most_mw[site],
+    )
+    network.optimize(**PYPSA_OPTIONS)
+    return float(network.objective + (price @ fleet.idle_mw).sum())

@@ -135,6 +135,8 @@ def _show_limits(limits: Rows) -> None:
 
 def _headline(sample: list[Row]) -> Rows:
     figures = _HEADLINE | (_DAY_AHEAD if sample[0]["per"] == "day" else {})
+    if sample[0]["market"]:
+        figures = {"bill_usd": "whole bill"} | {name: title for name, title in _HEADLINE.items() if name != "cost_usd"}
     records = [
         {name: row[name] for name in ("method", "policy", "lag", "guard", "ac_check")}
         | {title: Figure(cell(name, row[name])) for name, title in figures.items()}

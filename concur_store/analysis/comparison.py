@@ -111,7 +111,7 @@ def samples(connection: Connection, scenario: ScenarioRow, only_jobs: Sequence[i
         parts = select(func.unnest(t.part.c.records)).where(t.part.c.job_id == job.id)
         records = tuple(sorted(connection.scalars(parts)))
         kind = _compared()[job.kind]
-        name = kind.describe_sample(job, needs[job.id], len(records))
+        name = kind.describe_sample(job, needs[job.id], len(records), whole.is_market)
         if (name, records) not in grouped:
             namesakes = sum(other == name for other, _ in grouped)
             title = f"{name}, draw {namesakes + 1}" if namesakes else name

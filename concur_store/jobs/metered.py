@@ -1,7 +1,7 @@
 """Meter readings beside the limits: whether each order was kept, by how much, and which decisions answered it."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -11,7 +11,7 @@ from ..domain.basics.arrays import Bools, Floats
 from ..domain.basics.errors import InputError, suggest
 from ..domain.basics.names import folded
 from ..domain.data.limits import Limits, Order
-from ..domain.data.series import HOUR, METERED, Series
+from ..domain.data.series import HOUR, METERED, Series, time_zone
 from ..domain.study.case import Case
 from ..domain.study.meters import BREACH_NOISE_MW
 
@@ -48,17 +48,21 @@ class Metered:
         return counts | {"breach_mwh": float(breaches.sum())}
 
     def orders(self, decisions: dict[int, DecisionRow]) -> list[dict[str, Any]]:
-        """A row for each order within the case's hours. `decisions` has the one that counts for each record."""
+        """A row for each order within the case's hours, on the meter's clock. `decisions` are by record."""
         assert self.case.fleet is not None
         position = self.limits.site_positions(self.case.fleet)
         seconds = np.array([time.timestamp() for time in self.case.times if time])
         draw = self.draw_mw()
+        zone = time_zone(self.readings.timezone)
         rows = []
         for order in self.limits.orders:
             hours: Bools = order.touches(seconds)
             if hours.any():
                 made = [decisions[record] for record in self.case.records[hours].tolist() if record in decisions]
-                rows.append(_verdict(order, draw[hours, position[order.site]], made, position[order.site]))
+                local = replace(
+                    order, starts_at=order.starts_at.astimezone(zone), ends_at=order.ends_at.astimezone(zone)
+                )
+                rows.append(_verdict(local, draw[hours, position[order.site]], made, position[order.site]))
         return rows
 
 

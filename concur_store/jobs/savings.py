@@ -74,8 +74,11 @@ class SavingsKind(SolvedKind[KindOptions]):
         return harm | super().summarise(connection, job) | {"captured_share": share}
 
     def details(self, connection: Connection, job: JobRow) -> dict[str, Any]:
-        worst = connection.execute(_WORST, {"job": job.id}) if job.worse_share else ()
-        return super().details(connection, job) | {"worst_hours": [row._asdict() for row in worst]}
+        found = super().details(connection, job)
+        worst = [row._asdict() for row in connection.execute(_WORST, {"job": job.id})] if job.worse_share else []
+        if "assumes" in found:  # A market sheds nothing.
+            worst = [{"starts_at": hour["starts_at"], "saving_usd": hour["saving_usd"]} for hour in worst]
+        return found | {"worst_hours": worst}
 
 
 def with_training_limit(given: Mapping[str, Any], training: JobRow) -> dict[str, Any]:

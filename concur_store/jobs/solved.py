@@ -61,7 +61,7 @@ class SolvedKind(Kind[KindOptions, Solved]):
     method: ClassVar[str | None]
     by_day: ClassVar[bool] = False
 
-    def describe_sample(self, job: JobRow, needs: Needs, records: int) -> str:
+    def describe_sample(self, job: JobRow, needs: Needs, records: int, is_market: bool) -> str:
         """The records and settings within which its results can be compared with others."""
         words = [counted(records, "held-out hour" if needs.policy else "hour")]
         limit = job.parameters.get("redispatch_limit", 1)

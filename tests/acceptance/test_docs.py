@@ -20,8 +20,10 @@ def blocks(page, language):
     return found
 
 
-PAGES = ["tutorials/getting-started", "tutorials/own-data"]
-PAGES += [f"how-to/{name}" for name in ("series", "security", "headroom", "operate", "studies", "python")]
+PAGES = ["tutorials/getting-started", "tutorials/market", "tutorials/own-data"]
+PAGES += [
+    f"how-to/{name}" for name in ("series", "security", "headroom", "operate", "obligations", "studies", "python")
+]
 
 
 @pytest.mark.parametrize("page", PAGES)

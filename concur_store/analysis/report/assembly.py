@@ -141,7 +141,7 @@ def _sample_name(connection: Connection, point: Point) -> str:
     kind = kind_named(point["kind"])
     records = sorted(connection.scalars(select(func.unnest(t.part.c.records)).where(t.part.c.job_id == job.id)))
     assert isinstance(kind, SolvedKind)
-    name = kind.describe_sample(job, needs_of(connection, job.id), len(records))
+    name = kind.describe_sample(job, needs_of(connection, job.id), len(records), point["market"])
     if kind.by_day:
         name += f", {len(records):,} hours"
     if point["kind"] == "evaluate":

@@ -18,6 +18,7 @@ from ..data.limits import Limits
 from ..data.market import lacking_co2
 from ..data.series import CO2, UNIT_COST, Series
 from .case import Case
+from .fleet_state import longest_delay
 from .scenario import Scenario
 
 
@@ -116,7 +117,8 @@ def _with_market_prices(case: Case, series: Series) -> Case:
     case = replace(case, market_price=price, co2_intensity=intensity, unit_cost=cost)
 
     grid = _with_finite_limits(case)
-    units = tuple(replace(unit, min_mw=-unit.max_mw) for unit in grid.units)
+    most_sold = 1 + sum(battery.power_mw for battery in case.batteries)
+    units = tuple(replace(unit, min_mw=-most_sold) for unit in grid.units)
     return replace(case, grid=replace(grid, units=units))
 
 
@@ -137,6 +139,9 @@ def _with_finite_limits(case: Case) -> Grid:
     if all(math.isfinite(unit.max_mw) for unit in grid.units):
         return grid
     fleet_mw = case.demand.sum() * case.coupling.max(initial=0) / len(case) * 24
+    if case.fleet and (case.may_leave_unserved or case.fleet.has_deadlines):
+        hours = 25 + longest_delay(case.fleet)  # So many hours' work could run in one.
+        fleet_mw = case.demand.sum(axis=1).max() * case.coupling.max() * hours
     sinks = sum(abs(unit.min_mw) for unit in grid.units) + sum(battery.most_charge_mw for battery in case.batteries)
     most = 2 * float(abs(case.load).sum(axis=1).max() + case.reserve.max() + fleet_mw + sinks) + 1
     return replace(grid, units=tuple(replace(u, max_mw=most) if math.isinf(u.max_mw) else u for u in grid.units))

@@ -20,8 +20,12 @@ def is_about_carbon(header: str) -> bool:
     return bool(_SUBJECT.search(header))
 
 
+def has_unit(header: str) -> bool:
+    return bool(_UNIT.search(header))
+
+
 def is_intensity(header: str) -> bool:
-    return is_about_carbon(header) and bool(_UNIT.search(header))
+    return is_about_carbon(header) and has_unit(header)
 
 
 def tonnes_per_mwh(header: str) -> float:

@@ -223,7 +223,7 @@ def _checked(table: Table, layout: Layout) -> Layout:
 def check_unit(table: Table, what: str, quantity: str | None, stated: str | None) -> None:
     """Refuse a unit that is not the quantity's own, unless it can be converted. A currency is noted."""
     wanted = UNITS.get(quantity or "")
-    if not wanted or stated is None or (quantity == CO2 and stated.casefold().startswith("lbs/")):
+    if not wanted or stated is None or (quantity == CO2 and carbon.has_unit(what)):
         return
     if wanted == "$/MWh" and stated.casefold().endswith("/mwh"):
         sign = stated.partition("/")[0].upper()

@@ -71,8 +71,8 @@ class Backtest(SavingsKind[BacktestOptions]):
     inputs = ("after",)
     has_folds = True
 
-    def describe_sample(self, job: JobRow, needs: Needs, records: int) -> str:
-        return f"backtest from {job.parameters['test_from']}, {super().describe_sample(job, needs, records)}"
+    def describe_sample(self, job: JobRow, needs: Needs, records: int, is_market: bool) -> str:
+        return f"backtest from {job.parameters['test_from']}, {super().describe_sample(job, needs, records, is_market)}"
 
     def plan(self, request: Request[BacktestOptions]) -> Plan[BacktestOptions]:
         loaded = request.loaded

@@ -91,8 +91,8 @@ class Settle(SavingsKind[SettleOptions]):
     subject = "target"
     inputs = ("after",)
 
-    def describe_sample(self, job: JobRow, needs: Needs, records: int) -> str:
-        return f"decisions of {job.parameters['target']}, {super().describe_sample(job, needs, records)}"
+    def describe_sample(self, job: JobRow, needs: Needs, records: int, is_market: bool) -> str:
+        return f"decisions of {job.parameters['target']}, {super().describe_sample(job, needs, records, is_market)}"
 
     def request(
         self, connection: Connection, subject: str, scenario: str | None, given: Mapping[str, Any], after: JobRow | None

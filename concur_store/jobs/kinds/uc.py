@@ -60,9 +60,9 @@ class DayKind(SolvedKind[DayOptions]):
     by_day = True
     coordinated = False
 
-    def describe_sample(self, job: JobRow, needs: Needs, records: int) -> str:
+    def describe_sample(self, job: JobRow, needs: Needs, records: int, is_market: bool) -> str:
         options = self.options.stored(job.parameters)
-        words = [f"day-ahead, {options.commitment} commitment"]
+        words = ["day-ahead" if is_market else f"day-ahead, {options.commitment} commitment"]
         if options.horizon:
             words.append("a month at a time")
         if options.relax:
