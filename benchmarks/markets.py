@@ -78,10 +78,8 @@ def market_policies() -> Iterator[Row]:
         for method in METHODS:
             size = None if method in ("follow-price", "forest") else 1000
             for known, lag in KNOWN.items():
-                job = store.jobs.submit(
-                    "backtest", "both", method=method, lag=[*lag, "demand=0"], train_size=size, **walk
-                )
-                found = job.summary or {}
+                own: Any = {"method": method, "lag": [*lag, "demand=0"], "train_size": size}
+                found = store.jobs.submit("backtest", "both", **own, **walk).summary or {}
                 measured = (
                     f"{found['captured_share']:.1%} of the ideal saving; {found['worse_share']:.1%} of hours worse"
                 )

@@ -155,7 +155,7 @@ def file_in_pypsa(path: Path) -> Callable[[], float]:
 
 
 def shifts_in_pypsa(case: Case) -> float:
-    """A market's ideal shifts with no latency bound. A link turns power into a user's computing at each allowed site."""
+    """A market's ideal shifts with no latency bound. Links turn the sites' power into users' computing."""
     fleet = case.flexible_fleet()
     assert case.unit_cost is not None
     sites = [f"site {site.name}" for site in fleet.sites]

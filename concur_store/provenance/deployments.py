@@ -50,7 +50,14 @@ _OBEYING = text("""
     SELECT d.target, n.job_id FROM concur.deployments d
     JOIN concur_data.policy_name n ON (n.name, n.version) = (d.policy, d.version) WHERE d.live AND d.limits = :limits
 """)
-_NOW = text("SELECT * FROM concur_data.latest_deployment(:target)")
+_NOW = text("""
+    SELECT latest.sha256, latest.at, (
+        SELECT v.id FROM concur_data.deployment d
+        JOIN concur_data.dataset_version v ON v.kind = 'limits' AND v.name = d.limits
+        WHERE d.target = :target AND d.sha256 = latest.sha256 ORDER BY v.version DESC LIMIT 1
+    ) AS limits_id
+    FROM concur_data.latest_deployment(:target) latest
+""")
 _LATEST = ROWS.where(t.deployment.c.target == bindparam("target")).order_by(t.deployment.c.id.desc()).limit(1)
 
 
@@ -119,12 +126,15 @@ def live(connection: Connection, target: str, at: datetime | None = None) -> Dep
     return row
 
 
-def latest(connection: Connection, target: str) -> tuple[str, datetime]:
-    """The hash of the target's latest row, and the time now. `live` will always give that row for that time."""
+def latest(connection: Connection, target: str) -> tuple[str, datetime, int | None]:
+    """The hash of the target's latest row, the time now, and the id of the newest version of its limits.
+
+    `live` will always give that row for that time. The limits of a row that is committed during the call are missed.
+    """
     row = connection.execute(_NOW, {"target": checked_name(target, "target")}).one()
     if row.sha256 is None:
         raise _absent(connection, target)
-    return row.sha256, row.at
+    return row.sha256, row.at, row.limits_id
 
 
 def _absent(connection: Connection, target: str, at: datetime | None = None) -> NotFoundError:

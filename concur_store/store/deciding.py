@@ -1,9 +1,10 @@
 """Deciding for a target with whichever policy is live, and logging it."""
 
 from collections.abc import Sequence
+from datetime import datetime
 from typing import Any
 
-from sqlalchemy import Connection, text
+from sqlalchemy import Connection
 
 from ..db import catalogue, policies, scenarios
 from ..db import tables as t
@@ -17,19 +18,17 @@ from ..models.policies.deciding import Decider
 from ..provenance import decisions, deployments
 
 _MOST_KEPT = 32
-_NEWEST_LIMITS = text("""
-    SELECT v.id, v.kind, v.name, v.version, v.dataset_id, d.sha256
-    FROM concur_data.dataset_version v JOIN concur_data.dataset d ON d.id = v.dataset_id
-    WHERE v.kind = 'limits' AND v.name = :name ORDER BY v.version DESC LIMIT 1
-""")
 
 
 class LiveDecisions:
-    """Keeps a decider ready for each recent deployment. Which one is live is asked of the database every time."""
+    """Keeps a decider ready for each recent deployment. The database says every time which one is live,
+    and which limits are newest, so that an order counts as soon as it is stored.
+    """
 
     def __init__(self, database: Database) -> None:
         self._database = database
         self._ready: dict[str, tuple[DeploymentRow, Decider]] = {}
+        self._limits: dict[int, tuple[DataRow, Limits]] = {}
 
     def decide(
         self, target: str, rows: Sequence[Any], key: str | None = None, looked_up: bool = False, **options: Any
@@ -46,21 +45,32 @@ class LiveDecisions:
         with self._database.autocommit() as connection:
             if key and (earlier := self._repeated(connection, target, rows, key, looked_up, guard)):
                 return earlier
-            sha256, at = deployments.latest(connection, target)
-            deployment, decider = self._ready.get(sha256) or self._prepare(
-                connection, deployments.live(connection, target, at)
-            )
-            version, limits = self._newest_limits(connection, deployment)
+            deployment, decider, at, limits_id = self._live(connection, target)
+            version, limits = self._limits_version(connection, limits_id)
             decided = decider.decide(rows, limits=limits, **options)
             logged = decisions.log(connection, deployment, decider.fleet, decided, actor, at, key, version)
             return logged or self._repeated(connection, target, rows, key or "", looked_up, guard)
 
-    def _newest_limits(self, connection: Connection, deployment: DeploymentRow) -> tuple[DataRow | None, Limits | None]:
-        """The database is asked every time, so that an order counts as soon as it is stored."""
-        if deployment.limits is None:
+    def _live(self, connection: Connection, target: str) -> tuple[DeploymentRow, Decider, datetime, int | None]:
+        """The live deployment, its decider, the time now, and the newest version of its limits."""
+        while True:
+            sha256, at, limits_id = deployments.latest(connection, target)
+            ready = self._ready.get(sha256) or self._prepare(connection, deployments.live(connection, target, at))
+            deployment, decider = ready
+            limits_were_missed = deployment.limits is not None and limits_id is None
+            if not limits_were_missed:
+                return deployment, decider, at, limits_id
+            catalogue.data(connection, "limits", deployment.limits or "")  # Raises if there are none to wait for.
+
+    def _limits_version(self, connection: Connection, version_id: int | None) -> tuple[DataRow | None, Limits | None]:
+        if version_id is None:
             return None, None
-        row: Any = connection.execute(_NEWEST_LIMITS, {"name": deployment.limits}).one()
-        return row, scenarios.load_data(connection, row, Limits)
+        if version_id not in self._limits:
+            row = catalogue.data_by_id(connection, version_id)
+            loaded = row, scenarios.load_data(connection, row, Limits)
+            self._limits = dict([*self._limits.items(), (version_id, loaded)][-_MOST_KEPT:])
+            return loaded
+        return self._limits[version_id]
 
     def _prepare(self, connection: Connection, deployment: DeploymentRow) -> tuple[DeploymentRow, Decider]:
         ready = self._ready.get(deployment.sha256) or (deployment, _decider(connection, deployment))

@@ -1,6 +1,7 @@
 """Allocating users' computing to sites, and the nominal allocation: where it runs when only latency counts."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -8,9 +9,9 @@ from numpy.typing import ArrayLike
 from ...domain.basics.arrays import Floats, Ints
 from ...domain.data.fleet import Fleet
 from ...domain.study.case import Case
-from ..solvers import convex
-from ..solvers.program import Builder, Matrix, identity, selection
+from ..solvers.program import Builder, Matrix, Program, identity, selection
 from ..solvers.run import Run
+from ..solvers.shared_bases import SharedBases
 
 _UNSERVED_NOISE = 1e-9
 
@@ -107,38 +108,47 @@ def nominal(case: Case, run: Run) -> Placement:
 
 
 def nominal_for(fleet: Fleet, demand: Floats, run: Run, capacity: Floats | None = None) -> Placement:
-    """Ẇ: as much work as fits, at the least latency, with ties split evenly. It is the paper's (3) as ϱ tends to zero.
-
-    Args:
-        fleet: The sites and users.
-        demand: δ, (records, users).
-        run: The solvers' settings.
-        capacity: (records, sites). By default, the sites' own.
-    """
+    """The nominal allocation of a demand, (records, users), within some capacities or else the sites' own."""
     if capacity is None:
         capacity = np.tile(fleet.capacity, (len(demand), 1))
-    allocation = fleet.nearest * demand[:, None, :]
-    unserved = np.zeros_like(demand, dtype=float)
-    crowded = np.any(allocation.sum(axis=2) > capacity, axis=1)
-    if crowded.any():
-        distinct, back = np.unique(np.hstack([demand, capacity])[crowded], axis=0, return_inverse=True)
-        own_demand, own_capacity = np.split(distinct, [len(fleet.users)], axis=1)
-        fitted, left_out = _least_latency(fleet, own_demand, own_capacity, run.unrestricted())
-        allocation[crowded] = fitted[back]
-        unserved[crowded] = left_out[back]
-    return Placement(allocation, np.zeros((len(demand), len(fleet.links))), unserved, capacity)
+    return NominalAllocation(fleet, run).of(demand, capacity)
 
 
-def _least_latency(fleet: Fleet, demand: Floats, capacity: Floats, run: Run) -> tuple[Floats, Floats]:
-    builder = Builder(len(demand))
-    blocks = add_allocation(builder, fleet, demand, capacity, cost=fleet.distances.ravel())
-    unserved = add_unserved(builder, fleet, blocks)
-    program = builder.program()
-    optimum = convex.solve(program, run, vertex=True)
-    tied = np.flatnonzero(convex.may_tie(program, optimum))
-    if len(tied):
-        optimum.x[tied] = convex.smallest(program.take(tied), optimum.take(tied), blocks.allocation, run)
-    return shaped(optimum.x[:, blocks.allocation], fleet), without_noise(optimum.x[:, unserved], demand)
+class NominalAllocation:
+    """Ẇ: as much work as fits, at the least latency, with ties split evenly. It is the paper's (3) as ϱ tends to 0."""
+
+    def __init__(self, fleet: Fleet, run: Run) -> None:
+        self._fleet = fleet
+        self._run = run.unrestricted()
+
+    def of(self, demand: Floats, capacity: Floats) -> Placement:
+        """Place a demand, (records, users), within capacities, (records, sites)."""
+        fleet = self._fleet
+        allocation = fleet.nearest * demand[:, None, :]
+        unserved = np.zeros(demand.shape)
+        crowded = np.flatnonzero((allocation.sum(axis=2) > capacity).any(axis=1))
+        if len(crowded):
+            alike = (demand[crowded] == demand[crowded[0]]).all() and (capacity[crowded] == capacity[crowded[0]]).all()
+            solved = crowded[:1] if alike else crowded
+            allocation[crowded], unserved[crowded] = self._least_latency(demand[solved], capacity[solved])
+        return Placement(allocation, np.zeros((len(demand), len(fleet.links))), unserved, capacity)
+
+    @cached_property
+    def _problem(self) -> tuple[Program, AllocationBlocks, slice, SharedBases]:
+        fleet = self._fleet
+        builder = Builder()
+        blocks = add_allocation(builder, fleet, fleet.demand, fleet.capacity, cost=fleet.distances.ravel())
+        unserved = add_unserved(builder, fleet, blocks)
+        template = builder.program()
+        return template, blocks, unserved, SharedBases(template, self._run)
+
+    def _least_latency(self, demand: Floats, capacity: Floats) -> tuple[Floats, Floats]:
+        template, blocks, unserved, solver = self._problem
+        program = template.take(np.zeros(len(demand), dtype=int))
+        program.rhs[:, blocks.demand_rows] = demand
+        program.upper[:, blocks.site_load] = capacity
+        x = solver.smallest(program, solver.solve(program), blocks.allocation)
+        return shaped(x[:, blocks.allocation], self._fleet), without_noise(x[:, unserved], demand)
 
 
 def without_noise(unserved: Floats, demand: Floats) -> Floats:

@@ -8,7 +8,7 @@ from ...domain.basics.arrays import Floats
 from ...domain.basics.errors import SolveError
 from ...domain.policy.decision import Precedent
 from ...domain.policy.shapes import TrainedPolicy
-from ..fleet.allocation import Placement, nominal_for
+from ..fleet.allocation import NominalAllocation, Placement
 from ..fleet.projection import FleetGuard
 from ..fleet.virtual_links import without_loops
 from ..solvers.run import Run
@@ -54,7 +54,8 @@ class Controller:
         self._run = run
         self._rule = rule_for(policy)
         self._guard = FleetGuard(policy.fleet, policy.latency_loss, run, repeatable=True)
-        self._usual: Placement | None = None
+        self._nominal = NominalAllocation(policy.fleet, run)
+        self._last: tuple[bytes, Placement] | None = None
 
     def order(self, features: Floats, known_demand: Floats, capacity: Floats, guard: str) -> Orders:
         """Decide some records.
@@ -88,11 +89,8 @@ class Controller:
         return self.policy.knowledge.planned_demand(known_demand, self.policy.fleet)
 
     def nominal(self, demand: Floats, capacity: Floats) -> Placement:
-        """The allocation with no shift. That of a steady demand is worked out once."""
-        fleet = self.policy.fleet
-        usual = self.planned_demand(fleet.demand[None])
-        if (demand != usual).any() or (capacity != fleet.capacity).any():
-            return nominal_for(fleet, demand, self._run, capacity)
-        if self._usual is None:
-            self._usual = nominal_for(fleet, usual, self._run)
-        return self._usual.take([0] * len(demand))
+        """The allocation with no shift. It is kept, since a steady demand asks for the same again."""
+        key = demand.tobytes() + capacity.tobytes()
+        if self._last is None or self._last[0] != key:
+            self._last = key, self._nominal.of(demand, capacity)
+        return self._last[1]

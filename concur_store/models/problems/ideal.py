@@ -24,6 +24,7 @@ from ..grid.units import add_units
 from ..solvers import convex
 from ..solvers.program import Builder
 from ..solvers.run import Run
+from ..solvers.shared_bases import SharedBases
 from .dispatch import dispatch, hourly_cost, optimal_power_flow, solve_records, try_dispatch, unserved_cost
 from .infeasibility import explain_hour
 
@@ -90,7 +91,8 @@ def _cheapest_in_market(case: Case, unshifted: Placement, run: Run) -> Placement
     links = add_links(builder, fleet, blocks, unshifted.site_load)[0] if fleet.link_limits else slice(0, 0)
     program = builder.program()
     program.tie_break[blocks.allocation] = _LATENCY_TIE_BREAK * (1 + fleet.distances.ravel() / latency_scale(fleet))
-    x = convex.solve_repeatably(program, run).x
+    is_simplex = run.solver in (None, "highs")
+    x = (SharedBases(program, run).solve(program) if is_simplex else convex.solve_repeatably(program, run)).x
 
     allocation = shaped(x[:, blocks.allocation], fleet)
     shift = least_shift(fleet, allocation.sum(axis=2) - unshifted.site_load)

@@ -195,10 +195,9 @@ def smallest(program: Program, optimum: Optimum, block: slice | Ints, run: Run) 
         return Prepared(auxiliary).improve(face, optimum.x)
 
 
-def may_tie(program: Program, vertex: Optimum) -> Bools:
-    """The members whose optimum, found by simplex, may not be the only one: a column can leave its bound freely."""
-    at_bound = (vertex.x <= program.lower) | (vertex.x >= program.upper)
-    return np.asarray((at_bound & (program.lower < program.upper) & ~_decided(program, vertex)).any(axis=1))
+def undecided(program: Program, optimum: Optimum) -> Bools:
+    """The columns in which optima may differ."""
+    return ~_decided(program, optimum) & (program.lower < program.upper)
 
 
 def snapped(x: Floats, program: Program, noise: Floats | float = 1e-7) -> Floats:

@@ -43,6 +43,14 @@ class Run:
         if solver not in self.used:
             self.used.append(solver)
 
+    @contextmanager
+    def timed(self, solver: str) -> Iterator[None]:
+        """Count some work as a solver's."""
+        started = time.perf_counter()
+        self.note_use(solver)
+        yield
+        self.seconds += time.perf_counter() - started
+
     def unrestricted(self) -> "Run":
         """The settings for short solves beside the main one: the default solvers, and no time limit."""
         return Run(threads=self.threads, gap=self.gap, used=self.used, log=self.log)
