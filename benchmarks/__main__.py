@@ -16,6 +16,7 @@ BENCHMARKS = {
     "texas_headroom": "security", "fleet_a": "policies", "fleet_b": "policies", "new_york": "policies",
     "backtest": "policies", "refusals": "storage", "market_year": "markets", "market_pypsa": "markets",
     "market_policies": "markets", "large_market": "markets", "limited_decisions": "markets",
+    "random_outages": "connections", "project_queue": "connections", "texas_outages": "connections",
 }  # fmt: skip
 
 

@@ -14,7 +14,9 @@ from concur_store.domain.study.case import Case
 from concur_store.domain.study.scenario import Scenario
 from concur_store.formats import pypsa as pypsa_format
 from concur_store.formats.reading.context import Reading
-from concur_store.models.problems.headroom import Hosting
+from concur_store.models.problems.headroom.exact import Location
+from concur_store.models.problems.headroom.hourly import Hosting
+from concur_store.models.problems.headroom.supply import Supply
 from concur_store.models.solvers.run import Run
 
 from .commitment import day_cost
@@ -71,7 +73,7 @@ def secure_egret() -> Iterator[Row]:
 def headroom() -> Iterator[Row]:
     with rts_store() as store:
         store.scenarios.create("secure", grid="rts", series="rts", contingencies="all")
-        yield command("RTS-GMLC, N-1 `headroom` of all 73 buses for the year", 180, "headroom", "secure")
+        yield command("RTS-GMLC, N-1 `headroom` of all 73 buses for the year", 89, "headroom", "secure")
 
 
 def texas_headroom() -> Iterator[Row]:
@@ -82,10 +84,8 @@ def texas_headroom() -> Iterator[Row]:
 
 
 def _room(case: Case, bus: str) -> Floats:
-    room = np.zeros(len(case))
-    for found in Hosting(case, case.grid, False, Run()).rooms([case.grid.bus_index[bus]], 0, Run()):
-        room[found.rows] = found.mw
-    return room
+    hosting = Hosting(Supply(case, case.grid, False, Run()), False, Run())
+    return hosting.rooms(Location((case.grid.bus_index[bus],)), np.zeros((len(case), 0)), Run())[0].mw
 
 
 def headroom_pypsa() -> Iterator[Row]:

@@ -18,6 +18,7 @@ def _show(details: Mapping[str, Any], form: str) -> None:
         details = {name: value for name, value in details.items() if name not in (*hidden, "more_series")} | {
             "series": [details["series"], *details["more_series"]] if details["series"] else None
         }
+        details["rating"] = [f"{line}={mw:g}" for line, mw in details["rating"].items()] or None
     show(details, form)
 
 
@@ -59,6 +60,9 @@ def scenario() -> None:
 )
 @click.option(
     "--carbon-price", type=float, default=0, metavar="USD_PER_T", help="Add the price of CO2 to costs or prices."
+)
+@click.option(
+    "--rating", multiple=True, metavar="LINE=MW", help="Try another rating on a line or interface. Repeatable."
 )
 @format_option()
 def create(form: str, **given: Any) -> None:

@@ -110,6 +110,8 @@ def delete(name: str) -> None:
 )
 @click.option("--figures", metavar="DIR", help="Also save each figure in this folder.")
 @click.option("--figure-format", type=click.Choice(("png", "svg")), default="png", show_default=True)
+@click.option("--location", metavar="NAME", help="With a JOB: write the offer for this bus or project.")
+@click.option("--load", type=float, metavar="MW", help="The size that the offer is for. Default: what a project asks.")
 @co2_option
 def report(**given: Any) -> None:
     """Write one HTML page that works offline.

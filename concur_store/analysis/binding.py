@@ -20,7 +20,7 @@ COLUMNS = (
 
 def rows(sample: Sample) -> list[dict[str, Any]]:
     """For each method, its binding limits, the dearest over all hours first. Prices are in $/MWh."""
-    lines, found = sample.case.grid.lines, []
+    lines, found = sample.case.grid.limited, []
     for entry in sample.entries:
         prices = defaultdict(list)
         for hour in (entry.solution and entry.solution.binding) or ():

@@ -78,6 +78,10 @@ def _plain(name: str, value: Any) -> Any:
         return str(value) if value.exceptions else value.hours
     if name == "latency_loss" and value == math.inf:
         return "none"
+    if name == "projects":
+        return ",".join(f"{project.name}={project.mw:g}" for project in value)
+    if name in ("rating", "outage_rate"):
+        return ",".join(f"{key}={amount:g}".removeprefix("=") for key, amount in value)
     if isinstance(value, tuple):
         return ("-" if name == "window" else ",").join(map(str, value))
     return value if isinstance(value, bool | int | float | str) and value != math.inf else str(value)
@@ -99,6 +103,8 @@ def read(path: Path) -> StudyFile:
     parsers["scenario"] = PARSERS | {typed: PARSERS[name] for typed, name in RENAMED.items()}
     for name, kind in kinds().items():
         parsers[name] = {option: each.parse for option, each in kind.options.declared().items()}
+    read_projects = parsers["headroom"]["projects"]
+    parsers["headroom"] = {**parsers["headroom"], "projects": lambda name: read_projects(path.parent / _text(name))}
     problems: list[str] = []
 
     def complain(table: str, key: str, message: str) -> None:

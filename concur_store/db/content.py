@@ -2,7 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Sequence
-from dataclasses import fields, replace
+from dataclasses import asdict, fields, replace
 from typing import Any, TypeVar
 
 import numpy as np
@@ -12,7 +12,7 @@ from ..domain.basics.arrays import Floats
 from ..domain.basics.hashing import sha256
 from ..domain.data.battery import Battery
 from ..domain.data.fleet import Fleet, LinkLimit, Site, User
-from ..domain.data.grid import Bus, Grid, Line
+from ..domain.data.grid import Bus, Grid, Interface, Line
 from ..domain.data.imported import Data
 from ..domain.data.limits import Limits, Order
 from ..domain.data.series import Series
@@ -21,7 +21,7 @@ from . import tables as t
 from .bulk import copy_arrays, copy_rows, read_arrays
 from .series import read_values, save_values
 
-Element = TypeVar("Element", Bus, Line, Unit, Battery, Site, User, LinkLimit, Order)
+Element = TypeVar("Element", Bus, Line, Interface, Unit, Battery, Site, User, LinkLimit, Order)
 _CURVES = {"cost_curve": t.unit_cost_point, "startup_costs": t.unit_startup_cost, "co2_curve": t.unit_co2_point}
 
 
@@ -87,6 +87,8 @@ def _save_grid(connection: Connection, dataset_id: int, grid: Grid) -> None:
     _save_elements(connection, t.line, dataset_id, grid.lines)
     _save_elements(connection, t.unit, dataset_id, grid.units)
     _save_elements(connection, t.battery, dataset_id, grid.batteries)
+    for position, interface in enumerate(grid.interfaces):
+        connection.execute(insert(t.interface).values(dataset_id=dataset_id, position=position, **asdict(interface)))
     for name, table in _CURVES.items():
         columns = [column.name for column in table.c[2:]]
         points = [(unit.name, *point) for unit in grid.units for point in getattr(unit, name)]
@@ -107,6 +109,7 @@ def _load_grid(connection: Connection, dataset_id: int) -> Grid:
             for unit in _load_elements(connection, t.unit, dataset_id, Unit)
         ),
         batteries=_load_elements(connection, t.battery, dataset_id, Battery),
+        interfaces=_load_elements(connection, t.interface, dataset_id, Interface),
         **{name: getattr(settings, name) for name in _stored_fields(t.grid, Grid)},
     )
 

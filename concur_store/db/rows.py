@@ -62,6 +62,7 @@ class ScenarioRow(NamedRow, Protocol):
     units_may_idle: bool
     contingencies: str
     carbon_price: float
+    rating: list[tuple[str, float]]
     timezone: str | None
     created_at: datetime
     created_by: str

@@ -18,7 +18,7 @@ from ..domain.data.market import is_market_data, market_grid
 from ..domain.data.outages import outages
 from ..domain.data.series import Series, joined
 from ..domain.policy.features import feature_names, market_data, observed_rows
-from ..domain.study.assembly import build_case
+from ..domain.study.assembly import build_case, rerated
 from ..domain.study.case import Case
 from ..domain.study.scenario import Scenario
 from . import catalogue, content, datasets, locks
@@ -33,7 +33,7 @@ Data = TypeVar("Data", Grid, Series, Fleet, Limits)
 
 @dataclass(frozen=True)
 class Loaded:
-    """A scenario ready to solve. `fleet` is as imported; the case has it scaled to the penetration.
+    """A scenario ready to solve. `fleet` is as imported, and so is `grid` but for the scenario's ratings.
 
     `series` is all of its series, joined. In a market, their public columns are the first of the `observed`.
     """
@@ -97,7 +97,7 @@ def is_market(connection: Connection, pinned: Pinned) -> bool:
 
 
 def settings_of(row: ScenarioRow) -> dict[str, Any]:
-    return {name: getattr(row, name) for name in SETTINGS}
+    return {name: getattr(row, name) for name in SETTINGS} | {"rating": tuple(map(tuple, row.rating))}
 
 
 def save(connection: Connection, pinned: Pinned, scenario: Scenario, **columns: Any) -> ScenarioRow:
@@ -132,7 +132,7 @@ def assemble(connection: Connection, pinned: Pinned, scenario: Scenario) -> Load
         rows = dict(pinned)
         series = joined_series(connection, pinned, scenario.timezone)
         fleet = load_data(connection, rows["fleet"], Fleet) if "fleet" in rows else None
-        grid = load_data(connection, rows["grid"], Grid)
+        grid = rerated(scenario, load_data(connection, rows["grid"], Grid))
         limits = load_data(connection, rows["limits"], Limits) if "limits" in rows else None
         case = build_case(scenario, grid, series, fleet, limits)
         observed = tuple(load_data(connection, row, Series) for row in in_role(pinned, "observed"))

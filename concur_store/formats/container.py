@@ -10,9 +10,9 @@ from typing import Any
 
 import numpy as np
 
+from ..domain.basics import documents
 from ..domain.basics.arguments import Argument
 from ..domain.basics.errors import InputError
-from . import documents
 
 _MOST_MEMBER_BYTES = 1_000_000_000
 _FORMAT, _VERSION = "concur-store archive", 1

@@ -108,20 +108,24 @@ def _grid(source: _Folder, buses: Table, units: Table, with_dc: bool) -> Grid:
     loads = zip(
         *(buses.numbers(c, 0).tolist() for c in ("MW Load", "MW Shunt G", "MVAR Load", "MVAR Shunt B")), strict=True
     )
-    places = zip(
-        *([None if math.isnan(x) else x for x in buses.numbers(c, math.nan).tolist()] for c in ("lat", "lng")),
-        strict=True,
-    )
-    named = zip(buses.text("Bus ID"), loads, places, strict=True)
+    places = zip(*(_optional(buses, column) for column in ("lat", "lng", "BaseKV")), strict=True)
+    named = zip(buses.text("Bus ID"), buses.text("Bus Name", False), loads, places, strict=True)
     batteries = tuple(_batteries(source, units))
     thermal = tuple(_units(units, [battery.name for battery in batteries]))
     with located(source.reading, {"buses": buses, "units": units, "lines": branches}):
         return Grid(
-            tuple(Bus(n, p, g, q, b, latitude=at[0], longitude=at[1]) for n, (p, g, q, b), at in named),
+            tuple(
+                Bus(name, p, g, q, b, latitude=latitude, longitude=longitude, label=label or None, kv=kv)
+                for name, label, (p, g, q, b), (latitude, longitude, kv) in named
+            ),
             tuple(lines),
             thermal,
             batteries=batteries,
         )
+
+
+def _optional(table: Table, column: str) -> list[float | None]:
+    return [None if math.isnan(value) else value for value in table.numbers(column, math.nan).tolist()]
 
 
 def _batteries(source: _Folder, units: Table) -> Iterator[Battery]:
@@ -168,6 +172,7 @@ def _units(table: Table, batteries: list[str]) -> Iterator[Unit]:
     numbers = {column: table.numbers(column).tolist() for column in _UNIT_NUMBERS}
     shares = np.column_stack([table.numbers(f"Output_pct_{k}", math.nan) for k in range(5)])
     increments = np.column_stack([table.numbers(f"HR_incr_{k}", math.nan) for k in range(1, 5)])
+    outage_rates, repair_hours = (_optional(table, column) for column in ("FOR", "MTTR Hr"))
     for index, row in enumerate(kept):
         own = {column: values[index] for column, values in numbers.items()}
         outputs = [share * own["PMax MW"] for share in shares[index].tolist() if not math.isnan(share)]
@@ -205,6 +210,8 @@ def _units(table: Table, batteries: list[str]) -> Iterator[Unit]:
             shutdown_ramp_mw=max(ramp, own["PMin MW"]),
             min_up_hours=math.ceil(own["Min Up Time Hr"]),
             min_down_hours=down,
+            outage_rate=outage_rates[index],
+            repair_hours=repair_hours[index],
         )
 
 

@@ -4,9 +4,8 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, fields
 from typing import Any, Self, TypeVar
 
-from ..domain.basics import settings
+from ..domain.basics import documents, settings
 from ..domain.basics.errors import InputError, suggest
-from ..formats import documents
 from ..models.solvers.run import Run
 
 Other = TypeVar("Other", bound="Options")

@@ -16,13 +16,13 @@ from ..db.bulk import copy_rows
 from ..db.catalogue import label
 from ..db.files import save_files
 from ..db.rows import JobRow, NamedRow, PartRow
+from ..domain.basics.documents import decode
 from ..domain.basics.errors import InputError
 from ..domain.basics.names import checked_name
 from ..domain.basics.source import SourceFile
 from ..domain.data.imported import SHAPES
 from ..domain.study.scenario import Scenario
 from ..formats.container import Reader
-from ..formats.documents import decode
 from ..jobs.kind import Entry, kind_named
 from . import archive_fields as fields
 from .verification import check_job

@@ -20,6 +20,8 @@ _UNUSED = text("""
     WITH RECURSIVE kept (id) AS (
         SELECT job_id FROM concur_data.policy_name
         UNION SELECT job_id FROM concur_data.study_point
+        UNION SELECT j.id FROM concur_data.job j
+            JOIN concur_data.dataset_file f ON j.kind = 'headroom' AND f.path = 'headroom-' || j.uid || '.csv'
         UNION SELECT settle_job_id FROM concur.target_status WHERE settle_job_id IS NOT NULL
         UNION SELECT metered_job_id FROM concur.target_status WHERE metered_job_id IS NOT NULL
         UNION SELECT n.job_id FROM concur_data.job_need n
@@ -107,7 +109,7 @@ def _justified_by(connection: Connection, job: JobRow) -> list[Dependant]:
 def unused_jobs(
     connection: Connection, older_than: timedelta, scenario_sha256: str | None, only: Sequence[int] | None
 ) -> Sequence[Row[Any]]:
-    """Finished jobs that no policy, evaluation of one, study, live target or unfinished job stands on."""
+    """Finished jobs that no policy, evaluation of one, study, limits, live target or unfinished job stands on."""
     return connection.execute(
         _UNUSED, {"age": older_than, "scenario": scenario_sha256, "only": None if only is None else list(only)}
     ).all()

@@ -47,6 +47,11 @@ _METERED_JOBS = text("""
     ORDER BY id
 """)
 _OBEYING = text("SELECT id, target, limits, live FROM concur.deployments WHERE limits = ANY(CAST(:names AS text[]))")
+_FROM_STUDIES = text("""
+    SELECT f.version_id, j.id AS job_id FROM concur_data.job j
+    JOIN concur_data.dataset_file f ON f.path = 'headroom-' || j.uid || '.csv'
+    WHERE j.kind = 'headroom' AND j.id = ANY(CAST(:jobs AS bigint[])) ORDER BY 1
+""")
 _LIVE_POLICIES = text("SELECT policy || '@' || version FROM concur.deployments WHERE live")
 
 
@@ -117,7 +122,8 @@ def of_content(connection: Connection, data_sets: Sequence[DataRow]) -> list[Dep
     """The same content under another name is affected too."""
     same = t.dataset_version.c.dataset_id.in_([row.dataset_id for row in data_sets])
     versions = connection.execute(catalogue.DATA.where(same).order_by(t.dataset_version.c.id)).all()
-    return [Dependant(row.kind, label(row), row.sha256) for row in versions] + of_data(connection, versions)
+    found = [Dependant(row.kind, label(row), row.sha256) for row in versions] + of_data(connection, versions)
+    return list(dict.fromkeys(found))
 
 
 def of_data(connection: Connection, versions: Sequence[DataRow]) -> list[Dependant]:
@@ -153,7 +159,18 @@ def of_jobs(connection: Connection, job_ids: Sequence[int] = (), scenario_ids: S
         *(Dependant("policy", label(row), f"trained by job {row.job_id}", label(row) in live) for row in names),
         *(Dependant("study", label(row), row.note) for row in studies),
         *of_policies(connection, names),
+        *_limits_from(connection, [job.id for job in jobs if job.kind == "headroom"]),
     ]
+
+
+def _limits_from(connection: Connection, job_ids: Sequence[int]) -> list[Dependant]:
+    """The limits that were made from some headroom jobs, and what stands on those."""
+    found = []
+    for made in connection.execute(_FROM_STUDIES, {"jobs": list(job_ids)}).all() if job_ids else ():
+        versions = _with_appended(connection, [catalogue.data_by_id(connection, made.version_id)])
+        found += [Dependant("limits", label(row), f"made from job {made.job_id}") for row in versions]
+        found += of_data(connection, versions)
+    return found
 
 
 def of_policies(connection: Connection, names: Sequence[PolicyRow]) -> list[Dependant]:

@@ -6,6 +6,7 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
+from ..domain.basics import documents
 from ..domain.basics.display import html_card
 from ..domain.basics.errors import InputError
 from ..domain.basics.hashing import sha256
@@ -13,7 +14,7 @@ from ..domain.policy.decision import Decision
 from ..domain.policy.features import unit_of
 from ..domain.policy.inputs import LABELS
 from ..domain.policy.shapes import TrainedPolicy, shape_of
-from ..formats import documents, writing
+from ..formats import writing
 from ..formats.plain.limits import given_limits
 from ..formats.reading.context import Reading
 from ..formats.reading.files import open_file

@@ -30,6 +30,8 @@ if TYPE_CHECKING:
     from .scenarios import Scenarios
     from .studies import Studies
 
+_NOT_PAGES = "xlsx xls xlsm ods csv tsv json parquet pdf doc docx odt pptx png svg jpg jpeg md zip"
+
 
 class Store(Answers):
     """Grids, scenarios, jobs and policies in one PostgreSQL database. Get one from `concur_store.connect()`.
@@ -164,6 +166,8 @@ class Store(Answers):
         figures: str | Path | None = None,
         figure_format: str = "png",
         co2: Mapping[str, float] | None = None,
+        location: str | None = None,
+        load: float | None = None,
     ) -> Path:
         """Write one self-contained HTML page of findings, figures and tables.
 
@@ -174,6 +178,8 @@ class Store(Answers):
             figures: A folder to save each figure in as well.
             figure_format: "png" or "svg".
             co2: Emission factors in t/MWh, by fuel or unit, to use instead of the stored ones.
+            location: With a headroom job: write the offer for this bus or project.
+            load: The MW that the offer is for. By default what the project asks for, or else the largest headroom.
 
         Returns:
             Its path.
@@ -181,13 +187,24 @@ class Store(Answers):
         from ..formats.writing import write
 
         settings.choice(figure_format, "figure format", ("png", "svg"))
-        page = self._page(name, kind, co2)
+        if Path(to).suffix.lower().removeprefix(".") in _NOT_PAGES.split():
+            raise InputError(
+                f"A report is an HTML page, and cannot be saved as {Path(to).suffix}. Name it .html. For a workbook, "
+                "ask `concur compare`, `headroom` or `sql` for the format xlsx."
+            )
+        page = self._page(name, kind, co2, location, load)
         for chart in page.charts if figures else ():
             write(Path(figures or "") / f"{chart.name}.{figure_format}", chart.render(figure_format))
         return write(Path(to), page.html().encode())
 
     def figures(
-        self, name: str | int, *, kind: str | None = None, co2: Mapping[str, float] | None = None
+        self,
+        name: str | int,
+        *,
+        kind: str | None = None,
+        co2: Mapping[str, float] | None = None,
+        location: str | None = None,
+        load: float | None = None,
     ) -> dict[str, "Figure"]:
         """Draw a report's figures, to show in a notebook or to change.
 
@@ -195,14 +212,24 @@ class Store(Answers):
             name: A study, scenario, policy or target, or the number of a headroom job.
             kind: Which of those, where several have the name.
             co2: Emission factors in t/MWh, by fuel or unit, to use instead of the stored ones.
+            location: With a headroom job: those of the offer for this bus or project.
+            load: The MW that the offer is for.
 
         Returns:
             Matplotlib figures, by name.
         """
-        return {chart.name: chart.figure for chart in self._page(name, kind, co2).charts}
+        return {chart.name: chart.figure for chart in self._page(name, kind, co2, location, load).charts}
 
-    def _page(self, name: str | int, kind: str | None, co2: Mapping[str, float] | None) -> "Page":
+    def _page(
+        self,
+        name: str | int,
+        kind: str | None,
+        co2: Mapping[str, float] | None,
+        location: str | None,
+        load: float | None,
+    ) -> "Page":
         from ..analysis.report.assembly import build
+        from ..analysis.report.offer_page import offer_page
         from ..analysis.report.operation import with_operation
         from ..provenance.deployments import history
         from ..provenance.status import status
@@ -210,6 +237,11 @@ class Store(Answers):
 
         with self._database.snapshot() as connection:
             kind, subject = find_subject(connection, str(name), kind, ("study", "scenario", "policy", "target", "job"))
+            if (location, load) != (None, None):
+                if kind != "job":
+                    raise InputError(f"{Argument('location')} and {Argument('load')} need a headroom job's number.")
+                load_mw = None if load is None else settings.positive(load, Argument("load"))
+                return offer_page(connection, subject, location, load_mw)
             if kind != "target":
                 return build(connection, kind, subject, co2)
             live = catalogue.policy_by_id(connection, subject.policy_name_id)

@@ -1,14 +1,17 @@
 """The methods of `Store` that answer questions from finished jobs."""
 
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from typing import TYPE_CHECKING
 
 from ..db import catalogue
 from ..domain.basics import settings
 from ..domain.basics.arguments import Argument
 from ..domain.basics.errors import InputError
+from ..domain.study.connection.terms import FIRM, Terms
 from .arguments import warn
 from .context import Context
+from .saving import Saving
 
 if TYPE_CHECKING:
     from pandas import DataFrame
@@ -105,25 +108,40 @@ class Answers:
         battery_mw: float | None = None,
         battery_mwh: float | None = None,
         efficiency: float | str = 0.92,
+        max_days: float | None = None,
+        max_hours: float | None = None,
+        max_event: int | None = None,
+        location: str | None = None,
+        upgrades: bool = False,
+        as_limits: str | None = None,
     ) -> "DataFrame":
-        """Rank a headroom job's locations, or answer a further question from its stored hours, with no new solve.
+        """Rank a headroom job's locations, or answer a further question from its stored rooms, with no new solve.
 
-        Headroom that nothing limits is infinite.
+        Headroom that nothing limits is infinite. Terms that are given together all hold. Under random outages, amounts
+        are means a year.
 
         Args:
             job_id: A headroom job that has succeeded.
             curtailment: The shares of its energy that the load may lose. By default, those of the job.
             load: Instead: a project's size in MW. Gives its curtailment, and the least battery that makes it firm.
-            battery_mw: Instead: with `battery_mwh`, a battery. Gives the largest load that is then never cut.
+            battery_mw: Instead: with `battery_mwh`, a battery. Gives the largest load that it makes firm.
             battery_mwh: That battery's energy.
             efficiency: A battery's, each way.
+            max_days: A term: the days a year on which the load may be cut.
+            max_hours: A term: the hours a year.
+            max_event: A term: the hours in a row.
+            location: Only this bus or project.
+            upgrades: List the limits that set each figure instead, by the MW that a MW of rating buys.
+            as_limits: Also store the hours in which the load is cut, as limits of this name.
 
         Returns:
-            A row for each location and budget, the roomiest first.
+            A row for each location and budget, the roomiest first. For a queue, a row for each project.
         """
-        from ..analysis.headroom import Screening
+        from ..analysis.headroom import answers, orders
+        from ..analysis.headroom.screening import Screening
 
-        budgets = None if curtailment is None else settings.budgets(curtailment)
+        terms = _terms(curtailment, max_days, max_hours, max_event)
+        load_mw = None if load is None else settings.positive(load, Argument("load"))
         each_way = settings.share(efficiency, "An efficiency")
         battery = (battery_mw, battery_mwh) != (None, None)
         if not 0 < each_way <= 1 or (battery and None in (battery_mw, battery_mwh)):
@@ -131,22 +149,42 @@ class Answers:
                 f"A battery needs both {Argument('battery_mw')} and {Argument('battery_mwh')}, and an efficiency in "
                 "(0, 100%]."
             )
-        if battery + (load is not None) + (budgets not in (None, [0.0])) > 1:
+        if terms == [FIRM] and (battery or load_mw):
+            terms = None
+        if battery + bool(load_mw) + bool(terms) > 1 or (battery and (upgrades or as_limits)):
             raise InputError(
-                f"Ask one question at a time: {Argument('curtailment')}, {Argument('load')}, or a battery."
+                f"Ask one question at a time: terms such as {Argument('curtailment')}, {Argument('load')} or a battery."
             )
         with self._database.snapshot() as connection:
-            screening = Screening.of(connection, catalogue.job(connection, job_id))
-        if battery:
-            size = (
-                settings.number(battery_mw, Argument("battery_mw")),
-                settings.number(battery_mwh, Argument("battery_mwh")),
+            screening = Screening.of(connection, catalogue.job(connection, job_id)).at(location)
+
+        if upgrades:
+            rows = answers.upgrades(screening, terms, load_mw)
+        elif battery:
+            power = settings.number(battery_mw, Argument("battery_mw"))
+            rows = answers.with_battery(
+                screening, power, settings.number(battery_mwh, Argument("battery_mwh")), each_way
             )
-            rows = screening.with_battery(*size, each_way)
-        elif load is not None:
-            rows = screening.for_project(settings.positive(load, Argument("load")), each_way)
+        elif load_mw:
+            rows = answers.for_load(screening, load_mw, each_way)
         else:
-            rows = screening.by_budget(budgets or screening.job.parameters["curtailment"])
+            rows = answers.by_terms(screening, terms) if terms else answers.own_rows(screening)
+        if as_limits is not None:
+            Saving(self._context)._save(as_limits, orders.as_limits(screening, terms, load_mw))
         for caution in screening.cautions():
             warn(caution)
-        return self._context.records(list(rows[0]), rows)
+        if not rows:
+            warn("No flow limit sets these figures, so no rating would raise them.")
+        return self._context.records(list(rows[0] if rows else answers.UPGRADE_COLUMNS), rows)
+
+
+def _terms(curtailment: object, max_days: object, max_hours: object, max_event: object) -> list[Terms] | None:
+    """One set of terms for each budget of curtailment. None if no term is given."""
+    others = Terms(
+        max_days=None if max_days is None else settings.number(max_days, Argument("max_days"), highest=366),
+        max_hours=None if max_hours is None else settings.number(max_hours, Argument("max_hours"), highest=8784),
+        max_event=None if max_event is None else settings.whole(max_event, Argument("max_event")),
+    )
+    if curtailment is None:
+        return None if others == Terms() else [others]
+    return [replace(others, curtailment=budget) for budget in settings.budgets(curtailment)]

@@ -28,6 +28,7 @@ class ScenarioDetails(TypedDict):
     outages: int
     outages_left_out: list[str]
     carbon_price: float
+    rating: dict[str, float]
     market: bool
     more_series: list[str]
     timezone: str | None

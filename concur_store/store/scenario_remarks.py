@@ -6,7 +6,7 @@ from ..domain.basics.errors import some
 from ..domain.basics.names import folded
 from ..domain.data.emissions import co2_factor, priced_by_mean
 from ..domain.data.market import lacking_co2
-from ..domain.data.outages import left_out
+from ..domain.data.outages import left_out, units_left_out
 from ..domain.data.series import CO2, UNIT_COST, Series
 
 
@@ -36,7 +36,7 @@ def _on_market(loaded: Loaded, series: Series) -> list[str]:
 
 def _on_grid(loaded: Loaded) -> list[str]:
     grid, scenario = loaded.case.grid, loaded.case.scenario
-    found = left_out(grid, scenario.contingencies)
+    found = left_out(grid, scenario.contingencies) + units_left_out(grid, scenario.contingencies)
     unknown = [unit.name for unit in grid.units if co2_factor(unit) is None and not unit.co2_curve]
     if scenario.carbon_price and unknown:
         found.append(f"Nothing says what {some(unknown)} emit, so they pay no carbon price. Give a fuel or {CO2}.")

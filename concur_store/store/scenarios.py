@@ -1,6 +1,6 @@
 """`store.scenarios`: data sets and settings under one name."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from datetime import date
 from typing import TYPE_CHECKING, Any, Literal, cast
 
@@ -52,6 +52,7 @@ class Scenarios(Section):
         carbon_price: float = 0.0,
         timezone: str | None = None,
         limits: str | None = None,
+        rating: Mapping[str, float] | Sequence[str] | str = (),
     ) -> ScenarioDetails:
         """Create a scenario, pinned to the present versions of its data.
 
@@ -77,6 +78,8 @@ class Scenarios(Section):
             carbon_price: In $/t, added to the units' costs, or to a market's prices.
             timezone: The clock of its days, months and hours. By default, the first series'.
             limits: Orders that limit what the sites draw.
+            rating: New limits for lines or interfaces, in MW, as a mapping or as texts such as "A27=600". An emergency
+                rating moves by as many MW.
 
         Returns:
             What `show` returns.
@@ -85,7 +88,7 @@ class Scenarios(Section):
         given = parse_settings(
             {"penetration": penetration, "latency_loss": latency_loss, "first_day": first_day, "last_day": last_day}
             | {"hour": hour, "window": window, "shed_cost": shed_cost, "units_may_idle": units_may_idle}
-            | {"contingencies": contingencies, "carbon_price": carbon_price, "timezone": timezone}
+            | {"contingencies": contingencies, "carbon_price": carbon_price, "timezone": timezone, "rating": rating}
         )
         actor = self._database.actor
         with self._database.begin() as connection:
@@ -231,6 +234,7 @@ def _describe(connection: Connection, row: ScenarioRow) -> ScenarioDetails:
         "outages": len(secured.covered),
         "outages_left_out": [outage.name(case.grid) for outage in secured.splitting + secured.direct],
         "carbon_price": row.carbon_price,
+        "rating": dict(row.rating),
         "records": len(case.studied()),
         "days": len(case.days()),
         "synthetic": any(data.synthetic for _, data in pinned),

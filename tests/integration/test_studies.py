@@ -142,6 +142,7 @@ def test_the_example_studies_are_valid():
     sizes = {path.stem: study_file.read(path).size for path in (ROOT / "examples").rglob("*.toml")}
     assert sizes == {
         "synthetic": 18,
+        "carbon-prices": 5,
         "penetration": 216,
         "day-ahead": 12,
         "training-size": 240,

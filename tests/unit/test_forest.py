@@ -6,12 +6,12 @@ import numpy as np
 import pytest
 from pytest import approx
 
+from concur_store.domain.basics import documents
 from concur_store.domain.data.fleet import Fleet, LinkLimit, Site, User
 from concur_store.domain.data.grid import Bus, Grid
 from concur_store.domain.data.unit import Unit
 from concur_store.domain.policy.knowledge import Knowledge, Lags
 from concur_store.domain.policy.shapes import ForestPolicy
-from concur_store.formats import documents
 from concur_store.models.policies.deciding import Decider
 from concur_store.models.policies.forest import Settings, grow
 from concur_store.models.policies.method import Training

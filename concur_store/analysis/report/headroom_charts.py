@@ -1,116 +1,137 @@
 """Figures of headroom: where it is, what curtailment buys, and when the cuts fall."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 import numpy as np
+from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
 from matplotlib.colors import LinearSegmentedColormap, Normalize
 from matplotlib.dates import AutoDateLocator, ConciseDateFormatter, date2num
 from matplotlib.figure import Figure
 from matplotlib.ticker import PercentFormatter
 
+from ...domain.basics.arrays import Floats
 from ...domain.data import layout
-from ...domain.study.headroom import Room, headroom_mw
-from ..headroom import Screening
+from ...domain.data.grid import Grid
+from ...domain.study.connection.outlook import Outlook
+from ...domain.study.connection.room import Room
+from ..headroom.screening import Screening
 from .page import Chart
 from .style import ALARM, legend, panels, thousands
 
-_NAMED = 5
-_LABEL_SIZE = (0.28, 0.12)  # as shares of the map
+_NAMED, _NAMED_LINES, _LONGEST_LABEL = 5, 3, 22
 _LINES = ("#0072b2", "#009e73", "#e69f00", "#cc79a7", "#1c2430")
+Figures = Sequence[tuple[Room, float, int]]
+"""Some rooms, each with a figure in MW and the place in `grid.limited` of what sets it."""
 
 
-def map_chart(screening: Screening, budget: float) -> Chart:
-    grid = screening.case.grid
+def map_chart(screening: Screening, by_title: Mapping[str, Figures]) -> Chart:
+    """A map for each title. The largest figures are labelled, and the lines that limit them are marked."""
+    grid = screening.grid
     figure = Figure(figsize=(10.4, 4.6), layout="constrained")
     places = layout.places(grid)
-    sites = screening.job.parameters.get("sites")
-    rooms = [(grid.bus_index[name], room) for room in screening.rooms for name in sites or [room.location]]
-    buses = np.array([bus for bus, _ in rooms])
-    budgets = sorted({0.0, budget})
-    values = np.array([[headroom_mw(room.mw, each) for _, room in rooms] for each in budgets])
+    values = np.array([mw for figures in by_title.values() for _, mw, _ in figures])
     finite = values[np.isfinite(values)]
     # A few very strong buses would otherwise leave all the others one colour.
-    scale = Normalize(0, float(np.quantile(finite, 0.97 if len(buses) > 30 else 1)) or 1 if len(finite) else 1)
-    ends = [places[[grid.bus_index[line.from_bus], grid.bus_index[line.to_bus]]] for line in grid.lines]
-    size = float(np.clip(9000 / len(buses), 9, 130))
-    every = figure.subplots(1, len(budgets), squeeze=False)[0]
-    for axes, each, mw in zip(every, budgets, values, strict=True):
+    scale = Normalize(0, float(np.quantile(finite, 0.97 if len(values) > 60 else 1)) or 1 if len(finite) else 1)
+    ends = places[[[grid.bus_index[line.from_bus], grid.bus_index[line.to_bus]] for line in grid.lines]]
+    size = float(np.clip(6000 / len(screening.rooms), 9, 130))
+    every = figure.subplots(1, len(by_title), squeeze=False)[0]
+    for axes, (title, figures) in zip(every, by_title.items(), strict=True):
         axes.set_axis_off()
         axes.set_aspect("equal", adjustable="datalim")
-        axes.margins(0.08)
-        axes.set_title(f"With {each * 100:g}% curtailment" if each else "Firm")
-        axes.add_collection(LineCollection(ends, colors="#c3c9d2", linewidths=0.9 if len(ends) < 500 else 0.35))
-        order = np.argsort(mw, kind="stable")
-        at = places[buses[order]]
+        axes.set_title(title)
+        axes.add_collection(LineCollection(list(ends), colors="#c3c9d2", linewidths=0.9 if len(ends) < 500 else 0.35))
+        ranked = sorted(figures, key=lambda each: -each[1])
+        dotted = [(grid.bus_index[bus], mw) for room, mw, _ in ranked[::-1] for bus in screening.buses_of(room)]
+        at = places[[bus for bus, _ in dotted]]
+        colours = [min(mw, 1e30) for _, mw in dotted]
         dots = axes.scatter(
-            at[:, 0],
-            at[:, 1],
-            size,
-            mw[order].clip(max=1e30),
-            cmap="viridis",
-            norm=scale,
-            zorder=3,
-            edgecolors="white",
-            linewidths=0.5 * (size > 20),
+            *at.T, size, colours, norm=scale, zorder=3, edgecolors="white", linewidths=0.5 * (size > 20)
         )
-        named: list[int] = []
-        for index in order[::-1].tolist():
-            apart = abs(places[buses[named]] - places[buses[index]]) / np.ptp(places, axis=0).max()
-            if len(named) < _NAMED and (apart > _LABEL_SIZE).any(axis=1).all():
-                named.append(index)
-                text = f"{grid.buses[buses[index]].name}: " + (
-                    f"{mw[index]:,.0f} MW" if np.isfinite(mw[index]) else "unlimited"
-                )
-                box = {"facecolor": "white", "alpha": 0.8, "linewidth": 0, "pad": 1}
-                axes.annotate(
-                    text,
-                    places[buses[index]],
-                    xytext=(0, 8),
-                    textcoords="offset points",
-                    ha="center",
-                    bbox=box,
-                    fontsize=8.5,
-                )
+
+        labels = [
+            (places[grid.bus_index[screening.buses_of(room)[0]]], _label(room.location, mw), "#1c2430")
+            for room, mw, _ in ranked[:_NAMED]
+        ]
+        limiting = list(dict.fromkeys(limit for *_, limit in ranked[:_NAMED] if limit >= 0))
+        for limit in limiting:
+            own = ends[_lines_of(grid, limit)]
+            axes.add_collection(LineCollection(list(own), colors=ALARM, linewidths=3, zorder=4))
+            if limit in limiting[:_NAMED_LINES]:
+                labels.append((own[0].mean(axis=0), screening.limit(limit, -1)[:_LONGEST_LABEL], ALARM))
+        _label_at_the_side(axes, places, labels)
     bar = figure.colorbar(dots, ax=every, shrink=0.7, extend="max" if values.max() > (scale.vmax or 0) else "neither")
+    sites = screening.options.sites
     bar.set_label("Headroom of all sites together, MW" if sites else "Headroom, MW")
     drawn = "" if layout.has_coordinates(grid) else " The grid has no coordinates, so it is laid out by its lines."
-    alone = "" if sites else " Each figure is for that bus alone: they do not add up."
-    return Chart("headroom-map", f"How much flat load fits.{alone}{drawn}", figure)
+    is_alone = len(screening.rooms) > 1 and not screening.options.projects
+    alone = " Each figure is for that bus alone: they do not add up." if is_alone else ""
+    marked = "The largest figures are labelled, and the lines that limit them are red."
+    return Chart("headroom-map", f"How much flat load fits. {marked}{alone}{drawn}", figure)
 
 
-def curtailment_chart(screening: Screening, best: Sequence[Room], budget: float) -> Chart:
+def _label(location: str, mw: float) -> str:
+    return f"{location[:_LONGEST_LABEL]}: " + (f"{mw:,.0f} MW" if np.isfinite(mw) else "unlimited")
+
+
+def _lines_of(grid: Grid, limit: int) -> list[int]:
+    if limit < len(grid.lines):
+        return [limit]
+    return [grid.line_index[name] for name in grid.interfaces[limit - len(grid.lines)].lines]
+
+
+def _label_at_the_side(axes: Axes, places: Floats, labels: Sequence[tuple[Floats, str, str]]) -> None:
+    """Labels stand in one column, in the order of their points' heights, so that they cannot overlap."""
+    low, high = places.min(axis=0), places.max(axis=0)
+    extent = float((high - low).max()) or 1.0
+    axes.update_datalim([low - 0.02 * extent, (high[0] + 0.5 * extent, high[1] + 0.02 * extent)])
+    axes.autoscale_view()
+    heights = 0.5 + 0.1 * (np.arange(len(labels)) - (len(labels) - 1) / 2)
+    for (point, text, colour), height in zip(sorted(labels, key=lambda label: label[0][1]), heights, strict=True):
+        axes.annotate(
+            text,
+            tuple(point),
+            xytext=(high[0] + 0.07 * extent, height),
+            textcoords=("data", "axes fraction"),
+            va="center",
+            color=colour,
+            fontsize=8.5,
+            zorder=5,
+            arrowprops={"arrowstyle": "-", "color": colour, "linewidth": 0.5, "alpha": 0.6, "relpos": (0, 0.5)},
+        )
+
+
+def shares_to_draw(budget: float) -> Floats:
+    return np.linspace(0, min(max(2 * budget, 0.01), 0.99), 81)
+
+
+def curve(outlook: Outlook, budget: float) -> list[float]:
+    """The headroom at each of the `shares_to_draw`."""
+    most = outlook.room.project.mw if outlook.room.project else np.inf
+    return [min(outlook.at_share(share), most) for share in shares_to_draw(budget)]
+
+
+def curtailment_chart(curves: Mapping[str, Sequence[float]], budget: float) -> Chart:
     figure, (axes,) = panels(1, height=3.3)
     figure.set_figwidth(8.6)
-    shares = np.linspace(0, min(max(2 * budget, 0.01), 0.99), 81)
-    if len(screening.rooms) > len(best):
-        every = np.array(
-            [
-                [headroom_mw(room.mw, share) for share in shares[::8]]
-                for room in screening.rooms[:: -(-len(screening.rooms) // 200)]
-            ]
-        )
-        every = every[np.isfinite(every).all(axis=1)]
-        if len(every):
-            axes.fill_between(
-                shares[::8], *np.quantile(every, (0.1, 0.9), axis=0), color="#e6e9ee", label="8 in 10 buses"
-            )
-    fixed = [("with no load that can move", screening.fixed)] if screening.fixed else []
-    for (title, room), colour in zip([*((room.location, room) for room in best), *fixed], _LINES, strict=False):
-        axes.plot(shares, [headroom_mw(room.mw, share) for share in shares], color=colour, label=title[:60])
+    for (title, mw), colour in zip(curves.items(), _LINES, strict=False):
+        axes.plot(shares_to_draw(budget), mw, color=colour, label=title[:60])
     axes.set(xlabel="Share of the load's energy that may be curtailed", ylabel="Headroom, MW", ylim=(0, None))
     axes.xaxis.set_major_formatter(PercentFormatter(1))
     thousands(axes.yaxis)
     legend(figure)
-    return Chart("headroom-curtailment", "What curtailment buys, where there is most headroom.", figure)
+    return Chart("headroom-curtailment", "What curtailment buys.", figure)
 
 
-def calendar_chart(screening: Screening, room: Room, budget: float) -> Chart:
+def calendar_chart(screening: Screening, outlook: Outlook, load_mw: float) -> Chart:
+    """How deep each hour's cut is or, under random outages, how likely it is."""
     times = [time for time in screening.case.times if time]
-    mw = headroom_mw(room.mw, budget)
     days = np.array([time.toordinal() for time in times]) - times[0].toordinal()
+    states, short = outlook.cut_states(load_mw)
+    weights = np.full(len(states), 100 / len(outlook.mw)) if outlook.is_random else short
     cut = np.full((24, days.max() + 1), np.nan)
-    np.fmax.at(cut, ([time.hour for time in times], days), (mw - room.mw).clip(0))
+    np.fmax.at(cut, ([time.hour for time in times], days), np.bincount(states % len(times), weights, len(times)))
     figure, (axes,) = panels(1, height=2.5)
     figure.set_figwidth(10.4)
     shades = LinearSegmentedColormap.from_list("cut", ["#f3c57a", ALARM, "#6e1c00"]).with_extremes(under="#f1f3f6")
@@ -130,8 +151,6 @@ def calendar_chart(screening: Screening, room: Room, budget: float) -> Chart:
     axes.xaxis.set_major_formatter(ConciseDateFormatter(locator))  # type: ignore[no-untyped-call]
     axes.set(ylabel=f"Hour of the day, {times[0].tzinfo}", yticks=range(0, 25, 6))
     axes.grid(visible=False)
-    figure.colorbar(image, ax=axes).set_label("Cut, MW")
-    caption = (
-        f"When {mw:,.0f} MW at {room.location} would be curtailed, with a budget of {budget * 100:g}%. Grey is no cut."
-    )
+    figure.colorbar(image, ax=axes).set_label("Chance of a cut, %" if outlook.is_random else "Cut, MW")
+    caption = f"When {load_mw:,.0f} MW at {outlook.room.location} would be curtailed. Grey is no cut."
     return Chart("headroom-calendar", caption, figure)

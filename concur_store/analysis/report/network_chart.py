@@ -32,7 +32,7 @@ def network_chart(case: Case, before: Solution, after: Solution | None, method: 
     least, most = np.array([line.bounds_mw for line in grid.lines]).T
     congested = (before.flow > most - 1e-3) | (before.flow < least + 1e-3)
     for row, hour in enumerate(before.binding or ()):
-        congested[row, [line for line, *_ in hour]] = True
+        congested[row, [line for line, *_ in hour if line < len(grid.lines)]] = True
     congested = congested.mean(axis=0)
     shades = LinearSegmentedColormap.from_list("congestion", ["#f3c57a", ALARM, "#6e1c00"])
     ends = places[[[grid.bus_index[line.from_bus], grid.bus_index[line.to_bus]] for line in grid.lines]]

@@ -13,8 +13,10 @@ from sqlalchemy import (
     LargeBinary,
     PrimaryKeyConstraint,
     Table,
+    Text,
     UniqueConstraint,
 )
+from sqlalchemy.dialects.postgresql import JSONB
 
 from .base import (
     arrays,
@@ -116,6 +118,9 @@ bus = _element(
     flag("reference"),
     *numbers("voltage_pu", "angle_deg"),
     words("area", optional=True),
+    words("label", optional=True),
+    *numbers("kv", optional=True),
+    words("zone", optional=True),
 )
 
 line = _element(
@@ -127,6 +132,7 @@ line = _element(
     *numbers("limit_mw", "min_mw", optional=True),
     *numbers("emergency_limit_mw", optional=True),
     flag("contingency"),
+    flag("monitored"),
     _names_a("from_bus", "bus"),
     _names_a("to_bus", "bus"),
     rule("sound", "from_bus <> to_bus AND tap > 0 AND coalesce(min_mw, -limit_mw) <= limit_mw"),
@@ -145,8 +151,18 @@ unit = _element(
     count("min_up_hours"),
     count("min_down_hours"),
     count("initial_hours", optional=True),
+    *numbers("outage_rate", "repair_hours", optional=True),
+    flag("contingency"),
     _names_a("bus", "bus"),
     rule("sound", "min_mw <= max_mw AND quadratic_usd_per_mw2h >= 0 AND least(min_up_hours, min_down_hours) >= 0"),
+)
+
+interface = _element(
+    "interface",
+    Column("lines", ARRAY(Text, as_tuple=True), nullable=False),
+    Column("weights", ARRAY(Double, as_tuple=True), nullable=False),
+    *numbers("limit_mw"),
+    *numbers("min_mw", optional=True),
 )
 
 battery = _element(
@@ -291,6 +307,7 @@ scenario = Table(
     *one_of("contingencies", "none", "all", "listed"),
     *numbers("carbon_price"),
     words("timezone", optional=True),
+    Column("rating", JSONB, nullable=False),
     now("created_at"),
     words("created_by"),
     now("stored_at"),

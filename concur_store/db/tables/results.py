@@ -67,7 +67,7 @@ result_meter = _by_record(
     *arrays("draw_mw", "shed_mw", "energy_bill_usd"),
     *(Column(name, ARRAY(Double), nullable=False) for name in ("co2_t", "limit_mw")),
 )
-# Lines are given by position. An outage of -1 is the intact grid.
+# Lines, and after them interfaces, are given by position. An outage of -1 is the intact grid.
 result_limit = _by_record("result_limit", position("line"), position("outage"), *numbers("flow_mw", "shadow_price"))
 
 # The results of headroom. A row has all the hours of one location, and `record` is its place in its part.
@@ -79,10 +79,19 @@ result_room = _by_record(
     Column("outage", ARRAY(Integer), nullable=False),
     count("shed_hours"),
     words("hangs_on", optional=True),
+    words("details", optional=True),  # The other fields of a `Room`, as JSON.
 )
 result_headroom = _by_record(
     "result_headroom",
     Column("curtailment", Double, primary_key=True),
     *(Column(name, Double, nullable=False) for name in ("headroom_mw", "deepest_cut_mw")),
     *map(count, ("hours", "events", "longest_event_hours", "line", "outage")),
+    *(Column(name, Double) for name in ("low_mw", "high_mw", "days_a_year", "hours_a_year", "events_a_year")),
+    *(Column(name, Double) for name in ("cut_error_mw", "worst_cut_error_mw", "grid_lole_days")),
+)
+result_project = _by_record(
+    "result_project",
+    words("bus"),
+    *numbers("mw", "firm_mw", "curtailed_mwh", "hours", "events"),
+    *map(count, ("longest_event_hours", "line", "outage")),
 )

@@ -13,6 +13,8 @@ from .limits import Limits
 from .series import Series
 from .unit import stores_energy
 
+NO_RATINGS = "No line has a rating that is monitored, so the network limits nothing."
+
 
 def size_of(data: Data) -> str:
     """What it holds, such as "73 buses, 121 lines, 73 units"."""
@@ -49,7 +51,9 @@ def oddities(data: Data) -> Sequence[str]:
             f"{some(free)} has a final_mwh and no initial_mwh, so it may start each horizon full, at no cost. "
             "Give both, or neither."
         )
-    closed = [line.name for line in data.lines if line.limit_mw == 0 and not line.dc]
+    if data.lines and not data.has_ratings:
+        found.append(NO_RATINGS)
+    closed = [line.name for line in data.lines if line.bounds_mw[1] == 0 and not line.dc]
     if closed:
         found.append(f"A limit of 0 MW lets nothing flow: {some(closed)}. For no limit, leave it blank.")
     for verb, ramp in (("start", "startup_ramp_mw"), ("stop", "shutdown_ramp_mw")):

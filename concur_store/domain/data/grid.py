@@ -19,7 +19,7 @@ DC_MODELS = ("matpower", "powermodels", "published")
 class Bus:
     """`load_mw` serves where a series gives no load. `shunt_mw` is drawn in every hour.
 
-    `voltage_pu` and `angle_deg` are a solved state, from which the AC check starts.
+    `voltage_pu` and `angle_deg` are a solved state, from which the AC check starts. `label` is what people call it.
     """
 
     name: str
@@ -35,6 +35,15 @@ class Bus:
     voltage_pu: float = 1.0
     angle_deg: float = 0.0
     area: str | None = None
+    label: str | None = None
+    kv: float | None = None
+    zone: str | None = None
+
+    @property
+    def description(self) -> str:
+        """Such as "Odessa 2, 115 kV, zone 9". Empty if the grid gives none of that."""
+        parts = (self.label, f"{self.kv:g} kV" if self.kv else None, f"zone {self.zone}" if self.zone else None)
+        return ", ".join(filter(None, parts))
 
 
 @dataclass(frozen=True)
@@ -43,6 +52,7 @@ class Line:
 
     A `dc` line carries whatever flow is chosen; the others follow Kirchhoff's laws. After an outage it may carry its
     `emergency_limit_mw`, or else its normal limit. If it is a `contingency`, its own outage is on the grid's list.
+    One that is not `monitored` has no limit, whatever its ratings.
     """
 
     name: str
@@ -58,18 +68,36 @@ class Line:
     phase_shift_deg: float = 0.0
     emergency_limit_mw: float | None = None
     contingency: bool = False
+    monitored: bool = True
 
     @property
     def bounds_mw(self) -> tuple[float, float]:
+        if not self.monitored:
+            return -math.inf, math.inf
         most = math.inf if self.limit_mw is None else self.limit_mw
         return (-most if self.min_mw is None else self.min_mw), most
 
     @property
     def emergency_bounds_mw(self) -> tuple[float, float]:
         least, most = self.bounds_mw
-        if self.emergency_limit_mw is None:
+        if self.emergency_limit_mw is None or not self.monitored:
             return least, most
         return (-self.emergency_limit_mw if self.min_mw is None else least), self.emergency_limit_mw
+
+
+@dataclass(frozen=True)
+class Interface:
+    """The sum of some lines' flows, each times its weight, which is limited in the intact grid as a line's flow is."""
+
+    name: str
+    lines: tuple[str, ...]
+    weights: tuple[float, ...]
+    limit_mw: float
+    min_mw: float | None = None
+
+    @property
+    def bounds_mw(self) -> tuple[float, float]:
+        return (-self.limit_mw if self.min_mw is None else self.min_mw), self.limit_mw
 
 
 @dataclass(frozen=True, eq=False)
@@ -89,6 +117,7 @@ class Grid(Content):
     batteries: tuple[Battery, ...] = ()
     without_costs: bool = False
     is_market: bool = False
+    interfaces: tuple[Interface, ...] = ()
 
     def __post_init__(self) -> None:
         validation = Validation()
@@ -108,6 +137,8 @@ class Grid(Content):
             bus.require(None in (low, high) or low <= high, "min_voltage_pu", "has a minimum voltage above its maximum")
         for line in validation.each("lines", "line", self.lines):
             self._check_line(line)
+        for interface in validation.each("interfaces", "interface", self.interfaces):
+            self._check_interface(interface)
         for unit in validation.each("units", "unit", self.units):
             unit.refers("bus", "bus", self.bus_index)
             check_unit(unit)
@@ -130,12 +161,37 @@ class Grid(Content):
             f"has an emergency limit ({line.emergency_limit_mw or 0:g} MW) below its normal one ({most:g} MW)",
         )
         subject.not_negative("emergency_limit_mw")
+        subject.require(line.monitored or not line.dc, "monitored", "is a DC line, whose limit always holds")
         needs_reactance = self.dc_model == "published" or (self.dc_model == "powermodels" and line.resistance_pu)
         subject.require(
             line.dc or line.reactance_pu != 0 or not needs_reactance,
             "reactance_pu",
             f"has no reactance, so it would carry nothing under the {self.dc_model} model",
         )
+
+    def _check_interface(self, subject: Subject) -> None:
+        interface: Interface = subject.element
+        for name in interface.lines:
+            if name not in self.line_index:
+                subject.require(False, "line", f'names the unknown line "{name}"', suggest(name, self.line_index))
+        subject.require(interface.name not in self.line_index, "name", "has the name of a line")
+        subject.require(0 < len(interface.lines) == len(interface.weights), "line", "needs a weight for each line")
+        subject.require(all(map(math.isfinite, interface.weights)), "weight", "has a weight that is not finite")
+        least, most = interface.bounds_mw
+        subject.require(not least > most, "limit_mw", f"has a least flow ({least:g} MW) above its limit ({most:g} MW)")
+
+    @cached_property
+    def line_index(self) -> dict[str, int]:
+        return {line.name: index for index, line in enumerate(self.lines)}
+
+    @cached_property
+    def limited(self) -> tuple[Line | Interface, ...]:
+        """What a flow limit can be on. Results name one by its position here."""
+        return self.lines + self.interfaces
+
+    @property
+    def has_ratings(self) -> bool:
+        return any(math.isfinite(bound) for each in self.limited for bound in each.bounds_mw)
 
     @cached_property
     def bus_index(self) -> dict[str, int]:

@@ -37,7 +37,7 @@ def outages(grid: Grid, contingencies: str) -> Outages:
     if contingencies == "none":
         return Outages()
     asked = [index for index, line in enumerate(grid.lines) if line.contingency or contingencies == "all"]
-    if not asked and contingencies == "listed":
+    if not asked and contingencies == "listed" and not listed_units(grid):
         raise InputError(
             f"The grid has no list of contingencies. Import it with one, or use {Argument('contingencies', 'all')}."
         )
@@ -70,6 +70,22 @@ def left_out(grid: Grid, contingencies: str) -> list[str]:
     ]
 
 
+def listed_units(grid: Grid) -> tuple[Outage, ...]:
+    """The outages of units that are on the grid's list."""
+    return tuple(Outage("units", index) for index, unit in enumerate(grid.units) if unit.contingency)
+
+
+def units_left_out(grid: Grid, contingencies: str) -> list[str]:
+    """What a job that is secure only against the loss of lines must say."""
+    units = listed_units(grid)
+    if not units or contingencies == "none":
+        return []
+    return [
+        f"The listed outages of the units {some(outage.name(grid) for outage in units)} are left out. Only headroom "
+        f"covers them, with {Argument('outages', 'each')}."
+    ]
+
+
 def hangs_on(grid: Grid, bus: int) -> str | None:
     """A line whose loss would cut this bus off from the main part of its island, or leave it only DC lines."""
     name = grid.buses[bus].name
@@ -99,3 +115,10 @@ def _cut_off(grid: Grid, with_dc: bool) -> dict[str, str]:
                     frontier.append(further)
                     found |= {grid.buses[bus].name: name for bus in further}
     return found
+
+
+def limit_name(grid: Grid, position: int, outage: int) -> str:
+    """A flow limit in words. It is on one of `grid.limited`, after the loss of a line or else, with -1, of none."""
+    noun = "line" if position < len(grid.lines) else "interface"
+    after = f" after the outage of {grid.lines[outage].name}" if outage >= 0 else ""
+    return f"{noun} {grid.limited[position].name}{after}"

@@ -23,6 +23,9 @@ class Unit:
 
     One-hour jobs hold a unit on, so that `min_mw` binds and `no_load_usd` is paid, unless it `may_idle`.
     `initial_hours` counts the hours on (positive) or off (negative) before the first hour.
+
+    It is on forced outage for a share `outage_rate` of all hours, and for `repair_hours` at a time on average. If it is
+    a `contingency`, its outage is on the grid's list. Only headroom takes account of these.
     """
 
     name: str
@@ -51,6 +54,9 @@ class Unit:
     max_mvar: float | None = None
     voltage_pu: float | None = None
     co2_curve: tuple[tuple[float, float], ...] = ()
+    outage_rate: float | None = None
+    repair_hours: float | None = None
+    contingency: bool = False
 
 
 def fuel_named(word: str) -> str | None:
@@ -100,6 +106,10 @@ def check_unit(subject: Subject) -> None:
         "quadratic_usd_per_mw2h",
         "has a non-convex cost: its quadratic term is negative",
     )
+    subject.require(
+        0 <= (unit.outage_rate or 0) <= 1, "outage_rate", f"has an outage_rate of {unit.outage_rate}, outside 0 to 1"
+    )
+    subject.not_negative("repair_hours")
     subject.require(unit.initial_hours != 0, "initial_hours", "has initial_hours 0: give hours on (+) or off (-)")
     if unit.initial_mw:
         subject.require(

@@ -16,6 +16,7 @@ from ..data.fleet import Fleet
 from ..data.grid import Grid
 from ..data.limits import Limits
 from ..data.market import lacking_co2
+from ..data.ratings import with_ratings
 from ..data.series import CO2, UNIT_COST, Series
 from .case import Case
 from .fleet_state import longest_delay
@@ -26,6 +27,7 @@ def build_case(
     scenario: Scenario, grid: Grid, series: Series | None, fleet: Fleet | None, limits: Limits | None = None
 ) -> Case:
     """Every hour of the scenario's date range. Refuses data sets that do not fit together."""
+    grid = rerated(scenario, grid)
     records = _records(scenario, series) if series else np.zeros(1, dtype=np.int64)
     buses = [bus.name for bus in grid.buses]
 
@@ -78,6 +80,15 @@ def build_case(
         case = replace(case, grid=replace(case.grid, units=priced))
     _require_room(case)
     return case
+
+
+def rerated(scenario: Scenario, grid: Grid) -> Grid:
+    """The grid with the scenario's own ratings."""
+    if not scenario.rating:
+        return grid
+    mw = dict(scenario.rating)
+    found = positions(mw, [each.name for each in grid.limited], f"{Argument('rating')} names", "line or interface")
+    return with_ratings(grid, {position: mw[name] for name, position in found.items()})
 
 
 def _with_hourly_costs(case: Case, costs: Floats) -> Case:

@@ -10,6 +10,7 @@ from ..basics import settings
 from ..basics.arguments import Argument
 from ..basics.errors import InputError
 from ..basics.hashing import Content
+from ..data.ratings import Ratings, parse_ratings
 from ..data.series import time_zone
 
 DEFAULT_SHED_COST = 10_000.0
@@ -21,6 +22,7 @@ class Scenario(Content):
     """Data sets are named by their hashes. A setting of `None` leaves the data as it is.
 
     `more_series` are joined to `series`, on the clock of `timezone`. An infinite `latency_loss` is no bound.
+    `rating` has new limits for some lines or interfaces, in MW.
     """
 
     grid: str
@@ -41,6 +43,7 @@ class Scenario(Content):
     more_series: tuple[str, ...] = ()
     timezone: str | None = None
     limits: str | None = None
+    rating: Ratings = ()
 
     def __post_init__(self) -> None:
         if self.first_day and self.last_day and self.first_day > self.last_day:
@@ -80,6 +83,7 @@ PARSERS: dict[str, Callable[[Any], Any]] = {
     "units_may_idle": lambda value: settings.flag(value, "units_may_idle"),
     "contingencies": lambda value: settings.choice(value, "set of contingencies", CONTINGENCIES),
     "carbon_price": lambda value: settings.number(value, "The carbon price", highest=100_000),
+    "rating": parse_ratings,
     "timezone": lambda value: time_zone(str(value)).key,
 }
 

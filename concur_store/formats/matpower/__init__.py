@@ -1,6 +1,5 @@
 """MATPOWER case files, and the change tables that go with them."""
 
-from dataclasses import replace
 from datetime import date
 from pathlib import Path
 
@@ -38,8 +37,8 @@ def read(
     if contingencies:
         table = open_file(contingencies)
         said = len(reading.warnings)
-        lost = changes.outages(changes.read(table, reading), grid, case.branch_rows, reading)
-        grid = replace(grid, lines=listed(grid.lines, lost, table.name, reading))
+        lost = changes.outages(changes.read(table, reading), case.branch_rows, case.unit_rows, reading)
+        grid = listed(grid, lost, table.name, reading)
         data_sets = [DataSet(grid, (file, table), " ".join([data_sets[0].note, *reading.warnings[said:]]))]
     if loads and start:
         table = open_file(loads)

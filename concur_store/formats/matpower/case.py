@@ -63,6 +63,14 @@ class CaseFile:
         """The name of each row of mpc.branch, whether or not it is in service."""
         return line_names([(_name(row[0]), _name(row[1])) for _, row in self._rows("branch")])
 
+    @property
+    def unit_rows(self) -> list[str]:
+        """The same for mpc.gen."""
+        names = self._labels("gen_name", 0)
+        if all(names) and len(set(names)) == len(names):
+            return names
+        return [f"gen-{number}" for number in range(1, len(names) + 1)]
+
     def _leave_out(self, what: str, name: str) -> None:
         self._left_out.setdefault(what, []).append(name)
 
@@ -91,8 +99,9 @@ class CaseFile:
 
     def _buses(self) -> Iterator[Bus]:
         several_areas = len({area for _, area in self.bus_rows}) > 1
-        for line, row in self._rows("bus"):
-            number, kind, load, load_mvar, shunt, shunt_mvar, _, magnitude, angle, _, _, highest, lowest = row[:13]
+        several_zones = len({row[10] for _, row in self._rows("bus")}) > 1
+        for (line, row), label in zip(self._rows("bus"), self._labels("bus_name", 0, "bus"), strict=True):
+            number, kind, load, load_mvar, shunt, shunt_mvar, _, magnitude, angle, kv, zone, highest, lowest = row[:13]
             if kind == _ISOLATED:
                 self._leave_out("isolated buses, with their loads", _name(number))
                 continue
@@ -100,6 +109,11 @@ class CaseFile:
             voltage = (_finite(lowest), _finite(highest)) if highest else (None, None)
             solved: dict[str, Any] = {"voltage_pu": magnitude if magnitude > 0 else 1.0, "angle_deg": angle}
             solved["area"] = _name(row[6]) if several_areas else None
+            solved |= {
+                "label": label or None,
+                "kv": _finite(kv) or None,
+                "zone": _name(zone) if several_zones else None,
+            }
             yield Bus(_name(number), load, shunt, load_mvar, shunt_mvar, *voltage, kind == _REFERENCE, **solved)
 
     def _branches(self) -> Iterator[Line]:
@@ -129,18 +143,16 @@ class CaseFile:
             emergency = second if 0 <= rating < second < math.inf else None
             yield Line(name, *pair, reactance, _finite(rating) or None, emergency_limit_mw=emergency, **physics)
 
-    def _labels(self, field: str, column: int) -> list[str]:
-        """One text for each generator, from a cell array; blanks if the case has none."""
+    def _labels(self, field: str, column: int, table: str = "gen") -> list[str]:
+        """One text for each row of a table, from a cell array; blanks if the case has none."""
         rows = [row for _, row in self._rows(field)]
-        count = len(self._fields["gen"].rows)
+        count = len(self._fields[table].rows)
         rows = [[cell] for cell in rows[0]] if len(rows) == 1 < count else rows
         usable = len(rows) == count and all(len(row) > column for row in rows)
         return [str(row[column]).strip() for row in rows] if usable else [""] * count
 
     def _units(self) -> Iterator[Unit]:
-        names = self._labels("gen_name", 0)
-        if not all(names) or len(set(names)) < len(names):
-            names = [f"gen-{number}" for number in range(1, len(names) + 1)]
+        names = self.unit_rows
         fuels = [a or b for a, b in zip(self._labels("genfuel", 0), self._labels("gen_name", 2), strict=True)]
         costs = self._rows("gencost") or [(0, [_POLYNOMIAL, 0, 0, 0])] * len(names)
         for (line, row), cost, name, fuel in zip(self._rows("gen"), costs, names, fuels, strict=False):

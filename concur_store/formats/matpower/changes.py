@@ -13,6 +13,7 @@ from ...domain.basics.errors import InputError
 from ...domain.basics.source import SourceFile
 from ...domain.data.grid import Grid
 from ...domain.data.series import MOST_VALUES, Series
+from ..contingencies import Lost
 from ..reading.context import Reading
 from ..reading.text import open_text
 from . import syntax
@@ -106,18 +107,26 @@ def _fault(change: Change, known: bool) -> str:
 
 
 def outages(
-    changes: Sequence[Change], grid: Grid, branch_rows: Sequence[str], reading: Reading
-) -> dict[str, list[str | None]]:
-    """What each label takes out: the name of a line in service, or None for anything else."""
-    found: dict[str, list[str | None]] = defaultdict(list)
-    in_service = {line.name for line in grid.lines}
+    changes: Sequence[Change], branch_rows: Sequence[str], unit_rows: Sequence[str], reading: Reading
+) -> dict[str, list[Lost]]:
+    """What each label takes out."""
+    found: dict[str, list[Lost]] = defaultdict(list)
     for change in changes:
-        name = None
+        lost: Lost = None
         if change.table == CONSTANTS["CT_TBRCH"]:
-            if change.row % 1 or not 0 <= change.row <= len(branch_rows):
-                reading.problem(f"{change.place}: the case has no branch {change.row:g}. It has {len(branch_rows):,}.")
-            elif change.row and change.column == CONSTANTS["BR_STATUS"] and change.kind in (1, 2) and not change.value:
-                name = branch_rows[int(change.row) - 1]
-        found[f"label {change.label:g}"].append(name if name in in_service else None)
+            name = _switched_off(change, "branch", branch_rows, "BR_STATUS", reading)
+            lost = ("lines", name) if name else None
+        elif change.table == CONSTANTS["CT_TGEN"]:
+            name = _switched_off(change, "generator", unit_rows, "GEN_STATUS", reading)
+            lost = ("units", name) if name else None
+        found[f"label {change.label:g}"].append(lost)
     reading.stop_on_problems()
     return found
+
+
+def _switched_off(change: Change, noun: str, rows: Sequence[str], status: str, reading: Reading) -> str | None:
+    if change.row % 1 or not 0 <= change.row <= len(rows):
+        reading.problem(f"{change.place}: the case has no {noun} {change.row:g}. It has {len(rows):,}.")
+    elif change.row and change.column == CONSTANTS[status] and change.kind in (1, 2) and not change.value:
+        return rows[int(change.row) - 1]
+    return None

@@ -27,6 +27,7 @@ GRID_TABLES = (
     "co2_curves",
     "batteries",
     "contingencies",
+    "interfaces",
     "settings",
 )
 FLEET_TABLES = ("sites", "users", "distances", "links")
@@ -106,11 +107,11 @@ def read_elements(table: Table, shape: type[Element], kind: str, **given: Sequen
         column = names(kind, field.name)
         required = field.default is MISSING
         if field.type is bool:
-            values[field.name] = table.flags(column)
+            values[field.name] = table.flags(column, blank=field.default is True)
         elif field.type in (str, str | None):
             values[field.name] = [text if text or required else None for text in table.text(column, required)]
         else:
-            read = table.shares if field.name.endswith(("_share", "efficiency")) else table.numbers
+            read = table.shares if field.name.endswith(("_share", "efficiency", "outage_rate")) else table.numbers
             if field.name in _LIMITS or "ramp" in field.name:
                 read = table.limits
             numbers = read(column, None if required else math.nan).tolist()
@@ -128,7 +129,7 @@ def read_elements(table: Table, shape: type[Element], kind: str, **given: Sequen
     return tuple(shape(**dict(zip(values, row, strict=True))) for row in zip(*values.values(), strict=True))
 
 
-def references(table: Table, column: str, known: Iterable[str]) -> list[str]:
+def references(table: Table, column: str, known: Iterable[str], required: bool = True) -> list[str]:
     """A column of names, each spelled as in `known` if it differs from one there only by case."""
     spelling = {folded(name): name for name in known} | {name: name for name in known}
-    return [spelling.get(name) or spelling.get(folded(name), name) for name in table.text(column)]
+    return [spelling.get(name) or spelling.get(folded(name), name) for name in table.text(column, required)]

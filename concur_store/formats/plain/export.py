@@ -21,6 +21,7 @@ from ...domain.data.series import UNITS, Series
 from ...domain.data.unit import Unit
 from .elements import columns_of
 from .grid import SETTINGS
+from .interfaces import COLUMNS as INTERFACE_COLUMNS
 from .limits import COLUMNS as ORDER_COLUMNS
 
 Rows = Iterable[Sequence[Any]]
@@ -65,6 +66,14 @@ def tables(data: Data) -> dict[str, Rows]:
             ],
             "co2_curves": [("unit", "output_mw", "co2_t"), *((u.name, *p) for u in data.units for p in u.co2_curve)],
             "batteries": _elements(Battery, data.batteries),
+            "interfaces": [
+                INTERFACE_COLUMNS,
+                *(
+                    (each.name, line, weight, each.limit_mw, each.min_mw)
+                    for each in data.interfaces
+                    for line, weight in zip(each.lines, each.weights, strict=True)
+                ),
+            ],
             "settings": [("setting", "value"), *settings.items()],
         }
     if isinstance(data, Fleet):

@@ -7,30 +7,31 @@ from collections.abc import Sequence
 from typing import Any
 
 from ...domain.basics.errors import suggest
-from ...domain.basics.names import folded
 from ...domain.data.battery import Battery
 from ...domain.data.grid import Bus, Grid, Line
 from ...domain.data.imported import DataSet, Imported
 from ...domain.data.unit import Unit, stores_energy, without_rounding
-from ..contingencies import listed
+from ..contingencies import Lost, listed
 from ..reading.context import Reading
 from ..reading.files import Source
 from ..reading.located import located
 from ..reading.table import Table, key, whole_table
-from . import batteries
+from . import batteries, interfaces
 from .elements import GRID_TABLES, columns_of, in_service, named_sheets, read_elements, references, require
 from .headers import names
 
 SETTINGS = ("base_mva", "dc_model", "shed_cost", "horizon_hours", "without_costs")
 _FROM, _TO, _REACTANCE = (names("lines", field) for field in ("from_bus", "to_bus", "reactance_pu"))
 _UNIT, _BUS, _COST, _STARTUP = (names("units", field) for field in ("name", "bus", "cost_usd_per_mwh", "startup_usd"))
+_LOST_UNIT = names("contingencies", "unit")
 _KINDS = ("type", "unit_type", "technology", "category", "carrier")
 _REQUIRED = {
     "buses": (names("buses", "name"),),
     "lines": (_FROM, _TO, _REACTANCE),
     "units": (_UNIT, _BUS, names("units", "max_mw")),
     "batteries": tuple(names("batteries", field) for field in ("name", "bus", "power_mw", "energy_mwh")),
-    "contingencies": (names("contingencies", "line"),),
+    "contingencies": (names("contingencies", "line") + f"|{_LOST_UNIT}",),
+    "interfaces": tuple(names("interfaces", field) for field in ("name", "line", "limit_mw")),
     "cost_curves": ("unit", "output_mw", "cost_usd"),
     "startup_costs": ("unit", "hours_off", "cost_usd"),
     "co2_curves": ("unit", "output_mw", "co2_t"),
@@ -42,17 +43,21 @@ def read(paths: Sequence[Source], reading: Reading) -> Imported:
     found, files = named_sheets(paths, GRID_TABLES, reading)
     require(found, "grid", "buses", "units")
     tables = {name: whole_table(sheet, reading, *_REQUIRED[name]) for name, sheet in found.items()}
-    buses = read_elements(tables["buses"], Bus, "buses")
+    buses = _buses(tables["buses"])
     places = [bus.name for bus in buses]
     lines = _lines(tables["lines"], places) if "lines" in tables else ()
-    if "contingencies" in tables:
-        lines = _with_contingencies(tables["contingencies"], lines)
+    every_line = [line.name for line in lines]
     lines = in_service(tables["lines"], lines) if "lines" in tables else ()
     settings = _settings(tables["settings"]) if "settings" in tables else {}
     priced = ("cost_curves" in tables and len(tables["cost_curves"])) or tables["units"].has(_COST)
     if not priced and len(tables["units"]):
         settings["without_costs"] = True
-    units = in_service(tables["units"], _units(tables, places, bool(priced)))
+    units = _units(tables, places, bool(priced))
+    every_unit = [unit.name for unit in units]
+    units = in_service(tables["units"], units)
+    lost = _outages(tables["contingencies"], every_line, every_unit) if "contingencies" in tables else None
+    if "interfaces" in tables:
+        settings["interfaces"] = interfaces.read(tables.pop("interfaces"), every_line, lines)
     if any(unit.cost_usd_per_mwh or unit.quadratic_usd_per_mw2h or unit.cost_curve for unit in units):
         settings.pop("without_costs", None)  # They were filled into an export.
     table = tables.get("batteries")
@@ -63,30 +68,42 @@ def read(paths: Sequence[Source], reading: Reading) -> Imported:
             tables[name].warn_of_unread([*columns_of(shape), "startup_usd"])
     with located(reading, tables):
         grid = Grid(buses, lines, units, **settings)
+    if lost is not None:
+        grid = listed(grid, lost, tables["contingencies"].sheet.label, reading)
     return Imported(
         "tables", [DataSet(grid, files, " ".join(w for w in reading.warnings if "outage" in w))], reading.warnings
     )
 
 
-def _with_contingencies(table: Table, lines: tuple[Line, ...]) -> tuple[Line, ...]:
-    """A row is the outage of a line. Rows with one name are one outage of several elements, which is not modelled."""
-    known = [line.name for line in lines]
-    column = names("contingencies", "line")
-    spelling = {folded(name): name for name in known} | {name: name for name in known}
-    outages: dict[str, list[str | None]] = defaultdict(list)
+def _buses(table: Table) -> tuple[Bus, ...]:
+    """In a zonal model, the column `zone` is what names the buses."""
+    if table.position(names("buses", "name")) == table.position("zone"):
+        return read_elements(table, Bus, "buses", zone=[None] * len(table))
+    return read_elements(table, Bus, "buses")
+
+
+def _outages(table: Table, lines: Sequence[str], units: Sequence[str]) -> dict[str, list[Lost]]:
+    """A row is the outage of a line or a unit. Rows with one name are one outage of several elements."""
+    line_column = names("contingencies", "line")
     rows = zip(
         table.text("name|contingency|label|contingency_name|id", False),
-        table.text(column, False),
-        table.text("unit", False),
+        references(table, line_column, lines, required=False),
+        references(table, _LOST_UNIT, units, required=False),
         strict=True,
     )
+    known_lines, known_units = set(lines), set(units)
+    outages: dict[str, list[Lost]] = defaultdict(list)
     for row, (name, line, unit) in enumerate(rows):
-        found = spelling.get(line) or spelling.get(folded(line))
-        if not found and (line or not unit):
-            table.problem(row, column, f'"{line}" is not in the table of lines.{suggest(line, known)}')
-        outages[name or line or unit] += ([found] if line else []) + ([None] if unit else [])
+        if line or not unit:
+            outages[name or line].append(("lines", line))
+            if line not in known_lines:
+                table.problem(row, line_column, f'"{line}" is not in the table of lines.{suggest(line, lines)}')
+        if unit:
+            outages[name or line or f"unit {unit}"].append(("units", unit))
+            if unit not in known_units:
+                table.problem(row, _LOST_UNIT, f'"{unit}" is not in the table of units.{suggest(unit, units)}')
     table.warn_of_unread()
-    return listed(lines, outages, table.sheet.label, table.reading)
+    return outages
 
 
 def line_names(ends: Sequence[tuple[str, str]]) -> list[str]:

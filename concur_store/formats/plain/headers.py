@@ -11,6 +11,7 @@ _OTHER_NAMES = {
         "min_voltage_pu": "vmin|vmin_pu",
         "max_voltage_pu": "vmax|vmax_pu",
         "reference": "slack",
+        "kv": "base_kv|voltage_kv|nominal_kv|v_nom",
         **_PLACE,
     },
     "lines": {
@@ -36,6 +37,8 @@ _OTHER_NAMES = {
         "startup_usd": "startup_cost_usd|startup_cost|start_cost_usd",
         "shutdown_usd": "shutdown_cost_usd|shutdown_cost",
         "fuel": "fuel_type",
+        "outage_rate": "forced_outage_rate|for|efor|eford",
+        "repair_hours": "mttr|mttr_hr|mttr_h|mttr_hours|mean_time_to_repair",
         "ramp_up_mw": "ramp_up_mw_per_h|ramp_up_mw_per_hr",
         "ramp_down_mw": "ramp_down_mw_per_h|ramp_down_mw_per_hr",
         "min_up_hours": "min_up_time|min_up_time_h|min_up_h|min_up_time_hr",
@@ -46,7 +49,13 @@ _OTHER_NAMES = {
         "power_mw": "power|max_mw|pmax_mw",
         "energy_mwh": "energy|capacity_mwh|storage_mwh",
     },
-    "contingencies": {"line": "branch|outage|element"},
+    "contingencies": {"line": "branch|outage|element", "unit": "generator"},
+    "interfaces": {"name": "interface", "line": "branch", "weight": "coefficient|factor", "limit_mw": "limit|max_mw"},
+    "projects": {
+        "name": "project|project_name",
+        "bus": "bus_name|bus_id|node|location",
+        "mw": "load_mw|size_mw|max_mw",
+    },
     "sites": {"name": "site|site_name|data_center", "bus": "bus_name|bus_id|node|location", **_PLACE},
     "users": {
         "name": "user",

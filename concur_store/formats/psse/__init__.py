@@ -1,6 +1,5 @@
 """PSS/E power flow cases (RAW, versions 30 to 35), with their contingency files and a table of costs."""
 
-from dataclasses import replace
 from pathlib import Path
 
 from ...domain.data.imported import DataSet, Imported
@@ -20,8 +19,8 @@ def read(path: Path, reading: Reading, contingencies: Path | None = None, costs:
     if contingencies:
         file = open_file(contingencies)
         files.append(file)
-        lost = con.outages(open_text(file, reading).read(), file.name, case.circuits, reading)
-        grid = replace(grid, lines=listed(grid.lines, lost, file.name, reading))
+        lost = con.outages(open_text(file, reading).read(), file.name, case, reading)
+        grid = listed(grid, lost, file.name, reading)
     if costs:
         file = open_file(costs)
         files.append(file)

@@ -1,6 +1,7 @@
 """A grid from the records of a RAW file."""
 
 import math
+import re
 from collections import defaultdict
 from dataclasses import replace
 from typing import Any
@@ -34,6 +35,8 @@ class RawCase:
         self._left_out: dict[str, list[str]] = defaultdict(list)
         self.circuits: dict[Circuit, list[str]] = {}
         """The lines in service that each circuit became."""
+        self.machines: dict[tuple[str, str], str] = {}
+        """The name of each unit, in service or not, by its bus and identifier."""
 
     def grid(self) -> Grid:
         self._read_buses()
@@ -57,6 +60,23 @@ class RawCase:
                 place = self._places[fault.table][fault.index] if fault.index >= 0 else self._raw.name
                 self._reading.problem(f"{place}: {fault.message}")
             raise self._reading.refusal() from None
+
+    def buses_called(self, label: str) -> list[str]:
+        """The buses of a name, which may be followed by their voltage, as in `NORTH 230.00`."""
+        wanted = " ".join(label.upper().split())
+        with_voltage = re.fullmatch(r"(.*?) ?(\d+\.?\d*)", wanted)
+        found = []
+        for row in self._rows("buses"):
+            own, kv = " ".join(row.text(1).upper().split()), row.number(2, 0)
+            if own == wanted or (with_voltage and (own, kv) == (with_voltage[1], float(with_voltage[2]))):
+                found.append(f"{row.number(0):.0f}")
+        return found
+
+    @property
+    def sectioned_circuits(self) -> set[Circuit]:
+        """The multi-section lines, each of which stands for several branches in series."""
+        rows = self._rows("multi-section lines")
+        return {(frozenset((self._bus(row, 0), self._bus(row, 1))), row.text(2, "&1").upper()) for row in rows}
 
     def _rows(self, section: str) -> list[Row]:
         return [record[0] for record in self._raw.sections.get(section, ())]
@@ -88,6 +108,8 @@ class RawCase:
             limits = (0.9, 1.1) if self.version < 33 else (row.number(10, 0.9), row.number(9, 1.1))
             solved: dict[str, Any] = {"voltage_pu": row.number(7 + old, 1) or 1.0, "angle_deg": row.number(8 + old, 0)}
             solved["area"] = f"{row.number(6 if old else 4, 1):.0f}"
+            solved |= {"label": row.text(1) or None, "kv": self._base_kv[name] or None}
+            solved["zone"] = f"{row.number(7 if old else 5, 1):.0f}"
             self._buses[name] = Bus(name, 0.0, shunt[0], 0.0, shunt[1], *limits, kind == _REFERENCE, **solved)
             self._places["buses"].append(row.place)
 
@@ -118,6 +140,7 @@ class RawCase:
         later = self.version == 35
         for row in self._rows("generators"):
             name = f"{(bus := self._bus(row, 0))}-{row.text(1, '1')}"
+            self.machines[bus, row.text(1, "1").upper()] = name
             if not row.number(14 + later, 1) or bus not in self._buses:
                 self._left_out["units out of service"].append(name)
                 continue

@@ -137,11 +137,11 @@ class Table:
                 self.problem(index, column, "the cell is empty.")
         return codes, texts
 
-    def flags(self, column: str) -> list[bool]:
+    def flags(self, column: str, blank: bool = False) -> list[bool]:
         words = self.text(column, required=False)
         for index in (i for i, word in enumerate(words) if word.casefold() not in _FLAGS):
             self.problem(index, column, f'"{words[index]}" is neither yes nor no.')
-        return [_FLAGS.get(word.casefold(), False) for word in words]
+        return [_FLAGS.get(word.casefold(), False) if word else blank for word in words]
 
     def numbers(self, column: str | int, blank: float | None = None) -> Floats:
         """A blank cell takes the value `blank`, or is a problem."""

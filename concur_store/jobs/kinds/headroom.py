@@ -2,32 +2,27 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
-import numpy as np
 from sqlalchemy import Connection, func, select, text
 
 from ...db import results, rooms
 from ...db import tables as t
-from ...db.recent import Recent
 from ...db.rows import JobRow, PartRow
 from ...db.scenarios import altered
-from ...domain.basics import settings
 from ...domain.basics.arguments import Argument
 from ...domain.basics.errors import InputError
 from ...domain.basics.hashing import sha256
-from ...domain.data.outages import hangs_on
+from ...domain.data.descriptions import NO_RATINGS
 from ...domain.data.profiles import is_copper_plate
-from ...domain.study.assembly import positions
 from ...domain.study.case import Case
-from ...domain.study.headroom import SCREENING, Room, caveats
+from ...domain.study.connection.caveats import SCREENING, caveats, on_histories, on_units
+from ...domain.study.connection.room import Room
+from ...domain.study.connection.terms import Span
 from ...formats.container import Reader, Writer
+from ..headroom_options import HeadroomOptions
 from ..kind import Entry, Kind, Need, Plan, Request
-from ..options import Options, choice, flag, option
 from ..task import Task
-
-if TYPE_CHECKING:
-    from ...models.problems.headroom import Hosting
 
 _RECORDS_PER_PART, _MOST_LOCATIONS_PER_PART = 4000, 32
 _LONG_SECONDS = 3600
@@ -35,8 +30,12 @@ _BEST = text("""
     SELECT DISTINCT ON (curtailment) curtailment, location, headroom_mw, hours FROM concur.headroom
     WHERE job_id = :job ORDER BY curtailment, headroom_mw DESC, location
 """)
-# Every part starts from the same grid with no new load.
-_hosting: "Recent[Hosting]" = Recent(lambda hosting: 2 * hosting.load.nbytes)
+_SAMPLING = text("""
+    SELECT max(cut_error_mw) AS cut_error_mw, max(worst_cut_error_mw) AS worst_cut_error_mw,
+        max(grid_lole_days) AS grid_lole_days
+    FROM concur.headroom WHERE job_id = :job
+""")
+_PROJECTS = text("SELECT project, mw, firm_mw, curtailed_mwh FROM concur.projects WHERE job_id = :job ORDER BY place")
 
 
 @dataclass(frozen=True)
@@ -47,74 +46,36 @@ class Found:
     gap: float | None = None
 
 
-@dataclass(frozen=True, kw_only=True)
-class HeadroomOptions(Options):
-    buses: tuple[str, ...] | None = option(
-        "The buses to try, one at a time. Default: all.",
-        lambda value: tuple(settings.words(value, Argument("buses"))),
-        metavar="A,B",
-    )
-    sites: tuple[str, ...] | None = option(
-        "Instead: buses that share one load evenly.",
-        lambda value: tuple(settings.words(value, Argument("sites"))),
-        metavar="A,B,C",
-    )
-    movable: float | None = option(
-        "With --sites: how far each may run above or below its share.",
-        lambda value: settings.number(settings.share(value, "The movable share"), "The movable share", highest=1),
-        metavar="SHARE",
-    )
-    curtailment: tuple[float, ...] = option(
-        "The shares of its energy that the load may lose. Default: 0,0.25%,0.5%,1%.",
-        lambda value: tuple(settings.budgets(value)),
-        (0.0, 0.0025, 0.005, 0.01),
-        metavar="SHARES",
-    )
-    cap: str | None = choice("Also keep total load under its highest of the season.", "cap", ("seasonal-peak",), None)
-    yes: bool | None = flag("Go ahead even if it would take over an hour of solving.", "yes", None)
-
-
 class Headroom(Kind[HeadroomOptions, Found]):
-    """Find the hosting capacity of each bus: how much new load fits, firm or with some curtailment.
+    """Find how much new load fits, firm or with some curtailment: at each bus, or for a queue of projects.
 
     It needs no costs. `concur headroom JOB` then ranks the buses, and answers further questions.
     """
 
     name = "headroom"
+    version = 2
     options = HeadroomOptions
     needs_costs = False
 
     def plan(self, request: Request[HeadroomOptions]) -> Plan[HeadroomOptions]:
-        asked = request.options
         case = request.loaded.case.studied()
-        if asked.sites and asked.buses:
-            raise InputError(
-                f"Give either {Argument('buses')}, to try each alone, or {Argument('sites')}, to share one load."
-            )
-        if asked.movable and not asked.sites:
-            raise InputError(f"{Argument('movable')} needs {Argument('sites')}, between which the load can move.")
-        options = replace(
-            asked,
-            buses=_in_grid_order(case, asked.buses, "buses"),
-            sites=_in_grid_order(case, asked.sites, "sites"),
-            movable=asked.movable or None,
-            yes=None,
-        )
+        options = request.options.resolved(case)
+        cautions = caveats(len(case))
+        if options.years:
+            cautions += options.reliability(case.grid).remarks
+            cautions += on_histories(Span.of(case), options.years)
+        if case.grid.lines and not case.grid.has_ratings and not is_copper_plate(request.loaded.grid):
+            cautions.append(NO_RATINGS)
         groups = _groups(case, options)
-        if not asked.yes:
-            _refuse_if_long(case, sum(map(len, groups)))
-        needs = [Need("headroom", replace(options, movable=None, yes=asked.yes))] if options.movable else []
-        return Plan(options, [case.records] * len(groups), needs, cautions=caveats(len(case)))
+        if not request.options.yes:
+            _refuse_if_long(case, options, sum(map(len, groups)))
+        needs = [Need("headroom", replace(options, movable=None, yes=request.options.yes))] if options.movable else []
+        return Plan(options, [case.records] * len(groups), needs, cautions=cautions)
 
     def run(self, task: Task[HeadroomOptions]) -> Found:
-        from ...models.problems.headroom import Hosting
+        from ..hosting import rooms_at
 
-        case = task.case
-        capped = task.options.cap is not None
-        key = f"{case.scenario.sha256} {capped}"
-        hosting = _hosting.get(key, lambda: Hosting(case, task.loaded.grid, capped, task.run))
-        locations = _groups(case, task.options)[task.number - 1]
-        return Found([_room(task, hosting, buses) for buses in locations], task.options.curtailment)
+        return Found(rooms_at(task, _groups(task.case, task.options)[task.number - 1]), task.options.curtailment)
 
     def save(self, connection: Connection, part: PartRow, result: Found) -> None:
         rooms.save(connection, part, result.rooms, result.budgets)
@@ -124,8 +85,12 @@ class Headroom(Kind[HeadroomOptions, Found]):
         return {"records": connection.scalar(hours), "optimal": True}
 
     def details(self, connection: Connection, job: JobRow) -> dict[str, Any]:
-        best = [row._asdict() for row in connection.execute(_BEST, {"job": job.id})]
-        return {"most_headroom": best, "note": " ".join([*caveats(job.records or 0), SCREENING])}
+        title, query = ("projects", _PROJECTS) if "projects" in job.parameters else ("most_headroom", _BEST)
+        note = [*caveats(job.records or 0), on_units(job.parameters.get("outages")), SCREENING]
+        found: dict[str, Any] = {title: [row._asdict() for row in connection.execute(query, {"job": job.id})]}
+        if "years" in job.parameters:
+            found |= connection.execute(_SAMPLING, {"job": job.id}).one()._asdict()
+        return found | {"note": " ".join(note)}
 
     def verify(self, connection: Connection, job: JobRow, parts: Sequence[PartRow]) -> Iterator[str]:
         headers = {header.part_id: header for header in results.headers(connection, job.id)}
@@ -155,58 +120,32 @@ class Headroom(Kind[HeadroomOptions, Found]):
             rooms.save(connection, part, found, self.options.stored(job.parameters).curtailment)
 
 
-def _in_grid_order(case: Case, buses: tuple[str, ...] | None, argument: str) -> tuple[str, ...] | None:
-    """The buses as the grid spells and orders them."""
-    if buses is None:
-        return None
-    names = [bus.name for bus in case.grid.buses]
-    found = positions(dict.fromkeys(buses), names, f"{Argument(argument)} names", "bus")
-    return tuple(names[index] for index in sorted(found.values()))
-
-
-def _refuse_if_long(case: Case, locations: int) -> None:
+def _refuse_if_long(case: Case, options: HeadroomOptions, locations: int) -> None:
     size = float(len(case.grid.buses))
     if case.scenario.contingencies != "none":
         size *= 1 + len(case.grid.lines) / 200
-    seconds = locations * (2e-4 * size + len(case) * (1.5e-4 + 1.5e-6 * size))
+    states = len(case) * (len(case.grid.units) if options.outages == "each" else 1)
+    states += 15_000 * len(options.projects or [None]) if options.years else 0
+    seconds = 2e-4 * size + states * (5e-5 + 1.5e-6 * size)
+    seconds = locations * (seconds + (options.years or 0) * len(case) * (6e-7 + 2e-8 * size))
     if seconds > _LONG_SECONDS:
+        fewer = f"{Argument('buses')} or {Argument('years')}" if options.years else Argument("buses")
         raise InputError(
             f"That is {locations:,} locations for {len(case):,} hours: roughly {seconds / 3600:,.0f} hours of solving, "
-            f"shared among the workers' cores. Narrow it with {Argument('buses')}, or add {Argument('yes', True)}."
+            f"shared among the workers' cores. Narrow it with {fewer}, or add {Argument('yes', True)}."
         )
 
 
 def _groups(case: Case, options: HeadroomOptions) -> list[list[tuple[str, ...]]]:
-    """For each part, its locations, each of which is one bus or several."""
+    """For each part, its locations, each of which is one bus or several. A queue is one part."""
+    if options.projects:
+        return [[(project.bus,) for project in options.projects]]
     if options.sites:
         return [[options.sites]]
     buses = options.buses or [bus.name for bus in case.grid.buses]
     locations: list[tuple[str, ...]] = [(name,) for name in buses]
-    size = min(max(_RECORDS_PER_PART // len(case), 1), _MOST_LOCATIONS_PER_PART)
+    size = 1 if options.outages else min(max(_RECORDS_PER_PART // len(case), 1), _MOST_LOCATIONS_PER_PART)
     return [locations[first : first + size] for first in range(0, len(locations), size)]
-
-
-def _room(task: Task[HeadroomOptions], hosting: "Hosting", names: tuple[str, ...]) -> Room:
-    """Solve and check one location in every record."""
-    from ...models.check.room import check_room
-
-    grid = task.loaded.grid
-    case = replace(task.case, load=hosting.load)
-    buses = [grid.bus_index[name] for name in names]
-    mw = np.zeros(len(case))
-    limit = np.zeros((len(case), 2), dtype=int)
-    for found in hosting.rooms(buses, task.options.movable or 0, task.run):
-        mw[found.rows] = found.mw
-        limit[found.rows] = found.limit
-        served = found.power.feasible
-        if served.any():
-            state = {name: getattr(found.power, name)[served] for name in ("output", "renewable", "shed", "flow")}
-            rows = found.rows[served]
-            check_room(case.take(rows), grid, found.mw[served], found.new_load[served], hosting.shed[rows], **state)
-    only_lines = [] if is_copper_plate(grid) else [hangs_on(grid, bus) for bus in buses]
-    alone = ", ".join(dict.fromkeys(filter(None, only_lines)))
-    shed_hours = int((hosting.shed.sum(axis=1) > 1e-6).sum())
-    return Room(",".join(names), case.records, mw, limit[:, 0].copy(), limit[:, 1].copy(), shed_hours, alone or None)
 
 
 KIND = Headroom()

@@ -5,9 +5,10 @@ from itertools import pairwise
 import numpy as np
 
 from ...domain.basics.arrays import Floats
+from ...domain.data.grid import Grid
 from ...domain.data.unit import Unit
 from ...domain.study.case import Case
-from .findings import Findings
+from .findings import Excused, Findings, nothing_excused
 
 
 def check_units(findings: Findings) -> None:
@@ -32,7 +33,7 @@ def check_units(findings: Findings) -> None:
         findings.at_most(abs(solution.output - case.planned), room, findings.mw, "the re-dispatch limit", units)
 
 
-def check_network(findings: Findings) -> None:
+def check_network(findings: Findings, excused: Excused = nothing_excused) -> None:
     case = findings.case
     solution = findings.solution
     grid = findings.case.grid
@@ -56,9 +57,16 @@ def check_network(findings: Findings) -> None:
         net[:, grid.bus_index[line.from_bus]] -= flow
         net[:, grid.bus_index[line.to_bus]] += flow
     findings.equal(net, 0, mw, "the power balance", grid.buses)
-    findings.at_most([line.bounds_mw[0] for line in grid.lines], solution.flow, mw, "the flow limit", grid.lines)
-    findings.at_most(solution.flow, [line.bounds_mw[1] for line in grid.lines], mw, "the flow limit", grid.lines)
+    flow = _with_interfaces(grid, solution.flow)
+    least, most = np.array([each.bounds_mw for each in grid.limited]).reshape(-1, 2).T
+    slack = mw + excused(lambda flows: _with_interfaces(grid, flows))
+    findings.at_most(np.maximum(least - flow, flow - most), 0, slack, "the flow limit", grid.limited)
     _check_angles(findings)
+
+
+def _with_interfaces(grid: Grid, flow: Floats) -> Floats:
+    sums = [flow[:, [grid.line_index[name] for name in each.lines]] @ each.weights for each in grid.interfaces]
+    return np.column_stack([flow, *sums]) if sums else flow
 
 
 def _check_angles(findings: Findings) -> None:

@@ -99,7 +99,7 @@ def _power_flow(
     low, high = np.array([(bus.min_voltage_pu, bus.max_voltage_pu) for bus in grid.buses], dtype=float).T
     voltage = np.maximum(low - magnitude, magnitude - high).clip(0) * (found["bus"][:, idx_bus.BUS_TYPE] != _DEAD_BUS)
     apparent = np.hypot(flows[:, [idx_brch.PF, idx_brch.PT]], flows[:, [idx_brch.QF, idx_brch.QT]]).max(axis=1)
-    overload = (apparent / [line.limit_mw or np.inf for line in grid.lines] - 1).clip(0)
+    overload = (apparent / [line.bounds_mw[1] or np.inf for line in grid.lines] - 1).clip(0)
     return _Flow(found["bus"][:, [idx_bus.VM, idx_bus.VA]], voltage, overload)
 
 

@@ -9,6 +9,7 @@ from ...domain.basics.arrays import Floats, Ints
 from ...domain.basics.errors import InputError
 from ...domain.data.grid import Grid
 from ...domain.data.outages import outages
+from .min_impact import SlightFlows
 from .network import network
 
 _BLOCK = 128
@@ -58,34 +59,43 @@ class Security:
             yield from zip(block.tolist(), -self._network.loop_flows(block)[:, self.outages] / self._own, strict=True)
 
     def shares(self, pairs: Ints) -> Floats:
-        """The LODF of each pair (line, outage)."""
+        """The LODF of each pair (line, outage). That of an interface is zero."""
         found = np.zeros(len(pairs))
-        for line, row in self._rows(np.unique(pairs[:, 0])):
+        for line, row in self._rows(np.unique(pairs[pairs[:, 1] >= 0, 0])):
             own = pairs[:, 0] == line
             found[own] = row[np.searchsorted(self.outages, pairs[own, 1])]
         return found
 
-    def worst(self, flow: Floats, margin: float = 0.0) -> tuple[Floats, Ints]:
+    def worst(self, flow: Floats, margin: float = 0.0, slight: SlightFlows | None = None) -> tuple[Floats, Ints]:
         """For each record and line: the most MW by which an outage takes it past its limit, and that outage.
 
         Where no outage comes within a `margin` of the limit, as a share of it, the excess may be given as -inf.
+        The `slight` flows of new loads do not count.
         """
         lower, upper = self._network.emergency_lower, self._network.emergency_upper
         largest = abs(flow).max(axis=0, initial=0)
         reach = np.maximum(
             (self._strength * largest[self._strongest]).max(axis=1), self._rest * largest[self.outages].max()
         )
+        unseen_mw = slight.most_mw if slight else 0.0
+        reach += unseen_mw
         doubtful = (flow + reach > (1 - margin) * upper) | (flow - reach < (1 - margin) * lower)
         excess = np.full(flow.shape, -np.inf)
         outage = np.zeros(flow.shape, dtype=np.int64)
-        lost = flow[:, self.outages]
         for line, shares in self._rows(np.flatnonzero(doubtful.any(axis=0) & ~self._network.direct)):
             rows = np.flatnonzero(doubtful[:, line])
-            after = flow[rows, line, None] + lost[rows] * shares
+            before = flow[rows, line]
+            room = min((1 - margin) * upper[line] - before.max(), before.min() - (1 - margin) * lower[line])
+            could = (abs(shares) * largest[self.outages] >= room - unseen_mw) & (self.outages != line)
+            lost, moved = self.outages[could], shares[could]
+            if not len(lost):
+                continue
+            after = before[:, None] + flow[np.ix_(rows, lost)] * moved
+            if slight:
+                after -= slight.of(slight.factors[:, [line]] + slight.factors[:, lost] * moved, rows)
             over = np.maximum(after - upper[line], lower[line] - after)
-            over[:, self.outages == line] = -np.inf
             excess[rows, line] = over.max(axis=1)
-            outage[rows, line] = self.outages[over.argmax(axis=1)]
+            outage[rows, line] = lost[over.argmax(axis=1)]
         return excess, outage
 
 

@@ -23,7 +23,7 @@ class FlowEquations:
     """by_injection·(net injection at each bus) + by_flow·(flow on `lines`) = rhs.
 
     There is one more equation at the end for each of the `pairs` (line, outage). It has the flow on that line after
-    that outage in place of a flow of `lines`.
+    that outage in place of a flow of `lines`. A pair whose outage is -1 is an interface, placed in `grid.limited`.
     """
 
     lines: Ints
@@ -45,6 +45,10 @@ class Network:
         self.emergency_lower, self.emergency_upper = (
             np.array([x.emergency_bounds_mw for x in grid.lines]).reshape(-1, 2).T
         )
+        self.interface_weights = np.zeros((len(grid.interfaces), len(grid.lines)))
+        for weights, interface in zip(self.interface_weights, grid.interfaces, strict=True):
+            np.add.at(weights, [grid.line_index[name] for name in interface.lines], interface.weights)
+        self.interface_lower, self.interface_upper = np.array([x.bounds_mw for x in grid.interfaces]).reshape(-1, 2).T
         self.inflow = selection(sinks, buses) - selection(sources, buses)
         self._islands = grid.joined_by(line for line in grid.lines if not line.dc)
         self._others = np.setdiff1d(np.arange(buses), [island[0] for island in self._islands])
@@ -62,14 +66,29 @@ class Network:
 
     @cached_property
     def kirchhoff(self) -> FlowEquations:
-        """The balance of each bus and the voltage law round each loop: sparse, and over every line."""
+        """The balance of each bus and the voltage law round each loop: sparse, and over every line and interface."""
         buses, lines = self.inflow.shape
+        interfaces = len(self.interface_weights)
+        others = len(self._loop_rhs) + interfaces
         return FlowEquations(
             np.arange(lines),
-            sparse.vstack([identity(buses), sparse.csr_array((len(self._loop_rhs), buses))], format="csr"),
-            sparse.vstack([self.inflow, self._loops], format="csr"),
-            np.r_[np.zeros(buses), self._loop_rhs],
+            sparse.vstack([identity(buses), sparse.csr_array((others, buses))], format="csr"),
+            sparse.vstack([self.inflow, self._loops, sparse.csr_array(self.interface_weights)], format="csr"),
+            np.r_[np.zeros(buses), self._loop_rhs, np.zeros(interfaces)],
+            np.column_stack([lines + np.arange(interfaces), np.full(interfaces, -1)]),
         )
+
+    def bounds_of(self, pairs: Ints) -> tuple[Floats, Floats]:
+        """The least and the most flow of some pairs: lines after an outage, or interfaces."""
+        lower = np.r_[self.emergency_lower, self.interface_lower]
+        upper = np.r_[self.emergency_upper, self.interface_upper]
+        return lower[pairs[:, 0]], upper[pairs[:, 0]]
+
+    def weights_of(self, pairs: Ints, shares: Floats) -> Matrix:
+        """The flow of some pairs, as sums of the intact grid's flows. A line takes on its share of a lost one's."""
+        count = len(self.direct)
+        elements = sparse.vstack([identity(count), sparse.csr_array(self.interface_weights)], format="csr")
+        return sparse.csr_array(elements[pairs[:, 0]] + elements[pairs[:, 1].clip(0)].multiply(shares[:, None]))
 
     @cached_property
     def _factorised(self) -> Any:
@@ -116,21 +135,20 @@ class Network:
         return selection(island_of, len(self._islands))
 
     def reduced(self, lines: Ints, pairs: Ints, shares: Floats) -> FlowEquations:
-        """The balance of each island and the flow on some AC lines: dense, and over those and the DC lines alone.
+        """The balance of each island and the flow on some AC `lines` and `pairs`: dense, and over those alone.
 
-        In each of the `pairs` (line, outage), the line takes on its share of the lost line's flow.
+        The DC lines' flows stay in it.
         """
-        needed, place = np.unique(np.r_[lines, pairs.ravel()], return_inverse=True)
-        own, (line, outage) = place[: len(lines)], place[len(lines) :].reshape(-1, 2).T
-        factors, driven = self.shift_factors(needed)
-        factors = np.vstack([factors[own], factors[line] + shares[:, None] * factors[outage]])
-        driven = np.r_[driven[own], driven[line] + shares * driven[outage]]
+        weights = sparse.vstack([selection(lines, len(self.direct)).T, self.weights_of(pairs, shares)], format="csc")
+        needed = np.flatnonzero(np.diff(weights.indptr).astype(bool) & ~self.direct)
+        factors, driven = (weights[:, needed] @ each for each in self.shift_factors(needed))
         factors[abs(factors) < _NEGLIGIBLE_FACTOR] = 0
         islands = len(self._islands)
         direct = np.flatnonzero(self.direct)
         by_injection = sparse.vstack([self._island_sums, sparse.csr_array(factors)], format="csr")
         own_flow = -selection(islands + np.arange(len(lines)), by_injection.shape[0])
-        by_flow = sparse.hstack([own_flow, by_injection @ self.inflow[:, direct]], format="csr")
+        in_interfaces = sparse.vstack([sparse.csr_array((islands, len(direct))), weights[:, direct]])
+        by_flow = sparse.hstack([own_flow, by_injection @ self.inflow[:, direct] + in_interfaces], format="csr")
         return FlowEquations(np.r_[lines, direct], by_injection, by_flow, np.r_[np.zeros(islands), -driven], pairs)
 
     def power_flow(self, injection: Floats, direct_flow: Floats) -> Floats:

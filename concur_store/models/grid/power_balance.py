@@ -32,6 +32,7 @@ class BalanceBlocks:
     site_load: slice | Floats
     rows: slice
     imbalance: Affine
+    has_true_flows: bool  # Not so where a rule of minimum impact leaves some out.
 
     def read(self, x: Floats, duals: Floats, feasible: Bools, with_binding: bool = True) -> Power:
         """The state of the whole grid, with flows on the lines that are not monitored too."""
@@ -43,7 +44,8 @@ class BalanceBlocks:
             injection += self.imbalance.read(x) + self.injection.read(x)
             monitored = flow
             flow = self.network.power_flow(injection, flow[:, self.network.direct[lines]])
-            flow[:, lines] = monitored
+            if self.has_true_flows:
+                flow[:, lines] = monitored
         price = _prices(case, (self.equations.by_injection.T @ duals[:, self.rows].T).T)
         return Power(
             feasible.copy(), output, renewable, shed, flow, price, site_load, self._binding(x, duals, with_binding)
@@ -72,9 +74,8 @@ class BalanceBlocks:
     def full_after_outage(self, x: Floats) -> list[tuple[int, int]]:
         """The pairs (line, outage) that are at their limit in one record."""
         pairs, after = self.equations.pairs, x[self.after_outage]
-        room = np.minimum(
-            self.network.emergency_upper[pairs[:, 0]] - after, after - self.network.emergency_lower[pairs[:, 0]]
-        )
+        lower, upper = self.network.bounds_of(pairs)
+        room = np.minimum(upper - after, after - lower)
         return [(line, lost) for line, lost in pairs[room < 1e-5].tolist()]
 
 
@@ -107,8 +108,8 @@ def add_power_balance(
     """
     buses = len(case.grid.buses)
     equations = limits.equations(hour)
-    sunny = np.flatnonzero(case.renewable_max.any(axis=0))
-    renewable = _by_bus(builder, buses, sunny, case.renewable_min, case.renewable_max, 0.0, seed=1)
+    sunny = np.flatnonzero(case.renewable_max.any(axis=0) | case.renewable_min.any(axis=0))
+    renewable = _by_bus(builder, sunny, case.renewable_min, case.renewable_max, 0.0, tie_breaks(buses, seed=1))
     fleet_mw = 0.0 if isinstance(site_load, slice) else site_load @ case.coupling.T
     shed = _add_shedding(builder, case, site_load, sheddable)
     flow = _add_flows(builder, limits.network, equations.lines)
@@ -116,9 +117,7 @@ def add_power_balance(
     imbalance = Affine(builder.variables(either_way.shape[1]), either_way.tocsr(), np.zeros(buses))
 
     watched = equations.pairs[:, 0]
-    after = builder.variables(
-        len(watched), limits.network.emergency_lower[watched], limits.network.emergency_upper[watched]
-    )
+    after = builder.variables(len(watched), *limits.network.bounds_of(equations.pairs))
     injection = injection or scheduled(builder, case)
 
     gather = equations.by_injection
@@ -135,7 +134,19 @@ def add_power_balance(
         terms.append((site_load, -gather @ case.coupling))
     rows = builder.equations(len(equations.rhs), terms, equations.rhs + (gather @ net_load.T).T)
     return BalanceBlocks(
-        case, limits.network, equations, output, renewable, shed, flow, after, injection, site_load, rows, imbalance
+        case,
+        limits.network,
+        equations,
+        output,
+        renewable,
+        shed,
+        flow,
+        after,
+        injection,
+        site_load,
+        rows,
+        imbalance,
+        limits.slight is None,
     )
 
 
@@ -155,9 +166,16 @@ def add_adequacy(builder: Builder, balance: BalanceBlocks, capacity: Affine) -> 
     builder.equations(1, [(capacity.block, capacity.matrix), (total_shed, one), (builder.variables(1), -one)], needed)
 
 
-def _by_bus(builder: Builder, buses: int, at: Ints, lower: Floats, upper: Floats, cost: float, seed: int) -> Affine:
-    block = builder.variables(len(at), lower[:, at], upper[:, at], cost, tie_break=tie_breaks(buses, seed)[at])
+def _by_bus(builder: Builder, at: Ints, lower: Floats, upper: Floats, cost: float, tie_break: Floats) -> Affine:
+    buses = len(tie_break)
+    block = builder.variables(len(at), lower[:, at], upper[:, at], cost, tie_break=tie_break[at])
     return Affine(block, selection(at, buses), np.zeros(buses))
+
+
+def _reluctance_to_shed(case: Case, hosts: Bools) -> Floats:
+    """Where it costs the same, buses with data centers are shed first. Among equals, the order is that of names."""
+    rank = np.argsort(np.argsort([bus.name for bus in case.grid.buses])) / len(hosts)
+    return np.asarray(np.where(hosts, 1e-6, 6e-6) + 4e-6 * rank)
 
 
 def _add_shedding(builder: Builder, case: Case, site_load: slice | Floats, sheddable: Bools | bool) -> Affine:
@@ -167,7 +185,8 @@ def _add_shedding(builder: Builder, case: Case, site_load: slice | Floats, shedd
     most = np.where(hosts, np.inf, own) if isinstance(site_load, slice) else own + site_load @ case.coupling.T
     allowed = case.may_shed
     at = np.flatnonzero(most.any(axis=0) & sheddable & allowed)
-    shed = _by_bus(builder, len(hosts), at, np.zeros_like(most), most, case.shed_cost if allowed else 0.0, seed=2)
+    cost = case.shed_cost if allowed else 0.0
+    shed = _by_bus(builder, at, np.zeros_like(most), most, cost, _reluctance_to_shed(case, hosts))
     if allowed and isinstance(site_load, slice):
         count = int(hosts.sum())
         terms = [(shed.block, shed.matrix[np.flatnonzero(hosts)]), (site_load, -case.coupling[hosts])]

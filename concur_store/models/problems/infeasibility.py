@@ -7,6 +7,7 @@ import numpy as np
 from ...domain.basics.arguments import Argument
 from ...domain.basics.arrays import Floats, Ints
 from ...domain.basics.errors import InfeasibleError, some
+from ...domain.data.outages import limit_name
 from ...domain.study.case import Case
 from ..grid.flow_limits import FlowLimits, Power
 from ..grid.power_balance import add_power_balance
@@ -48,8 +49,7 @@ def describe_imbalance(case: Case, imbalance: Floats, full: Sequence[tuple[int, 
 
     `full` are the pairs (line, outage) that are at their limit.
     """
-    lines = case.grid.lines
-    limits = some((f"line {lines[line].name} after the outage of {lines[lost].name}" for line, lost in full), 3)
+    limits = some((limit_name(case.grid, line, lost) for line, lost in full), 3)
     cause = f". The grid cannot be made secure: it is held by the limit of {limits}" if full else ""
     missing = imbalance.clip(0)
     surplus = (-imbalance).clip(0)

@@ -2,11 +2,12 @@
 
 from typing import Any
 
-from ...analysis.headroom import Screening
+from ...analysis.headroom import answers
+from ...analysis.headroom.screening import Screening
 from ...db import catalogue
 from ...db.rows import JobRow
 from ...domain.basics.errors import NotFoundError
-from ...domain.study.headroom import SCREENING, caveats
+from ...domain.study.connection.caveats import SCREENING, caveats
 from ...store.job import snapshots
 from .blocks import Cell, Code, Facts, Links, Listing, Page, Plot, Text, command
 from .visit import Visit
@@ -117,7 +118,7 @@ def job(visit: Visit, name: str) -> Page:
 def _results(visit: Visit, job: JobRow, summary: dict[str, Any]) -> list[Any]:
     job_id = job.id
     if job.kind == "headroom":
-        rows = Screening.of(visit.connection, job).by_budget(job.parameters["curtailment"])
+        rows = answers.own_rows(Screening.of(visit.connection, job))
         shown = [{name: value for name, value in row.items() if name not in _SAID_APART} for row in rows]
         return [*headroom_cautions(visit, job), Listing("headroom", "Headroom", rows=shown)]
     hourly = visit.rows(

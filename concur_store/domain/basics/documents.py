@@ -9,7 +9,7 @@ from typing import Any, Union, get_args, get_origin
 
 import numpy as np
 
-from ..domain.basics.hashing import stated_fields
+from .hashing import stated_fields
 
 
 def encode(value: Any, put_array: Callable[[Any], Any] = np.ndarray.tolist) -> Any:

@@ -1,0 +1,1 @@
+"""Answers from a headroom job's stored rooms, with no new solve."""
