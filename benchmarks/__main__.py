@@ -17,6 +17,7 @@ BENCHMARKS = {
     "backtest": "policies", "refusals": "storage", "market_year": "markets", "market_pypsa": "markets",
     "market_policies": "markets", "large_market": "markets", "limited_decisions": "markets",
     "random_outages": "connections", "project_queue": "connections", "texas_outages": "connections",
+    "hourly_feed": "feed", "texas_days": "feed", "forest_users": "feed",
 }  # fmt: skip
 
 

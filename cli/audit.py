@@ -27,7 +27,8 @@ def audit(subject: str, at: str | None, replay: bool, everything: bool, form: st
     if form == "table":
         show_tree(trail, everything)
     else:
-        show(trail_rows(trail) if form == "csv" else trail, "csv" if form == "csv" else "json")
+        is_tabular = form in ("csv", "xlsx")
+        show(trail_rows(trail) if is_tabular else trail, form if is_tabular else "json")
     if replay and not trail["replay"]["same_policy"]:
         raise ConcurError("Training again from the stored inputs gave a different policy.")
 

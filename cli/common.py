@@ -1,5 +1,6 @@
 """What commands share: the store, and options that recur."""
 
+import sys
 from collections.abc import Callable
 from typing import TYPE_CHECKING, Any, TypeVar
 
@@ -39,9 +40,22 @@ def options(*decorators: Callable[[Any], Any]) -> Callable[[Command], Command]:
     return apply
 
 
+def _not_to_a_terminal(context: click.Context, parameter: click.Parameter, form: str) -> str:
+    if form == "xlsx" and sys.stdout.isatty():
+        raise click.BadParameter("a workbook cannot be printed. Send it to a file, as in: > table.xlsx")
+    return form
+
+
 def format_option(*more: str) -> Callable[[Command], Command]:
-    choices = click.Choice(("table", "json", "csv", *more))
-    return click.option("--format", "form", type=choices, default="table", help="How to print the result.")
+    choices = click.Choice(("table", "json", "csv", "xlsx", *more))
+    return click.option(
+        "--format",
+        "form",
+        type=choices,
+        default="table",
+        callback=_not_to_a_terminal,
+        help="How to print the result. Send xlsx to a file, with >.",
+    )
 
 
 def first_sentence(command: click.Command) -> str:

@@ -1,6 +1,7 @@
 """`concur compare`"""
 
 from itertools import groupby, islice
+from operator import itemgetter
 from typing import Any
 
 import click
@@ -54,12 +55,24 @@ co2_option = click.option(
 @click.option("--brief", is_flag=True, help="Leave out the ledger of bills, rent, shedding and CO2.")
 @click.option("--limits", is_flag=True, help="List every limit that binds under contingencies, instead.")
 @click.option("--bills", is_flag=True, help="List the fleet's bills by month and site, instead.")
+@click.option("--differences", is_flag=True, help="List only what changes from the first scenario to each other.")
 @co2_option
 @format_option()
 def compare(
-    scenarios: tuple[str, ...], brief: bool, limits: bool, bills: bool, co2: dict[str, float], form: str
+    scenarios: tuple[str, ...],
+    brief: bool,
+    limits: bool,
+    bills: bool,
+    differences: bool,
+    co2: dict[str, float],
+    form: str,
 ) -> None:
-    """Set the methods side by side, on the same records."""
+    """Set the methods side by side, on the same records. Of several scenarios, it also shows the differences."""
+    if differences and (bills or limits):
+        raise click.UsageError("--differences cannot go with --bills or --limits.")
+    if differences:
+        _show_differences(store().differences(*scenarios, co2=co2), form)
+        return
     if bills and (limits or co2):
         raise click.UsageError("--bills cannot go with --limits or --co2.")
     if bills:
@@ -72,6 +85,8 @@ def compare(
         show_comparison(rows, brief)
         if not brief:
             _show_limits(store().binding_limits(*scenarios))
+        if len(scenarios) > 1:
+            _show_differences(store().differences(*scenarios, co2=co2), form)
     else:
         show(rows, form)
 
@@ -110,6 +125,21 @@ def _show_bills(bills: Rows, form: str) -> None:
         ]
         title = printable(f"{scenario}: {sample}, {method} (job {job}), in $")
         click.echo("\n".join([title, "", *table_lines(Rows(["month", "site", *shown.values()], cells)), ""]))
+
+
+def _show_differences(differences: Rows, form: str) -> None:
+    if form != "table":
+        show(differences, form)
+        return
+    if not differences.rows:
+        note("No method has run on the same hours of both scenarios, so there are no differences to show.")
+    naming = itemgetter("first_scenario", "second_scenario", "sample", "method", "per")
+    for (first, second, sample, method, per), group in groupby(differences.records(), naming):
+        cells = [
+            [r["figure"], *(Figure(cell("_usd", r[name])) for name in ("first", "second", "difference"))] for r in group
+        ]
+        title = printable(f"{second} less {first}: {sample}, {method}")
+        click.echo("\n".join(["", title, "", *table_lines(Rows([f"per {per}", first, second, "difference"], cells))]))
 
 
 def _show_limits(limits: Rows) -> None:

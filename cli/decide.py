@@ -69,7 +69,7 @@ def decide(target: str, source: str | None, encoding: str | None, decimal: str |
         more = len(decision.warnings) - _MOST_WARNINGS
         if more > 0:
             note(f"Warning: decision {decision.id}: and {more} more, which --format json lists")
-    if form == "csv":
+    if form in ("csv", "xlsx"):
         context = ({"target": d.target, "guard": d.guard, "warnings": "; ".join(d.warnings)} for d in decisions)
         show(Rows.of([_row(decision) | extra for decision, extra in zip(decisions, context, strict=True)]), form)
     elif form == "table" and len(decisions) > 1:

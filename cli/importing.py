@@ -199,6 +199,7 @@ def limits(form: str, **given: Any) -> None:
 )
 @click.option("--loads", metavar="CHANGES.m", help="A change table of loads. It becomes a series of the same name.")
 @click.option("--start", metavar="DATE", help="The day on which the table's first label is 00:00 UTC.")
+@click.option("--areas-are-zones", is_flag=True, help="The areas of that table are the case's zones.")
 @click.option("--contingencies", metavar="CHANGES.m", help="A change table of outages. It becomes the grid's list.")
 @encoding
 @named

@@ -4,7 +4,7 @@ import csv
 import json
 import math
 import sys
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from datetime import date, datetime
 from decimal import Decimal
@@ -56,6 +56,8 @@ def show(data: Rows | Mapping[str, Any], form: str, exact: bool = False) -> None
         rows = data if isinstance(data, Rows) else Rows.of([dict(_flat(data))])
         writer = csv.writer(sys.stdout, lineterminator="\n")
         writer.writerows([_csv_cell(value) for value in row] for row in (rows.columns, *rows.rows))
+    elif form == "xlsx":
+        _write_workbook([data if isinstance(data, Rows) else Rows.of([dict(_flat(data))])])
     elif isinstance(data, Rows):
         click.echo("\n".join(table_lines(data, exact)))
     else:
@@ -64,6 +66,9 @@ def show(data: Rows | Mapping[str, Any], form: str, exact: bool = False) -> None
 
 def stream(batches: Iterator[Rows], form: str) -> None:
     """A table of any length, unrounded, batch by batch. Columns widen when a later value needs it."""
+    if form == "xlsx":
+        _write_workbook(batches)
+        return
     widths: dict[int, int] = {}
     for number, batch in enumerate(batches):
         if form == "json":
@@ -76,6 +81,24 @@ def stream(batches: Iterator[Rows], form: str) -> None:
             click.echo("\n".join(table_lines(batch, True, widths)[2 * bool(number) :]))
     if form == "json":
         click.echo("\n]")
+
+
+def _write_workbook(batches: Iterable[Rows]) -> None:
+    from concur_store.formats.plain.export import as_workbook
+
+    def rows() -> Iterator[Sequence[Any]]:
+        for number, batch in enumerate(batches):
+            if not number:
+                yield batch.columns
+            yield from ([_sheet_cell(value) for value in row] for row in batch.rows)
+
+    sys.stdout.buffer.write(as_workbook({"concur": rows()}))
+
+
+def _sheet_cell(value: Any) -> Any:
+    plain = _plain(value)
+    text = json.dumps(plain, ensure_ascii=False) if isinstance(plain, list | dict) else plain
+    return printable(text) if isinstance(text, str) else text
 
 
 def table_lines(data: Rows, exact: bool = False, widths: dict[int, int] | None = None) -> list[str]:

@@ -59,6 +59,13 @@ def replace_in_view(name: str, old: str, new: str) -> None:
     run(f"CREATE OR REPLACE VIEW concur.{name} AS {before}{new}{after}")
 
 
+def replace_column(name: str, column: str, start: str, expression: str) -> None:
+    """Give a view's column another expression, in place of one that begins with the text `start`."""
+    before, rest = _definition(name).split(start)
+    after = rest.split(f" AS {column}", 1)[1]
+    run(f"CREATE OR REPLACE VIEW concur.{name} AS {before}{expression} AS {column}{after}")
+
+
 def append_columns(name: str, columns: str) -> None:
     """Add columns at the end of a view. They may use the tables of its FROM clause, by the names that it gave them."""
     # PostgreSQL writes the outermost FROM at this indentation, and those of subqueries further in.

@@ -10,7 +10,7 @@ from collections.abc import Sequence
 from types import FrameType
 from typing import NoReturn
 
-from concur_store.db.database import Database
+from concur_store.db.database import Database, RecoveringError
 from concur_store.jobs.broker import TASK, Broker
 
 from .pool import Pool
@@ -31,6 +31,7 @@ def run(slots: Sequence[Slot], patience: float, only: Sequence[int] | None) -> N
     concurrency = len(slots)
     broker = Broker(database)
     broker.check()
+    _wait_for_recovery(database)
     temporary = only is not None
     pool = Pool(database, None if temporary else broker, slots, patience, only)
 
@@ -68,10 +69,29 @@ def run(slots: Sequence[Slot], patience: float, only: Sequence[int] | None) -> N
     app = broker.app
     app.task(name=TASK)(handle)
     # The threads only wait on solver processes. Celery's own prefork pool can hang when a child is killed.
+    # One thread more takes, and so acknowledges, the messages that come while every slot is busy.
     worker = app.WorkController(
-        pool_cls="threads", concurrency=concurrency, without_gossip=True, without_mingle=True, without_heartbeat=True
+        pool_cls="threads",
+        concurrency=concurrency + 1,
+        without_gossip=True,
+        without_mingle=True,
+        without_heartbeat=True,
     )
     pool.start()
     log.info("Ready to run %d parts at once from %s, with %s as broker.", concurrency, database.address, broker.address)
     worker.start()
     leave(1)
+
+
+def _wait_for_recovery(database: Database) -> None:
+    """A server that is starting up or recovering is there, and will soon answer."""
+    complaint = None
+    while True:
+        try:
+            with database.begin():
+                return
+        except RecoveringError as error:
+            if str(error) != complaint:
+                log.warning("%s Waiting for it.", error)
+            complaint = str(error)
+        time.sleep(0.5)

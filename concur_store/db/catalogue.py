@@ -27,12 +27,15 @@ def next_version(connection: Connection, table: Table, name: str, *conditions: C
 
 def _find(connection: Connection, query: Select[Any], table: Table, reference: str, noun: str, how: str) -> Row[Any]:
     name, version = split_version(reference)
-    rows = connection.execute(query.where(table.c.name == name).order_by(table.c.version.desc())).all()
-    for row in rows:
-        if version in (None, row.version):
-            return row
-    if rows:
-        raise NotFoundError(f'The {noun} "{name}" has no version {version}. Its newest is {label(rows[0])}.')
+    newest_first = query.where(table.c.name == name).order_by(table.c.version.desc()).limit(1)
+    row = connection.execute(
+        newest_first.where(table.c.version == min(version, 2**31 - 1)) if version is not None else newest_first
+    ).first()
+    if row:
+        return row
+    newest = connection.execute(newest_first).first()
+    if newest:
+        raise NotFoundError(f'The {noun} "{name}" has no version {version}. Its newest is {label(newest)}.')
     known = sorted({row.name for row in connection.execute(query)})
     raise NotFoundError(f'There is no {noun} "{name}".{suggest(name, known) or f" Make one with `{how}`."}')
 

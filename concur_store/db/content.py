@@ -9,6 +9,7 @@ import numpy as np
 from sqlalchemy import Connection, Row, Table, insert, select
 
 from ..domain.basics.arrays import Floats
+from ..domain.basics.errors import DatabaseError
 from ..domain.basics.hashing import sha256
 from ..domain.data.battery import Battery
 from ..domain.data.fleet import Fleet, LinkLimit, Site, User
@@ -19,10 +20,14 @@ from ..domain.data.series import Series
 from ..domain.data.unit import Unit
 from . import tables as t
 from .bulk import copy_arrays, copy_rows, read_arrays
+from .recent import Recent
+from .rows import DataRow
 from .series import read_values, save_values
 
 Element = TypeVar("Element", Bus, Line, Interface, Unit, Battery, Site, User, LinkLimit, Order)
 _CURVES = {"cost_curve": t.unit_cost_point, "startup_costs": t.unit_startup_cost, "co2_curve": t.unit_co2_point}
+# Content never changes, so what was checked against its hash once can be kept by that hash.
+_checked: Recent[Data] = Recent(lambda data: data.values.nbytes if isinstance(data, Series) else 0)
 
 
 def kind_of(content: Data) -> str:
@@ -54,6 +59,22 @@ def load(connection: Connection, kind: str, dataset_id: int) -> Data:
     if kind == "limits":
         return Limits(_load_elements(connection, t.limit_order, dataset_id, Order))
     return _load_series(connection, dataset_id) if kind == "series" else _load_fleet(connection, dataset_id)
+
+
+def load_checked(connection: Connection, row: DataRow) -> Data:
+    """A version's content, which must match its hash."""
+
+    def read() -> Data:
+        data = load(connection, row.kind, row.dataset_id)
+        if data.sha256 != row.sha256:
+            raise altered(f"The {row.kind} {row.name}@{row.version}")
+        return data
+
+    return _checked.get(row.sha256, read)
+
+
+def altered(what: str) -> DatabaseError:
+    return DatabaseError(f"{what} no longer matches its hash: the database was altered. Run `concur verify`.")
 
 
 def _stored_fields(table: Table, shape: Any) -> list[str]:

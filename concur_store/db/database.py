@@ -2,6 +2,8 @@
 
 import getpass
 import os
+import re
+import shutil
 from collections.abc import Iterator
 from contextlib import contextmanager
 from functools import cached_property
@@ -15,6 +17,17 @@ from sqlalchemy import URL, Connection, create_engine, event, exc, make_url, tex
 from ..domain.basics.errors import DatabaseError, InputError
 from . import schema
 from .embedded import EmbeddedServer, default_home
+
+_RECOVERING = re.compile("the database system is (starting up|shutting down|in recovery|not (yet )?accepting)")
+_LEAST_FREE_BYTES = 1_000_000
+
+
+class RecoveringError(DatabaseError):
+    """The server is there, and takes no connections yet."""
+
+
+class DiskFullError(DatabaseError):
+    """The database has no space to write in."""
 
 
 class Database:
@@ -96,7 +109,18 @@ class Database:
             yield
         except (exc.DBAPIError, psycopg.Error) as error:
             cause = error.orig if isinstance(error, exc.DBAPIError) else error
+            if _RECOVERING.search(str(cause)):
+                raise RecoveringError(f"The database at {self.address} is starting up or recovering.") from None
+            if getattr(cause, "sqlstate", None) == "53100" or "No space left on device" in str(cause):
+                raise DiskFullError(f"The disk of the database at {self.address} is full. Free some space.") from None
+            self.require_space()
             raise DatabaseError(self._explain(cause)) from None
+
+    def require_space(self) -> None:
+        """Raise if the embedded server's disk is full. The server may then stop, and be unable to say why."""
+        home = self.embedded.home if self.embedded else None
+        if home and home.exists() and shutil.disk_usage(home).free < _LEAST_FREE_BYTES:
+            raise DiskFullError(f"The disk that holds the store in {home} is full. Free some space.") from None
 
     def _explain(self, cause: BaseException | None) -> str:
         state = getattr(cause, "sqlstate", None) or ""

@@ -16,9 +16,22 @@ from .files import SIZE, save_files
 from .rows import DataRow, FileRow
 
 
-def sources_hash(content_sha256: str, files: Iterable[Sequence[str]], format: str, note: str, synthetic: bool) -> str:
-    """Binds content to the (path, hash) of each file that it was read from, and to how it was read."""
-    return sha256([content_sha256, [list(file) for file in files], format, note, synthetic])
+def sources_hash(
+    content_sha256: str, files: Iterable[Sequence[str]] | str, format: str, note: str, synthetic: bool
+) -> str:
+    """Binds content to the (path, hash) of each file that it was read from, and to how it was read.
+
+    A version that was appended has many files, and gives them `chained`.
+    """
+    listed = files if isinstance(files, str) else [list(file) for file in files]
+    return sha256([content_sha256, listed, format, note, synthetic])
+
+
+def chained(files: Iterable[Sequence[str]], before: str = "") -> str:
+    """One hash over some (path, hash), which goes on from that of the files `before` them without reading those."""
+    for file in files:
+        before = sha256([before, *file])
+    return before
 
 
 def files_of(connection: Connection, version_id: int) -> list[FileRow]:
@@ -39,7 +52,7 @@ def files_of(connection: Connection, version_id: int) -> list[FileRow]:
 def newest(connection: Connection, kind: str, name: str) -> DataRow | None:
     versions = t.dataset_version.c
     query = catalogue.DATA.where(versions.kind == kind, versions.name == name).order_by(versions.version.desc())
-    return connection.execute(query).first()
+    return connection.execute(query.limit(1)).first()
 
 
 def with_hash(connection: Connection, content_sha256: str) -> list[DataRow]:
@@ -54,7 +67,9 @@ def _is_synthetic(connection: Connection, content_sha256: str) -> bool:
     return connection.execute(query).first() is not None
 
 
-def add_version(connection: Connection, data: Data, files: Sequence[Sequence[str]], **columns: Any) -> DataRow:
+def add_version(
+    connection: Connection, data: Data, files: Sequence[Sequence[str]], is_chained: bool = False, **columns: Any
+) -> DataRow:
     """Store content under a name. `files` are (path, hash) of files already saved."""
     kind = content.kind_of(data)
     of_kind = t.dataset_version.c.kind == kind
@@ -62,11 +77,18 @@ def add_version(connection: Connection, data: Data, files: Sequence[Sequence[str
     previous = newest(connection, kind, columns["name"])
     columns["keeps_previous"] = False
     if previous and isinstance(data, Series | Limits) and previous.version < columns["version"]:
-        earlier: Any = content.load(connection, kind, previous.dataset_id)
+        earlier: Any = content.load_checked(connection, previous)
         columns["keeps_previous"] = data.extends(earlier)
-    inherited = files_of(connection, columns["appended_to"]) if columns.get("appended_to") else []
-    every = [*((file.path, file.sha256) for file in inherited), *files]
-    sources = sources_hash(data.sha256, every, columns["format"], columns["note"], columns["synthetic"])
+        if isinstance(data, Series) and not columns["keeps_previous"]:
+            columns["changed_from"], columns["changed_to"] = data.hours_changed(earlier)
+    if columns.get("appended_to"):
+        base = catalogue.data_by_id(connection, columns["appended_to"])
+        inherited = base.files_sha256 or chained((file.path, file.sha256) for file in files_of(connection, base.id))
+        columns["files_sha256"] = chained(files, inherited)
+    elif is_chained:
+        columns["files_sha256"] = chained(files)
+    listed = columns.get("files_sha256") or files
+    sources = sources_hash(data.sha256, listed, columns["format"], columns["note"], columns["synthetic"])
     version_id = connection.execute(
         insert(t.dataset_version)
         .values(kind=kind, dataset_id=content.save(connection, data), sources_sha256=sources, **columns)
@@ -90,7 +112,7 @@ def add_import(connection: Connection, name: str, imported: Imported, actor: str
             continue
         save_files(connection, data.files)
         synthetic = imported.synthetic or _is_synthetic(connection, data.content.sha256)
-        columns = {"name": name, "format": imported.format, "note": data.note, "synthetic": synthetic}
+        columns: dict[str, Any] = {"name": name, "format": imported.format, "note": data.note, "synthetic": synthetic}
         if data.appended_to:
             columns |= {"appended_to": data.appended_to, "synthetic": synthetic or bool(row and row.synthetic)}
         files = [(file.name, file.sha256) for file in data.files]

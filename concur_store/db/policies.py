@@ -14,7 +14,7 @@ from ..domain.policy.shapes import Feature, TrainedPolicy, shape_of
 from . import catalogue, scenarios
 from . import tables as t
 from .bulk import copy_arrays, copy_rows, driver, pack_arrays, unpack_array
-from .content import load_matrix, rows_of
+from .content import altered, load_matrix, rows_of
 from .rows import PolicyRow
 
 _HEADER = ("method", "epsilon", "lag", "timezone", "margin")
@@ -83,7 +83,7 @@ def read(connection: Connection, job_id: int) -> tuple[TrainedPolicy, str]:
 def load(connection: Connection, job_id: int) -> TrainedPolicy:
     policy, expected = read(connection, job_id)
     if policy.sha256 != expected:
-        raise scenarios.altered(f"The policy of job {job_id}")
+        raise altered(f"The policy of job {job_id}")
     return policy
 
 

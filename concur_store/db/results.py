@@ -15,9 +15,8 @@ from ..domain.study.payments import payments
 from ..domain.study.solution import Solution
 from . import tables as t
 from .bulk import copy_rows, copy_vectors, read_vectors, unpack_array
-from .content import rows_of
+from .content import altered, rows_of
 from .rows import ResultRow
-from .scenarios import altered
 
 _BY_RECORD = ("cost", "startup_cost", "no_load_cost", "shed_cost", "latency", "nominal_latency")
 _BY_RECORD_IF_SET = ("overflow_mw",)

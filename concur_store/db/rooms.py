@@ -15,9 +15,8 @@ from ..domain.study.connection.room import Room
 from . import results
 from . import tables as t
 from .bulk import copy_rows, driver
-from .content import rows_of
+from .content import altered, rows_of
 from .rows import PartRow, ResultRow
-from .scenarios import altered
 
 _COLUMNS = ("location", "mw", "line", "outage", "shed_hours", "hangs_on")
 _DETAILS = {field.name: field.type for field in fields(Room) if field.name not in (*_COLUMNS, "records")}

@@ -28,6 +28,7 @@ class DataRow(NamedRow, Protocol):
     sha256: str
     sources_sha256: str
     appended_to: int | None
+    files_sha256: str | None
     created_at: datetime
     created_by: str
 
@@ -43,6 +44,9 @@ class FileRow(Row, Protocol):
 class SeriesRow(Protocol):
     """Where a series' values are stored."""
 
+    timezone: str
+    starts_at: datetime
+    currency: str | None
     hours: int
     blocks: list[int]
 
@@ -167,6 +171,7 @@ class DecisionRow(Row, Protocol):
     precedent_weights: list[float] | None
     limits: str | None
     limit_mw: list[float | None] | None
+    requested_checks: str | None
     unserved: list[float] | None
     sha256: str
 

@@ -7,11 +7,9 @@ from typing import Any, TypeVar
 from sqlalchemy import Connection, insert, select
 
 from ..domain.basics.arrays import Ints
-from ..domain.basics.errors import DatabaseError
 from ..domain.basics.names import folded
 from ..domain.data.fleet import Fleet
 from ..domain.data.grid import Grid
-from ..domain.data.imported import Data as AnyData
 from ..domain.data.imported import DataSet, Imported
 from ..domain.data.limits import Limits
 from ..domain.data.market import is_market_data, market_grid
@@ -23,6 +21,7 @@ from ..domain.study.case import Case
 from ..domain.study.scenario import Scenario
 from . import catalogue, content, datasets, locks
 from . import tables as t
+from .content import altered
 from .recent import Recent
 from .rows import DataRow, ScenarioRow
 
@@ -69,8 +68,6 @@ def _bytes(loaded: Loaded) -> int:
     return 3 * loaded.case.load.nbytes + (loaded.series.values.nbytes if loaded.series else 0)
 
 
-# Content never changes, so what was checked against its hash once can be kept by that hash.
-_data_sets: Recent[AnyData] = Recent(lambda data: data.values.nbytes if isinstance(data, Series) else 0)
 _scenarios: Recent[Loaded] = Recent(_bytes)
 
 
@@ -149,23 +146,9 @@ def joined_series(connection: Connection, pinned: Pinned, timezone: str | None =
 
 
 def load_data(connection: Connection, row: DataRow, expected: type[Data]) -> Data:
-    data = load_any(connection, row)
+    data = content.load_checked(connection, row)
     assert isinstance(data, expected)
     return data
-
-
-def load_any(connection: Connection, row: DataRow) -> AnyData:
-    def read() -> AnyData:
-        data = content.load(connection, row.kind, row.dataset_id)
-        if data.sha256 != row.sha256:
-            raise altered(f"The {row.kind} {catalogue.label(row)}")
-        return data
-
-    return _data_sets.get(row.sha256, read)
-
-
-def altered(what: str) -> DatabaseError:
-    return DatabaseError(f"{what} no longer matches its hash: the database was altered. Run `concur verify`.")
 
 
 def pin(

@@ -30,16 +30,16 @@ def save_values(connection: Connection, values: Floats) -> list[int]:
     return [ids[digest] for digest in digests]
 
 
-def read_values(connection: Connection, header: SeriesRow, columns: int) -> Floats:
-    """The values of the series in `header`, (hours, columns). Any that are missing read as NaN."""
+def read_values(connection: Connection, header: SeriesRow, columns: int, skipped_blocks: int = 0) -> Floats:
+    """The values of the series in `header`, (hours, columns), after some blocks. Any that are missing read as NaN."""
     query = """
         SELECT array_send(b.hourly) FROM unnest(%s::bigint[]) WITH ORDINALITY wanted (id, place)
         LEFT JOIN concur_data.series_block b USING (id) ORDER BY place
     """
-    values = np.full((header.hours, columns), np.nan)
+    values = np.full((header.hours - skipped_blocks * BLOCK_HOURS, columns), np.nan)
     with driver(connection).cursor(binary=True) as cursor:
-        rows = cursor.execute(query, [header.blocks], prepare=False)
-        for first, (sent,) in zip(range(0, header.hours, BLOCK_HOURS), rows, strict=False):
+        rows = cursor.execute(query, [header.blocks[skipped_blocks:]], prepare=False)
+        for first, (sent,) in zip(range(0, len(values), BLOCK_HOURS), rows, strict=False):
             block = values[first : first + BLOCK_HOURS]
             block[:] = unpack_array(sent, block.shape)
     return values

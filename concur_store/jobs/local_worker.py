@@ -59,9 +59,14 @@ class TemporaryWorker:
         self.stop()
 
     def require_alive(self) -> None:
+        """Raise if it has stopped, or says that the database's disk is full."""
+        size = os.fstat(self._log.fileno()).st_size
+        lines = os.pread(self._log.fileno(), 4000, max(size - 4000, 0)).decode(errors="replace").strip().splitlines()
+        full = next((line for line in lines if "is full. Free some space" in line), None)
+        if full:
+            raise ConcurError(f"The temporary worker cannot store its results. {full}")
         if self._process.poll() is not None:
-            self._log.seek(0)
-            last = self._log.read().decode(errors="replace").strip().rpartition("\n")[2]
+            last = lines[-1] if lines else ""
             raise ConcurError(f"The temporary worker stopped with status {self._process.returncode}. {last}")
 
     def stop(self) -> None:

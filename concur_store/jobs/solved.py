@@ -9,7 +9,7 @@ from sqlalchemy import Connection, text
 
 from ..db import catalogue, results, scenarios
 from ..db import tables as t
-from ..db.content import rows_of
+from ..db.content import altered, rows_of
 from ..db.needs import Needs
 from ..db.rows import JobRow, PartRow, ResultRow
 from ..domain.basics.errors import counted
@@ -109,7 +109,7 @@ class SolvedKind(Kind[KindOptions, Solved]):
         for header, listed in zip(results.headers(connection, job.id), entry["parts"], strict=True):
             solution = results.read(connection, header, case)
             if solution.sha256 != header.sha256:
-                raise scenarios.altered(f"The result of job {job.id}")
+                raise altered(f"The result of job {job.id}")
             listed["result"] = {name: getattr(header, name) for name in (*_ARCHIVED, "sha256")}
             listed["result"]["object"] = writer.put_object(solution)
 

@@ -10,6 +10,7 @@ from sqlalchemy import Connection, select
 from ..db import catalogue, datasets, policies, scenarios
 from ..db import tables as t
 from ..db.catalogue import label
+from ..db.content import altered, load_checked
 from ..db.files import read_file
 from ..db.rows import DataRow, JobRow, PolicyRow, Row, ScenarioRow
 from ..formats import writing
@@ -54,10 +55,11 @@ def _data(connection: Connection, writer: Writer, row: DataRow) -> dict[str, Any
     files = datasets.files_of(connection, row.id)
     for file in files:
         if writer.put(read_file(connection, file.sha256)) != file.sha256:
-            raise scenarios.altered(f"The file {file.path}")
-    stored = writer.put_object(scenarios.load_any(connection, row))
+            raise altered(f"The file {file.path}")
+    stored = writer.put_object(load_checked(connection, row))
     listed = [[file.path, file.sha256] for file in files]
-    return _pick(row, ("kind", *fields.DATA, "sha256", "sources_sha256")) | {"object": stored, "files": listed}
+    entry = _pick(row, ("kind", *fields.DATA, "sha256", "sources_sha256")) | {"object": stored, "files": listed}
+    return entry | ({"chained": True} if row.files_sha256 else {})
 
 
 def _scenario(connection: Connection, row: ScenarioRow) -> dict[str, Any]:

@@ -84,7 +84,7 @@ class _Import:
             save_files(self._connection, [SourceFile(path, self._reader.get(digest))])
         content = self._reader.get_object(SHAPES[kind], entry, f"the {kind} {_label(entry)}")
         columns = self._naming(versions, entry, fields.DATA, versions.c.kind == kind)
-        row = datasets.add_version(self._connection, content, entry["files"], **columns)
+        row = datasets.add_version(self._connection, content, entry["files"], entry.get("chained", False), **columns)
         if row.sources_sha256 != entry["sources_sha256"]:
             raise self._reader.altered(f"the list of sources of {_label(entry)}")
         return self._found(kind, entry, row, True)

@@ -22,7 +22,7 @@ _HASHED = (
 )  # fmt: skip
 _HASHED_IF_SET = (
     "starts_at", "assigned_pairs", "assigned", "precedents", "precedent_weights", "request_key", "limits",
-    "limits_sha256", "limit_mw", "unserved",
+    "limits_sha256", "limit_mw", "unserved", "requested_checks",
 )  # fmt: skip
 _STORED = ", ".join(("deployment_id", *_HASHED, *_HASHED_IF_SET, "sha256"))
 # One statement stores all the rows or none. They travel as JSON, which Python writes far quicker than arrays.
@@ -51,6 +51,7 @@ def log(
     at: datetime,
     key: str | None,
     limits: DataRow | None = None,
+    requested_checks: str | None = None,
 ) -> list[Decision] | None:
     """The decisions with their ids, or None if a request with the same idempotency `key` was logged meanwhile."""
     sites = {s.name: i for i, s in enumerate(fleet.sites)}
@@ -79,6 +80,7 @@ def log(
                 "precedents": [each.starts_at for each in decision.relied_on] or None,
                 "precedent_weights": [each.weight for each in decision.relied_on] or None,
                 "request_key": key and request_key(deployment.target, key, row),
+                "requested_checks": key and requested_checks,
                 "limits": limits and label(limits),
                 "limits_sha256": limits and limits.sha256,
                 "limit_mw": limit_mw if any(most is not None for most in limit_mw) else None,

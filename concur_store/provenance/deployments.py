@@ -10,8 +10,8 @@ from sqlalchemy import Connection, bindparam, func, insert, select, text
 from ..db import catalogue, locks, policies, scenarios
 from ..db import tables as t
 from ..db.catalogue import label
+from ..db.content import altered
 from ..db.rows import DeploymentRow, PolicyRow
-from ..db.scenarios import altered
 from ..domain.basics.arguments import Argument
 from ..domain.basics.errors import InputError, NotFoundError, NothingLiveError, RefusedError, some, suggest
 from ..domain.basics.hashing import sha256

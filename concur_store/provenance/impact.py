@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import NamedTuple
 
-from sqlalchemy import Connection, func, or_, select, text, tuple_
+from sqlalchemy import ColumnElement, Connection, func, or_, select, text, tuple_
 
 from ..db import catalogue
 from ..db import tables as t
@@ -69,7 +69,7 @@ def data_sets_for(connection: Connection, subject: str, kind: str | None) -> lis
     except NotFoundError as error:
         on_disk = os.path.isfile(subject)  # noqa: PTH113 (Path.is_file raises for a name that is too long)
         path = Path(subject).name if on_disk else subject
-        matches = or_(files.path == path, files.path.endswith(f"/{path}", autoescape=True))
+        matches = by_name = or_(files.path == path, files.path.endswith(f"/{path}", autoescape=True))
         query = catalogue.DATA.outerjoin(t.dataset_file).distinct()
         unknown = f"{error} No source file has that name or hash either."
         if on_disk:
@@ -81,10 +81,16 @@ def data_sets_for(connection: Connection, subject: str, kind: str | None) -> lis
         found = list(connection.execute(query.where(matches)))
         if not found:
             raise NotFoundError(unknown) from None
-        if not on_disk and re.fullmatch(r"[0-9a-f]{8,64}", subject):
-            return _with_appended(connection, found)
-    named = tuple_(versions.kind, versions.name).in_({(row.kind, row.name) for row in found})
+        # A file that was imported whole may correct an earlier one of its name. One that was appended does not.
+        corrected = _same_names([row for row in found if on_disk and row.appended_to is None])
+        earlier = connection.execute(query.where(corrected, by_name, versions.appended_to.is_(None)))
+        return _with_appended(connection, list({row.id: row for row in (*earlier, *found)}.values()))
+    named = _same_names(found)
     return list(connection.execute(catalogue.DATA.where(named).order_by(versions.id)))
+
+
+def _same_names(rows: Sequence[DataRow]) -> ColumnElement[bool]:
+    return tuple_(t.dataset_version.c.kind, t.dataset_version.c.name).in_({(row.kind, row.name) for row in rows})
 
 
 def _with_appended(connection: Connection, versions: Sequence[DataRow]) -> list[DataRow]:

@@ -150,7 +150,7 @@ class Policy:
         features: Mapping[str, Any],
         *,
         guard: str = "project",
-        refuse_outside: float | None = None,
+        refuse_outside: float | str | None = None,
         fallback: bool = False,
         limits: Any = None,
     ) -> Decision:
@@ -176,7 +176,7 @@ class Policy:
         features: Any,
         *,
         guard: str = "project",
-        refuse_outside: float | None = None,
+        refuse_outside: float | str | None = None,
         fallback: bool = False,
         limits: Any = None,
     ) -> list[Decision]:

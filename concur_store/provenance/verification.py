@@ -9,19 +9,18 @@ from typing import Any
 import numpy as np
 from sqlalchemy import Connection, Row, Table, and_, exc, exists, select
 
-from ..db import catalogue, content, datasets, policies, scenarios, series, studies
+from ..db import catalogue, policies, scenarios, studies
 from ..db import tables as t
 from ..db.catalogue import label
 from ..db.content import rows_of
 from ..db.files import HASHED, is_intact
 from ..db.needs import needs_of
-from ..db.rows import DataRow, DeploymentRow, JobRow, ScenarioRow, StudyRow
+from ..db.rows import DeploymentRow, JobRow, ScenarioRow, StudyRow
 from ..domain.basics.errors import ConcurError, some
-from ..domain.basics.hashing import sha256
-from ..domain.data.series import local_hours
 from ..jobs import attempts, submission
 from ..jobs.kind import kind_named
 from . import archive_fields, decisions, deployments, lineage
+from .data_checks import DataChecks
 
 Check = Callable[[Connection, Any], Iterable[str]]
 
@@ -66,10 +65,10 @@ def verify(connection: Connection, earlier_head: str | None) -> dict[str, object
         return f"policy {some(map(label, names)) or f'of job {row.job_id}'}"
 
     found.each("files", connection.execute(HASHED).all(), file_name, _file)
-    found.each("data sets", every(t.dataset), data_name, _content)
-    found.each(
-        "data versions", connection.execute(catalogue.DATA).all(), lambda row: f"{row.kind} {label(row)}", _sources
-    )
+    data = DataChecks(connection)
+    found.each("data sets", every(t.dataset), data_name, data.content)
+    versions = connection.execute(catalogue.DATA.order_by(t.dataset_version.c.id)).all()
+    found.each("data versions", versions, lambda row: f"{row.kind} {label(row)}", data.sources)
     found.each("scenarios", every(t.scenario), lambda row: f"scenario {label(row)}", _scenario)
     found.each("jobs", every(t.job), lambda row: f"job {row.id} ({row.kind})", check_job)
     found.each("policies", every(t.policy), policy_name, _policy)
@@ -96,31 +95,6 @@ def verify(connection: Connection, earlier_head: str | None) -> dict[str, object
 def _file(connection: Connection, row: Row[Any]) -> Iterator[str]:
     if not is_intact(connection, row):
         yield "its bytes were changed"
-
-
-def _content(connection: Connection, row: Row[Any]) -> Iterator[str]:
-    faults = list(_series_columns(connection, row.id)) if row.kind == "series" else []
-    yield from faults
-    if not faults and content.load(connection, row.kind, row.id).sha256 != row.sha256:
-        yield "its content was changed"
-
-
-def _series_columns(connection: Connection, dataset_id: int) -> Iterator[str]:
-    (header,), columns = rows_of(connection, t.series, dataset_id), rows_of(connection, t.series_column, dataset_id)
-    matrix = series.read_values(connection, header, len(columns)).T
-    for column, values in zip(columns, matrix, strict=True):
-        missing = np.flatnonzero(np.isnan(values))
-        if len(missing):
-            time = local_hours(header.starts_at, header.hours, header.timezone)[missing[0]]
-            yield f"{column.quantity} at {column.location} for {time:%Y-%m-%d %H:%M %Z} was removed"
-        elif sha256(values) != column.sha256:
-            yield f"a value of {column.quantity} at {column.location} was changed"
-
-
-def _sources(connection: Connection, row: DataRow) -> Iterator[str]:
-    files = [(file.path, file.sha256) for file in datasets.files_of(connection, row.id)]
-    if datasets.sources_hash(row.sha256, files, row.format, row.note, row.synthetic) != row.sources_sha256:
-        yield "the record of where it came from was changed"
 
 
 def _scenario(connection: Connection, row: ScenarioRow) -> Iterator[str]:

@@ -6,7 +6,7 @@ from functools import partial
 from importlib.metadata import version
 from typing import Annotated, Any, Literal
 
-from fastapi import APIRouter, Depends, FastAPI, Header, HTTPException, Request
+from fastapi import APIRouter, Depends, FastAPI, Header, HTTPException, Query, Request
 from fastapi.concurrency import run_in_threadpool
 from fastapi.responses import PlainTextResponse
 from fastapi.security import HTTPBearer
@@ -80,7 +80,7 @@ def create_app(store: Store, token: str | None) -> FastAPI:
         guard: Literal["project", "paper", "fleet"] = "project",
         grid_check: bool | None = None,
         ac_check: bool = False,
-        refuse_outside: float | None = None,
+        refuse_outside: Annotated[str | None, Query(description="A share, such as 0.5 or 50%.")] = None,
         fallback: bool = False,
         idempotency_key: Annotated[str | None, Header()] = None,
     ) -> Decision | list[Decision]:

@@ -56,6 +56,29 @@ class Answers:
             warn("These means are over different records or settings. Compare rows only within one sample.")
         return self._context.records(comparison.COLUMNS, rows)
 
+    def differences(self, first: str, *others: str, co2: Mapping[str, float] | None = None) -> "DataFrame":
+        """Say what changes from one scenario to each other, such as with and without a data center.
+
+        Args:
+            first: The scenario to start from.
+            *others: One or more scenarios.
+            co2: Emission factors in t/MWh, by fuel or unit, to use instead of the stored ones.
+
+        Returns:
+            For each method that both have run on the same hours: a row for each line of the ledger, and for the mean
+            price at each site.
+        """
+        from ..analysis import differences
+        from ..analysis.ledger import co2_factors
+
+        if not others:
+            raise InputError("Differences need two scenarios or more.")
+        with self._database.snapshot() as connection:
+            found = [catalogue.scenario(connection, name) for name in (first, *others)]
+            factors = co2_factors(connection, found, co2)
+            rows = [row for other in found[1:] for row in differences.rows(connection, found[0], other, factors)]
+        return self._context.records(differences.COLUMNS, rows)
+
     def bills(self, *scenarios: str) -> "DataFrame":
         """List the fleet's bills by month and site, beside those with no shifting.
 

@@ -1,5 +1,6 @@
 """The imports of `store.data` that can add to what is stored: series and limits."""
 
+import re
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from dataclasses import replace
@@ -29,6 +30,7 @@ if TYPE_CHECKING:
 
 Stored = TypeVar("Stored", Series, Limits)
 _CONVERTED, _FOREIGN = "converted at an exchange rate", "It is stored as it is, and shown as $/MWh"
+_STEPS = re.compile(r"steps of ([\d.]+) minutes became hourly means")
 
 
 def _appended(imported: Imported, earlier: DataRow | None) -> Imported:
@@ -124,7 +126,10 @@ class Appending(Saving):
         while True:
             row, stored = self._stored(name, "series", Series) if append else (None, None)
             zone = timezone or (frames.zone_of(paths) if frames.is_frame(paths) and not stored else None)
-            read = partial(series.read, reading=Reading(timezone=zone, **options), choices=choices, stored=stored)
+            reading = Reading(timezone=zone, **options)
+            steps = _STEPS.search(row.note) if row else None
+            reading.stored_step = round(60 * float(steps[1])) if steps else None
+            read = partial(series.read, reading=reading, choices=choices, stored=stored)
             imported = from_tables(paths, "series", read)
             if scale_grid:
                 imported = self._spread(imported, scale_grid, profile)
@@ -136,7 +141,7 @@ class Appending(Saving):
             if dry_run:
                 return self._preview(imported)
             with suppress(OvertakenError):
-                return self._save(name, imported)
+                return self._save(name, imported, append)
 
     def _spread(self, imported: Imported, grid: str, profile: str) -> Imported:
         from ..domain.data.profiles import scaled_loads
@@ -215,7 +220,7 @@ class Appending(Saving):
             else:
                 imported = from_tables(paths, "limits", read)
             with suppress(OvertakenError):
-                return self._save(name, _appended(imported, row))
+                return self._save(name, _appended(imported, row), append)
 
     def _typed_orders(
         self, name: str, order: dict[str, object], reason: str, has_table: bool

@@ -4,8 +4,9 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from ..db import catalogue, datasets, scenarios
+from ..db import catalogue, datasets
 from ..db.catalogue import DATA_KINDS, label
+from ..db.content import load_checked
 from ..db.files import read_file
 from ..domain.basics import settings
 from ..domain.basics.arguments import Argument
@@ -58,10 +59,7 @@ class Data(Importing):
         with self._database.snapshot() as connection:
             rows = [
                 row._asdict()
-                | {
-                    "size": size_of(scenarios.load_any(connection, row)),
-                    "files": len(datasets.files_of(connection, row.id)),
-                }
+                | {"size": size_of(load_checked(connection, row)), "files": len(datasets.files_of(connection, row.id))}
                 | {"imported_at": row.created_at, "imported_by": row.created_by}
                 for row in catalogue.data_of_any_kind(connection, name, _kind(kind))
             ]
@@ -91,7 +89,7 @@ class Data(Importing):
                 stored = [file for row in rows for file in datasets.files_of(connection, row.id)]
                 files = writing.below(Path(to), [(f.path, read_file(connection, f.sha256)) for f in stored])
             else:
-                files = files_for([scenarios.load_any(connection, row) for row in rows], Path(to))
+                files = files_for([load_checked(connection, row) for row in rows], Path(to))
         if not overwrite and (taken := [path for path in files if path.exists()]):
             raise InputError(
                 f"This would replace {some(taken, 3)}. Choose another place, or add {Argument('overwrite', True)}."

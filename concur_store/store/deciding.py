@@ -1,16 +1,19 @@
 """Deciding for a target with whichever policy is live, and logging it."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from datetime import datetime
-from typing import Any
+from typing import Any, NamedTuple
 
 from sqlalchemy import Connection
 
 from ..db import catalogue, policies, scenarios
 from ..db import tables as t
 from ..db.catalogue import label
+from ..db.content import altered
 from ..db.database import Database
 from ..db.rows import DataRow, DeploymentRow
+from ..domain.basics import settings
+from ..domain.basics.arguments import Argument
 from ..domain.basics.errors import InputError, RefusedError
 from ..domain.data.limits import Limits
 from ..domain.policy.decision import Decision
@@ -18,6 +21,13 @@ from ..models.policies.deciding import Decider
 from ..provenance import decisions, deployments
 
 _MOST_KEPT = 32
+
+
+class _Request(NamedTuple):
+    key: str
+    looked_up: bool
+    guard: str
+    checks: str | None
 
 
 class LiveDecisions:
@@ -40,16 +50,18 @@ class LiveDecisions:
         if key is not None and not (isinstance(key, str) and 0 < len(key) <= 200):
             raise InputError("An idempotency key is text of 1 to 200 characters.")
         actor = self._database.actor
-        guard = str(options.get("guard", "project")).casefold()
+        request = _Request(key or "", looked_up, str(options.get("guard", "project")).casefold(), _checks(options))
         # No transaction stays open, so a long request holds up no deployment, nor the decisions queued behind one.
         with self._database.autocommit() as connection:
-            if key and (earlier := self._repeated(connection, target, rows, key, looked_up, guard)):
+            if key and (earlier := self._repeated(connection, target, rows, request)):
                 return earlier
             deployment, decider, at, limits_id = self._live(connection, target)
             version, limits = self._limits_version(connection, limits_id)
             decided = decider.decide(rows, limits=limits, **options)
-            logged = decisions.log(connection, deployment, decider.fleet, decided, actor, at, key, version)
-            return logged or self._repeated(connection, target, rows, key or "", looked_up, guard)
+            logged = decisions.log(
+                connection, deployment, decider.fleet, decided, actor, at, key, version, request.checks
+            )
+            return logged or self._repeated(connection, target, rows, request)
 
     def _live(self, connection: Connection, target: str) -> tuple[DeploymentRow, Decider, datetime, int | None]:
         """The live deployment, its decider, the time now, and the newest version of its limits."""
@@ -77,9 +89,8 @@ class LiveDecisions:
         self._ready = dict([*self._ready.items(), (deployment.sha256, ready)][-_MOST_KEPT:])
         return ready
 
-    def _repeated(
-        self, connection: Connection, target: str, rows: Sequence[Any], key: str, looked_up: bool, guard: str
-    ) -> list[Decision]:
+    def _repeated(self, connection: Connection, target: str, rows: Sequence[Any], request: _Request) -> list[Decision]:
+        key, looked_up, guard, checks = request
         logged = decisions.logged_under(connection, target, key, len(rows))
         if not logged:
             return []
@@ -91,15 +102,28 @@ class LiveDecisions:
             raise RefusedError(
                 f"The idempotency key was used for other inputs or another guard, in decision {earlier[0].id}."
             )
+        if logged[0].requested_checks != checks:
+            raise RefusedError(f"The idempotency key was used with other checks, in decision {earlier[0].id}.")
         return earlier
+
+
+def _checks(options: Mapping[str, Any]) -> str | None:
+    """The checks that a request asks for, in one spelling. None if they are the defaults."""
+    farthest = options.get("refuse_outside")
+    asked = {
+        "grid_check": options.get("grid_check"),
+        "ac_check": options.get("ac_check") or None,
+        "refuse_outside": None if farthest is None else settings.share(farthest, Argument("refuse_outside"), 5),
+    }
+    return ", ".join(f"{name}={value}" for name, value in asked.items() if value is not None) or None
 
 
 def _decider(connection: Connection, deployment: DeploymentRow) -> Decider:
     if not deployments.is_intact(deployment):
-        raise scenarios.altered(f'The deployment to "{deployment.target}"')
+        raise altered(f'The deployment to "{deployment.target}"')
     policy = policies.load(connection, deployment.job_id)
     if policy.sha256 != deployment.policy_sha256:
-        raise scenarios.altered(f"The policy {label(deployment)}")
+        raise altered(f"The policy {label(deployment)}")
     scenario = catalogue.scenario_by_id(connection, catalogue.job(connection, deployment.job_id).scenario_id)
     synthetic = any(data.synthetic for _, data in catalogue.scenario_data(connection, scenario))
     return Decider(policy, label(deployment), synthetic, scenarios.load(connection, scenario).case)

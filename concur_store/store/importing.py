@@ -122,6 +122,7 @@ class Importing(Appending):
         dc_model: str = "matpower",
         loads: PathLike | None = None,
         start: date | str | None = None,
+        areas_are_zones: bool = False,
         contingencies: PathLike | None = None,
         encoding: str | None = None,
     ) -> "DataFrame":
@@ -133,6 +134,7 @@ class Importing(Appending):
             dc_model: "matpower" is 1/(x·tap), with phase shifts. "powermodels" is x/(r²+x²), without.
             loads: A change table of loads, which becomes a series of the same name.
             start: The day on which that table's first label is 00:00 UTC.
+            areas_are_zones: Whether the areas of that table are the case's zones.
             contingencies: A change table of outages, which becomes the grid's list.
             encoding: For text that is not UTF-8, UTF-16 or Windows-1252.
 
@@ -144,7 +146,10 @@ class Importing(Appending):
         table = _optional(loads)
         day = None if start is None else settings.day(start, Argument("start"))
         return self._save(
-            name, matpower.read(Path(path), dc_model, Reading(encoding), table, day, _optional(contingencies))
+            name,
+            matpower.read(
+                Path(path), dc_model, Reading(encoding), table, day, _optional(contingencies), areas_are_zones
+            ),
         )
 
     def import_psse(

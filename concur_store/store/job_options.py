@@ -33,12 +33,19 @@ class JobOptions(TypedDict, total=False):
         margin: Decide for so much more than the demand that is known. Default: 0. For backtest, train.
         metered: A series of meter readings, site_load:SITE in MW, to set beside the limits. For settle.
         method: How to train it. Default: concur. For backtest, train.
+        min_impact: The load does not answer for a limit that carries less than this share of it, such as 3%. For
+            headroom.
         movable: With `sites`: how far each may run above or below its share. For headroom.
+        outage_rate: The share of hours that units are down, in place of the grid's own: 5%, or coal=8%. Repeatable. For
+            headroom.
+        outages: Take each unit out in turn, or let units fail at random. Default: all are available. For headroom.
+        projects: Instead: a queue, as a table of name, bus and mw. Each is served in turn. For headroom.
         redispatch_limit: How far a unit may move, as a share of its capacity. Default: 1. For backtest, dispatch,
             evaluate, ideal, settle, train.
         relax: Let commitments be fractions, for a lower bound. For day-ahead, uc.
+        repair_hours: How long an outage lasts on average, in place of the grid's own. For headroom.
         retrain_every: How often to train again. Default: 30. In days. For backtest.
-        seed: For the random split. Default: 0. For backtest, train.
+        seed: For the random split. Default: 0. For backtest, headroom, train.
         sites: Instead: buses that share one load evenly. For headroom.
         solver: piqp, clarabel, highs, scip or gurobi. Default: open solvers. For backtest, day-ahead, dispatch,
             evaluate, ideal, settle, train, uc.
@@ -50,6 +57,7 @@ class JobOptions(TypedDict, total=False):
         train_size: How many random records. Default: 250, or half if there are no more; for a forest, all. For
             backtest, train.
         train_until: Train on the records up to this day: all of them, unless a size is given. For train.
+        years: How many random histories of the scenario's hours. Default: 1000. For headroom.
         yes: Go ahead even if it would take over an hour of solving. For headroom.
     """
 
@@ -71,9 +79,14 @@ class JobOptions(TypedDict, total=False):
     margin: float | str | None
     metered: Sequence[str] | str | None
     method: Literal["follow-price", "constant", "base", "concur", "forest"] | None
+    min_impact: float | str | None
     movable: float | str | None
+    outage_rate: Sequence[str] | str | None
+    outages: Literal["each", "random"] | None
+    projects: Sequence[str] | str | None
     redispatch_limit: float | str | None
     relax: bool | None
+    repair_hours: float | None
     retrain_every: int | None
     seed: int | None
     sites: Sequence[str] | str | None
@@ -83,4 +96,5 @@ class JobOptions(TypedDict, total=False):
     time_limit: float | None
     train_size: int | None
     train_until: date | str | None
+    years: int | None
     yes: bool | None

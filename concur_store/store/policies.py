@@ -238,7 +238,7 @@ class Policies(Section):
         guard: str = "project",
         grid_check: bool | None = None,
         ac_check: bool = False,
-        refuse_outside: float | None = None,
+        refuse_outside: float | str | None = None,
         idempotency_key: str | None = None,
         fallback: bool = False,
     ) -> "Decision":
@@ -289,7 +289,7 @@ class Policies(Section):
         guard: str = "project",
         grid_check: bool | None = None,
         ac_check: bool = False,
-        refuse_outside: float | None = None,
+        refuse_outside: float | str | None = None,
         idempotency_key: str | None = None,
         fallback: bool = False,
     ) -> "Sequence[Decision]":

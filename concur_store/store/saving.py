@@ -84,7 +84,7 @@ def day_range(first_day: date | str | None, last_day: date | str | None) -> tupl
 class Saving(Section):
     """Storing what a reader returns."""
 
-    def _save(self, name: str, imported: Imported) -> "DataFrame":
+    def _save(self, name: str, imported: Imported, appending: bool = False) -> "DataFrame":
         checked_name(name, "data set")
         actor = self._database.actor
         with self._database.begin() as connection:
@@ -92,7 +92,7 @@ class Saving(Section):
             base = imported.data_sets[0].appended_to
             content = imported.data_sets[0].content
             newest = datasets.newest(connection, kind_of(content), name)
-            if base and base != (newest and newest.id):
+            if appending and base != (newest and newest.id):
                 raise OvertakenError
             obeying = deployments.require_obeyable(connection, name, content) if isinstance(content, Limits) else []
             if obeying and newest and isinstance(content, Limits):

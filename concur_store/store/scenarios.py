@@ -9,6 +9,7 @@ from sqlalchemy import Connection, select
 from ..db import catalogue, datasets, locks, scenarios
 from ..db import tables as t
 from ..db.catalogue import label
+from ..db.content import load_checked
 from ..db.rows import DataRow, ScenarioRow
 from ..domain.basics.arguments import Argument
 from ..domain.basics.errors import InputError
@@ -161,7 +162,7 @@ class Scenarios(Section):
                 if [x.sha256 for x in a] != [x.sha256 for x in b] if a or b else left[setting] != right[setting]:
                     changes.append((setting, left[setting], right[setting]))
                     if len(a) == len(b) == 1:
-                        contents = (scenarios.load_any(connection, data) for data in (*a, *b))
+                        contents = (load_checked(connection, data) for data in (*a, *b))
                         changes += [(f"{setting}: {what}", x, y) for what, x, y in differences(*contents)]
         return self._context.table(("setting", "first", "second"), changes)
 

@@ -7,6 +7,7 @@ from sqlalchemy import func, select, text
 
 from ..db import catalogue
 from ..db import tables as t
+from ..db.database import DiskFullError
 from ..domain.basics.errors import DatabaseError, JobError, some
 from ..jobs import queue, recovery
 from ..jobs.local_worker import TemporaryWorker, cores
@@ -56,6 +57,8 @@ def wait(
                         context.standby_worker = None
                         worker.serve(unfinished, slots)
                 reached = time.monotonic()
+            except DiskFullError:
+                raise
             except DatabaseError:
                 # The server may be restarting.
                 if not jobs or time.monotonic() - reached > _OUTAGE_SECONDS:
@@ -67,6 +70,7 @@ def wait(
             elapsed = time.monotonic() - started
             if timeout is not None and elapsed > timeout:
                 raise JobError(f"Job {some(waited_for)} had not ended after {timeout:g} s. It is still in the queue.")
+            database.require_space()
             if worker:
                 worker.require_alive()
             time.sleep(min(0.5, 0.03 + elapsed / 100))

@@ -2,6 +2,7 @@
 
 import signal
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import ExitStack
 
 import psutil
 import pytest
@@ -11,8 +12,8 @@ from concur_store.jobs import attempts
 from concur_store.jobs.broker import TASK
 
 from ..support.cases import hard_commitment, random_data
-from ..support.processes import until
-from ..support.services import PASSWORD
+from ..support.processes import until, worker
+from ..support.services import PASSWORD, Postgres, Server, program, running
 from ..support.stores import execute, new_store, put, value
 
 RESULTS = "SELECT j.kind, p.part, p.sha256 FROM job_parts p JOIN jobs j ON j.id = p.job_id ORDER BY 1, 2"
@@ -184,3 +185,36 @@ def test_killing_only_the_main_process_takes_its_solvers_with_it(cluster):
     cluster.start_worker()
     until(lambda: value(store, "SELECT count(*) FROM attempts") == 2)
     assert store.sql("SELECT status FROM attempts ORDER BY id").status.tolist() == ["lost", "running"]
+
+
+@pytest.mark.parametrize("cluster", ["rabbitmq"], indirect=True)
+def test_a_message_does_not_time_out_while_every_slot_is_busy(cluster):
+    store = cluster.store
+    busy = cluster.start_worker()
+    long = store.jobs.submit("uc", put(store, "hard", *hard_commitment()), time_limit=6, gap=0)
+    until(lambda: store.jobs.show(long.id).status == "running")
+    waiting = store.jobs.submit("dispatch", put(store, "easy", *random_data(1)))
+    until(lambda: store.jobs.show(waiting.id).status == "succeeded")
+    assert "Traceback" not in busy.log
+
+
+def test_a_worker_waits_for_a_database_that_is_recovering(tmp_path):
+    """A standby that takes no queries answers as a server in recovery does."""
+    with (
+        running(Postgres) as server,
+        new_store(server.url) as store,
+        ThreadPoolExecutor(1) as pool,
+        ExitStack() as stack,
+    ):
+        store.db.upgrade()
+        server.stop()
+        with (server.folder / "data" / "postgresql.conf").open("a") as settings:
+            settings.write("hot_standby = off\n")
+        (server.folder / "data" / "standby.signal").touch()
+        (server.folder / "data" / "standby.signal").chmod(0o666)
+        server.process = server.launch()
+        until(lambda: Server.answers(server))
+        starting = pool.submit(stack.enter_context, worker(store, tmp_path))
+        until(lambda: any("Waiting for it" in log.read_text() for log in tmp_path.glob("worker-*.log")))
+        assert server.spawn([program("pg_ctl", "usr/lib/postgresql/*/bin"), "promote", "-D", "data"]).wait() == 0
+        assert "Ready" in starting.result().log

@@ -14,27 +14,32 @@ from concur_store.domain.data.grid import Bus, Grid, Line
 from concur_store.domain.data.outages import hangs_on
 from concur_store.domain.data.profiles import scaled_loads
 from concur_store.domain.data.unit import Unit
-from concur_store.domain.study import headroom
+from concur_store.domain.study.connection import battery
+from concur_store.domain.study.connection.room import GENERATION, NOTHING
+from concur_store.domain.study.connection.terms import Terms
 from concur_store.models.problems.dispatch import uncoordinated
-from concur_store.models.problems.headroom import Hosting
 from concur_store.models.solvers.run import Run
 
 from ..support.cases import case_of, series_of
+from ..support.rooms import outlook_of, studied
 from .test_security import meshed, twin_lines
 
 ROOMS = st.lists(st.floats(0, 1000), min_size=1, max_size=40).map(np.array)
 
 
 def room(case, *buses, movable=0.0, grid=None):
-    mw, limit = np.zeros(len(case)), np.zeros((len(case), 2))
-    for found in Hosting(case, grid or case.grid, False, Run()).rooms(buses, movable, Run()):
-        mw[found.rows], limit[found.rows] = found.mw, found.limit
-    return mw, limit.tolist()
+    sites = [case.grid.buses[bus].name for bus in buses]
+    (found,) = studied(case, grid, sites=sites, movable=movable)
+    return found.mw, np.column_stack([found.line, found.outage]).tolist()
+
+
+def headroom_mw(rooms, budget):
+    return outlook_of(rooms).headroom(Terms(budget)).cut.load_mw
 
 
 def test_by_hand():
     intact, secure = case_of(twin_lines()), case_of(twin_lines(), contingencies="all")
-    assert room(intact, 0) == (approx([600]), [[headroom.GENERATION, -1]])
+    assert room(intact, 0) == (approx([600]), [[GENERATION, -1]])
     assert room(intact, 1) == (approx([120 + 200 - 100]), [[0, -1]])
     assert room(secure, 2) == (approx([70 + 200 - 100]), [[0, 1]])
     assert room(secure, 0, 1)[0] == approx([340])
@@ -59,13 +64,13 @@ def test_a_bus_may_hang_on_a_dc_line():
 def test_room_that_nothing_limits_is_infinite():
     grid = twin_lines()
     grid = replace(grid, units=(replace(grid.units[0], max_mw=np.inf), grid.units[1]))
-    assert room(case_of(grid), 0, grid=grid) == ([np.inf], [[headroom.NOTHING, -1]])
+    assert room(case_of(grid), 0, grid=grid) == ([np.inf], [[NOTHING, -1]])
     assert room(case_of(grid), 1, grid=grid)[0] == approx([220])
-    assert headroom.headroom_mw(np.array([np.inf, 5]), 0.25) == approx(10)
-    assert headroom.headroom_mw(np.array([np.inf, 5]), 0.5) == np.inf
+    assert headroom_mw(np.array([np.inf, 5]), 0.25) == approx(10)
+    assert headroom_mw(np.array([np.inf, 5]), 0.5) == np.inf
 
 
-def test_no_bus_sheds_more_than_it_had_to():
+def test_the_grid_sheds_no_more_than_it_had_to():
     case = case_of(twin_lines(), series_of(load={"B": [100, 400]}))
     assert (room(case, 0)[0], room(case, 1)[0]) == (approx([600, 380]), approx([220, 0]))
 
@@ -86,26 +91,41 @@ def test_dispatch_serves_the_room_and_no_more_and_room_is_ordered(seed):
 
 @given(ROOMS, st.floats(0.001, 0.5), st.floats(0, 0.4))
 def test_headroom_spends_its_budget_exactly_and_grows_with_it(rooms, budget, more):
-    mw = headroom.headroom_mw(rooms, budget)
+    mw = headroom_mw(rooms, budget)
     assert (mw - rooms).clip(0).sum() == approx(budget * mw * len(rooms), abs=1e-6)
-    assert rooms.min() - 1e-9 <= mw <= headroom.headroom_mw(rooms, budget + more) + 1e-9
+    assert rooms.min() - 1e-9 <= mw <= headroom_mw(rooms, budget + more) + 1e-9
 
 
 @given(ROOMS, st.floats(0, 200), st.floats(0, 800), st.floats(0.5, 1))
 def test_a_battery_agrees_with_its_simulation_and_a_bigger_one_never_does_worse(rooms, power, energy, efficiency):
     def is_cut(load, power, energy):
-        level = energy
-        for mw in rooms:
-            level = min(energy, level + (min(mw - load, power) * efficiency if mw > load else (mw - load) / efficiency))
-            if level < -1e-6 or load - mw > power + 1e-6:
-                return True
-        return False
+        """Run the hours twice. The second time must end as full as it began."""
+        level, ends = energy, []
+        for _ in range(2):
+            for mw in rooms:
+                change = min(mw - load, power) * efficiency if mw > load else (mw - load) / efficiency
+                level = min(energy, level + change)
+                if level < -1e-4 or load - mw > power + 1e-4:
+                    return True
+            ends.append(level)
+        return ends[1] < ends[0] - 1e-4
 
-    mw = headroom.with_battery_mw(rooms, power, energy, efficiency)
+    outlook = outlook_of(rooms)
+    mw = battery.with_battery_mw(outlook, power, energy, efficiency)
     assert (is_cut(mw, power, energy), is_cut(mw + 0.01, power, energy)) == (False, True)
-    assert mw <= headroom.with_battery_mw(rooms, power + 10, energy + 10, efficiency) + 1e-6
-    least_mw, least_mwh = headroom.least_battery(rooms, load := rooms.min() + 50, efficiency)
-    assert (is_cut(load, least_mw, least_mwh), is_cut(load, least_mw, least_mwh - 0.01)) == (False, True)
+    assert mw <= battery.with_battery_mw(outlook, power + 10, energy + 10, efficiency) + 1e-6
+    load = rooms.min() + 50
+    least = battery.least_battery(outlook, load, efficiency)
+    if least is None:
+        assert is_cut(load, 1e6, 1e6)
+    else:
+        assert (is_cut(load, *least), is_cut(load, least[0], least[1] - 0.01)) == (False, True)
+
+
+def test_a_battery_that_can_never_recharge_makes_nothing_firm():
+    outlook = outlook_of(np.full(24, 100.0))
+    assert battery.with_battery_mw(outlook, 100, 400, 0.92) == approx(100)
+    assert battery.least_battery(outlook, 110, 0.92) is None
 
 
 def test_a_profile_scales_the_grids_own_loads():

@@ -9,12 +9,14 @@ from sqlalchemy import (
     Date,
     Double,
     ForeignKeyConstraint,
+    Index,
     Integer,
     LargeBinary,
     PrimaryKeyConstraint,
     Table,
     Text,
     UniqueConstraint,
+    text,
 )
 from sqlalchemy.dialects.postgresql import JSONB
 
@@ -83,6 +85,11 @@ dataset_version = Table(
     *digest("sources_sha256"),
     reference("appended_to", "dataset_version.id", optional=True),
     flag("keeps_previous"),
+    # The first and last of the hours that a series has changed or dropped. Null stands for any.
+    moment("changed_from", optional=True),
+    moment("changed_to", optional=True),
+    *digest("files_sha256", optional=True),
+    Index("dataset_version_changes", "kind", "name", "version", postgresql_where=text("NOT keeps_previous")),
     now("created_at"),
     words("created_by"),
     now("stored_at"),
@@ -130,7 +137,7 @@ line = _element(
     flag("dc"),
     *numbers("reactance_pu", "resistance_pu", "charging_pu", "tap", "phase_shift_deg"),
     *numbers("limit_mw", "min_mw", optional=True),
-    *numbers("emergency_limit_mw", optional=True),
+    Column("emergency_limit_mw", Double),
     flag("contingency"),
     flag("monitored"),
     _names_a("from_bus", "bus"),

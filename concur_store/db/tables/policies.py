@@ -134,6 +134,7 @@ decision = Table(
     Column("precedents", ARRAY(DateTime(timezone=True))),
     Column("precedent_weights", ARRAY(Double)),
     *digest("request_key", optional=True),
+    words("requested_checks", optional=True),
     # The version of the limits that it obeyed, and what they were by site, if any applied. Unserved work is by user.
     words("limits", optional=True),
     *digest("limits_sha256", optional=True),

@@ -31,10 +31,27 @@ def _canonical(value: Any) -> Any:
         return value.astimezone(UTC).isoformat()
     if isinstance(value, date):
         return value.isoformat()
+    if isinstance(value, GrowingArray):
+        return {"shape": value.shape, "sha256": value.digest.hexdigest()}
     if dataclasses.is_dataclass(value):
         return {name: _canonical(item) for name, item in stated_fields(value).items()}
     numbers = (value + 0.0).astype("<f8", order="C")
     return {"shape": list(numbers.shape), "sha256": hashlib.sha256(numbers.tobytes()).hexdigest()}
+
+
+class GrowingArray:
+    """Stands for an array in a hash, and takes more rows without reading the earlier ones again."""
+
+    def __init__(self) -> None:
+        self.shape = [0]
+        self.digest = hashlib.sha256()
+
+    def extended(self, rows: Any) -> "GrowingArray":
+        longer = GrowingArray()
+        longer.shape = [self.shape[0] + len(rows), *rows.shape[1:]]
+        longer.digest = self.digest.copy()
+        longer.digest.update((rows + 0.0).astype("<f8", order="C").tobytes())
+        return longer
 
 
 def stated_fields(instance: Any) -> dict[str, Any]:

@@ -7,7 +7,7 @@ from typing import Any
 
 from .errors import Fault, InvalidError, suggest
 
-_UNLIMITED = ("max_mw", math.inf)
+_UNLIMITED = (("max_mw", math.inf), ("emergency_limit_mw", math.inf))
 
 
 class Validation:
@@ -25,7 +25,7 @@ class Validation:
             seen.add(element.name)
             for field in dataclasses.fields(element):
                 value = getattr(element, field.name)
-                if isinstance(value, float) and not math.isfinite(value) and (field.name, value) != _UNLIMITED:
+                if isinstance(value, float) and not math.isfinite(value) and (field.name, value) not in _UNLIMITED:
                     subject.require(False, field.name, f"has {field.name} {value}, which is not a finite number")
             subjects.append(subject)
         return subjects

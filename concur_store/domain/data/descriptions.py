@@ -26,7 +26,7 @@ def size_of(data: Data) -> str:
         return f"{counted(len(data.sites), 'site')}, {counted(len(data.users), 'user')}"
     if isinstance(data, Limits):
         return f"{counted(len(data.orders), 'order')} for {counted(len(data.sites), 'site')}"
-    span = f"{data.times[0]:%Y-%m-%d} to {data.times[-1]:%Y-%m-%d}, {data.timezone}"
+    span = f"{data.span[0]:%Y-%m-%d} to {data.span[1]:%Y-%m-%d}, {data.timezone}"
     return f"{counted(len(data), 'hour')} ({span}), {counted(len(data.columns), 'column')}"
 
 

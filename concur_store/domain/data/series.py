@@ -5,6 +5,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from datetime import UTC, datetime, timedelta
 from functools import cached_property
+from typing import Any
 from zoneinfo import ZoneInfo, ZoneInfoNotFoundError, available_timezones
 
 import numpy as np
@@ -96,9 +97,7 @@ class Series(Content):
 
     @cached_property
     def sha256(self) -> str:
-        """Locations are matched whatever their letter case, so it counts only where it tells two apart."""
-        plain = [(quantity, folded(location)) for quantity, location in self.columns]
-        return sha256(stated_fields(self) | {"columns": plain if len(set(plain)) == len(plain) else self.columns})
+        return series_hash(stated_fields(self))
 
     def __len__(self) -> int:
         return len(self.values)
@@ -127,9 +126,27 @@ class Series(Content):
             return False
         return np.array_equal(self.values[first : first + len(earlier), columns], earlier.values)
 
+    def hours_changed(self, earlier: "Series") -> tuple[datetime, datetime]:
+        """The first and the last hour of the `earlier` series that this one changes or lacks. There must be one."""
+        first, rest = divmod(earlier.starts_at - self.starts_at, HOUR)
+        columns = [self.positions.get((quantity, folded(location)), -1) for quantity, location in earlier.columns]
+        changed = np.ones(len(earlier), dtype=bool)
+        if not rest and min(columns) >= 0 and self.timezone == earlier.timezone:
+            rows = np.arange(len(earlier)) + first
+            shared = (rows >= 0) & (rows < len(self))
+            changed[shared] = (self.values[rows[shared]][:, columns] != earlier.values[shared]).any(axis=1)
+        hours = np.flatnonzero(changed)
+        return earlier.starts_at + int(hours[0]) * HOUR, earlier.starts_at + int(hours[-1]) * HOUR
+
     def quantity(self, name: str) -> dict[str, Floats]:
         """The columns of one quantity, by location."""
         return {place: self.values[:, i] for i, (quantity, place) in enumerate(self.columns) if quantity == name}
+
+
+def series_hash(fields: Mapping[str, Any]) -> str:
+    """Locations are matched whatever their letter case, so it counts only where it tells two apart."""
+    plain = [(quantity, folded(location)) for quantity, location in fields["columns"]]
+    return sha256({**fields, "columns": plain if len(set(plain)) == len(plain) else fields["columns"]})
 
 
 def joined(named: Sequence[tuple[str, Series]], timezone: str | None = None) -> Series:

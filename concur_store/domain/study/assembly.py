@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 
 from ..basics.arguments import Argument
 from ..basics.arrays import Floats, Ints
-from ..basics.errors import InputError, some, suggest
+from ..basics.errors import InputError, InvalidError, some, suggest
 from ..basics.names import folded
 from ..data.emissions import with_carbon_price
 from ..data.fleet import Fleet
@@ -18,6 +18,7 @@ from ..data.limits import Limits
 from ..data.market import lacking_co2
 from ..data.ratings import with_ratings
 from ..data.series import CO2, UNIT_COST, Series
+from ..data.unit import Unit
 from .case import Case
 from .fleet_state import longest_delay
 from .scenario import Scenario
@@ -77,7 +78,7 @@ def build_case(
     case = replace(case, grid=_with_finite_limits(case))
     if scenario.carbon_price:
         priced = tuple(with_carbon_price(unit, scenario.carbon_price) for unit in case.grid.units)
-        case = replace(case, grid=replace(case.grid, units=priced))
+        case = replace(case, grid=_priced_grid(case.grid, priced, scenario.carbon_price))
     _require_room(case)
     return case
 
@@ -89,6 +90,18 @@ def rerated(scenario: Scenario, grid: Grid) -> Grid:
     mw = dict(scenario.rating)
     found = positions(mw, [each.name for each in grid.limited], f"{Argument('rating')} names", "line or interface")
     return with_ratings(grid, {position: mw[name] for name, position in found.items()})
+
+
+def _priced_grid(grid: Grid, units: tuple[Unit, ...], usd_per_t: float) -> Grid:
+    try:
+        return replace(grid, units=units)
+    except InvalidError as error:
+        names = some(dict.fromkeys(units[fault.index].name for fault in error.faults))
+        raise InputError(
+            f"At a carbon price of {usd_per_t:g} $/t, the cost of {names} is no longer convex: its CO2 curve bends "
+            f"down by more than its cost curve bends up. Lower {Argument('carbon_price')}, or give it a co2_t_per_mwh "
+            "in place of its CO2 curve."
+        ) from None
 
 
 def _with_hourly_costs(case: Case, costs: Floats) -> Case:

@@ -22,6 +22,7 @@ def read(
     loads: Path | None = None,
     start: date | None = None,
     contingencies: Path | None = None,
+    areas_are_zones: bool = False,
 ) -> Imported:
     """A grid and, from a change table of `loads`, a series whose first hour is 00:00 UTC on `start`."""
     dc_model = choice(dc_model, "DC model", ("matpower", "powermodels"))
@@ -29,6 +30,10 @@ def read(
         raise InputError(
             f"{Argument('loads')} and {Argument('start')} go together: "
             "a change table numbers its hours, and gives no date."
+        )
+    if areas_are_zones and loads is None:
+        raise InputError(
+            f"{Argument('areas_are_zones', True)} is about a change table, so it needs {Argument('loads')}."
         )
     file = open_file(path)
     case = CaseFile(file.name, syntax.parse(open_text(file, reading).read(), file.name), reading)
@@ -42,7 +47,9 @@ def read(
         data_sets = [DataSet(grid, (file, table), " ".join([data_sets[0].note, *reading.warnings[said:]]))]
     if loads and start:
         table = open_file(loads)
-        series = changes.hourly_loads(changes.read(table, reading), grid, case.bus_rows, start, reading)
+        areas = case.zone_rows if areas_are_zones else case.bus_rows
+        series = changes.hourly_loads(changes.read(table, reading), grid, areas, start, reading)
         note = f"Each label is an hour, from {start} 00:00 UTC. An area's load is shared as the case's own loads are."
+        note += " Its areas were taken for the case's zones." if areas_are_zones else ""
         data_sets.append(DataSet(series, (file, table), note))
     return Imported("matpower", data_sets, reading.warnings)

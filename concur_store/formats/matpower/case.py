@@ -59,6 +59,11 @@ class CaseFile:
         return [(_name(row[0]), row[6]) for _, row in self._rows("bus")]
 
     @property
+    def zone_rows(self) -> list[tuple[str, float]]:
+        """The same with each bus's zone."""
+        return [(_name(row[0]), row[10]) for _, row in self._rows("bus")]
+
+    @property
     def branch_rows(self) -> list[str]:
         """The name of each row of mpc.branch, whether or not it is in service."""
         return line_names([(_name(row[0]), _name(row[1])) for _, row in self._rows("branch")])

@@ -9,7 +9,8 @@ from typing import NamedTuple
 import numpy as np
 
 from ...domain.basics.arguments import Argument
-from ...domain.basics.errors import InputError
+from ...domain.basics.arrays import Floats, Ints
+from ...domain.basics.errors import InputError, some
 from ...domain.basics.source import SourceFile
 from ...domain.data.grid import Grid
 from ...domain.data.series import MOST_VALUES, Series
@@ -64,7 +65,10 @@ def read(file: SourceFile, reading: Reading) -> list[Change]:
 def hourly_loads(
     changes: Sequence[Change], grid: Grid, bus_rows: Sequence[tuple[str, float]], start: date, reading: Reading
 ) -> Series:
-    """Apply each label's changes to the case's own loads, as one hour. Labels must count up one by one."""
+    """Apply each label's changes to the case's own loads, as one hour. Labels must count up one by one.
+
+    As in MATPOWER's scale_load, a total counts the dispatchable loads too, at their nominal size.
+    """
     labels = sorted({change.label for change in changes})
     skipped = [label for label, before in zip(labels[1:], labels, strict=False) if label != before + 1]
     if skipped:
@@ -78,23 +82,41 @@ def hourly_loads(
             members[group] += [grid.bus_index[name]] if name in grid.bus_index else []
     groups = {group: np.array(buses, dtype=int) for group, buses in members.items()}
     loads = np.tile([bus.load_mw for bus in grid.buses], (len(labels), 1)).astype(float)
+    nominal = np.zeros(len(grid.buses))
+    for unit in grid.units:
+        nominal[grid.bus_index[unit.bus]] -= unit.min_mw if unit.min_mw < 0 == unit.max_mw else 0
+    dispatchable: dict[float, Floats] = defaultdict(nominal.copy)
     for change in changes:
         buses = groups.get((change.table, change.row))
-        hour = loads[int(change.label - labels[0])]
         fault = _fault(change, buses is not None)
+        if not fault and buses is not None:
+            own = dispatchable[change.label] if nominal.any() else nominal
+            fault = _scale(change, buses, loads[int(change.label - labels[0])], own)
         if fault:
             reading.problem(f"{change.place}: {fault}.")
-            continue
-        total = hour[buses].sum()
-        if change.kind == CONSTANTS["CT_REL"]:
-            hour[buses] *= change.value
-        elif total:
-            hour[buses] *= (change.value + total * (change.kind == CONSTANTS["CT_ADD"])) / total
-        elif change.value:
-            reading.problem(f"{change.place}: there is no load there to scale to {change.value:g} MW.")
     reading.stop_on_problems()
+    scaled = [f"{label:g}" for label, own in dispatchable.items() if not np.allclose(own, nominal)]
+    if scaled:
+        reading.warn(f"The labels {some(scaled)} scale dispatchable loads too. Here those keep their size in the case.")
     columns = {("load", bus.name): loads[:, index] for index, bus in enumerate(grid.buses) if bus.load_mw}
     return Series.of("UTC", datetime(start.year, start.month, start.day, tzinfo=UTC), columns)
+
+
+def _scale(change: Change, buses: Ints, fixed: Floats, dispatchable: Floats) -> str:
+    """Scale one hour's loads at some buses. Returns what is wrong, if that cannot be done."""
+    scales_both = abs(change.column) in (CONSTANTS["CT_LOAD_ALL_PQ"], CONSTANTS["CT_LOAD_ALL_P"])
+    total = fixed[buses].sum() + dispatchable[buses].sum()
+    scalable = total if scales_both else fixed[buses].sum()
+    rise = change.value if change.kind == CONSTANTS["CT_ADD"] else change.value - total
+    if change.kind == CONSTANTS["CT_REL"]:
+        factor = change.value
+    elif scalable:
+        factor = (change.value + total * (change.kind == CONSTANTS["CT_ADD"]) - (total - scalable)) / scalable
+    else:
+        return f"there is no load there to scale to {change.value:g} MW" if rise else ""
+    fixed[buses] *= factor
+    dispatchable[buses] *= factor if scales_both else 1
+    return ""
 
 
 def _fault(change: Change, known: bool) -> str:
@@ -102,8 +124,12 @@ def _fault(change: Change, known: bool) -> str:
         return f"{Argument('loads')} takes only changes to fixed loads, by CT_TAREALOAD or CT_TLOAD"
     if change.kind not in (1, 2, 3):
         return "the kind of change must be CT_REP, CT_REL or CT_ADD"
-    noun = "area" if change.table == CONSTANTS["CT_TAREALOAD"] else "row of buses numbered"
-    return "" if known else f"the case has no {noun} {change.row:g}"
+    if known:
+        return ""
+    if change.table == CONSTANTS["CT_TLOAD"]:
+        return f"the case has no row of buses numbered {change.row:g}"
+    option = Argument("areas_are_zones", True)
+    return f"the case has no area {change.row:g}. A table whose areas are the case's zones needs {option}"
 
 
 def outages(

@@ -9,7 +9,7 @@ _TONNES = {"g": 1e-6, "kg": 1e-3, "lb": 0.45359237e-3, "lbs": 0.45359237e-3, "t"
 _MWH = {"kwh": 1e-3, "mwh": 1.0}
 _UNIT = re.compile(
     r"(?i)[(\[]?(?<![a-z])(k?g|lbs?|t|tonnes?)[ _]?(?:co[2₂][ _-]?(?:eq?\.?)?)?"
-    r"[ _]?(?:/|per)[ _]?([kM]Wh)(?![a-z])[)\]]?"
+    r"[ _]?(?:/|per|[ _])[ _]?([kM]Wh)(?![a-z])[)\]]?"
 )
 _SUBJECT = re.compile(r"(?i)carbon|co[2₂]|emission|moer")
 _DIRECT = re.compile(r"(?i)direct")

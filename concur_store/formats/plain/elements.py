@@ -11,7 +11,6 @@ from ...domain.basics.source import SourceFile
 from ...domain.data.series import UNITS
 from ..reading.context import Reading
 from ..reading.files import Source, open_all
-from ..reading.numbers import BLANKS
 from ..reading.sheets import SUFFIXES, Sheet, sheets
 from ..reading.table import Table, key
 from .headers import names
@@ -115,15 +114,13 @@ def read_elements(table: Table, shape: type[Element], kind: str, **given: Sequen
             if field.name in _LIMITS or "ramp" in field.name:
                 read = table.limits
             numbers = read(column, None if required else math.nan).tolist()
-            if field.default is None:  # No limit.
+            if field.default is None and field.name != "emergency_limit_mw":  # No limit, and not the normal one.
                 endless = -math.inf if field.name.startswith("min_") else math.inf
                 numbers = [math.nan if number == endless else number for number in numbers]
             if field.type in (int, int | None):
                 numbers = table.whole_numbers(column, numbers)
-            if not required and any(cell.strip().casefold() in BLANKS - {""} for cell in table.cells(column)):
-                table.reading.warn(
-                    f"{table.sheet.label}: where {field.name} is marked as missing, its default is used."
-                )
+            if not required:
+                table.warn_of_missing(column, field.name)
             values[field.name] = [field.default if math.isnan(number) else number for number in numbers]
     table.refuse_totals(values.get("name", ()))
     return tuple(shape(**dict(zip(values, row, strict=True))) for row in zip(*values.values(), strict=True))

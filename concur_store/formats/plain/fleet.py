@@ -76,6 +76,10 @@ def _in_mw(table: Table) -> dict[str, list[float | None]]:
             f"{table.sheet.label} leaves in doubt what a site can hold. Give either capacity and mw_per_unit, "
             "or it_capacity_mw and pue, or facility_capacity_mw and pue."
         )
+    for column in (_IT_MW, _FACILITY_MW, "pue", _PER_KW):
+        position = table.position(column)
+        if position is not None:
+            table.warn_of_missing(column, table.header[position])
     draws = table.numbers("pue|mw_per_unit", blank=1.0)
     given: dict[str, list[float | None]] = {}
     if table.has("pue"):

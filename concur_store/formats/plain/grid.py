@@ -138,6 +138,7 @@ def _lines(table: Table, buses: Sequence[str]) -> tuple[Line, ...]:
         if position is not None and re.match("rate[ab]", key(table.header[position])):  # There, 0 is no limit.
             limits = table.limits(names("lines", field), math.nan).tolist()
             columns[field] = [None if limit in (0, math.inf) or math.isnan(limit) else limit for limit in limits]
+            table.warn_of_missing(names("lines", field), field)
     return read_elements(table, Line, "lines", **columns)
 
 

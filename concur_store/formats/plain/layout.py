@@ -11,7 +11,7 @@ from ...domain.basics.settings import choice
 from ...domain.data.series import CO2, UNITS
 from ..reading.table import Table, key
 from ..reading.time_columns import position_of
-from . import carbon, quantities
+from . import carbon, quantities, units
 
 _LOCATION = "location|bus|user"
 # The finest first, where a table has several.
@@ -20,7 +20,6 @@ _PLACES = (
     "settlement location", "load area", "tac area name", "zone", "zone name", "load zone", "balancing authority",
     "respondent", "area", "region", "region id", "region code", "name", "node id", "pnode id",
 )  # fmt: skip
-_CURRENCIES = {"$": "USD", "€": "EUR", "£": "GBP"}
 _KIND = re.compile("type|item|variable|measure|metric")
 
 
@@ -185,6 +184,13 @@ def _long(
     quantity: str | None,
     choices: Choices,
 ) -> Layout:
+    for each in values:
+        if each.location:
+            raise InputError(
+                f'{table.sheet.label} gives each row\'s location in "{table.header[location]}", so '
+                f'{Argument("value_column")} cannot name "{each.location}". Choose one location\'s rows with '
+                f"{Argument('where')}, and name it with {Argument('location', each.location)}."
+            )
     if not values:
         names = [table.header[i] for i in numeric if _has_cells(table, i)]
         raise AmbiguousInputError(
@@ -216,7 +222,7 @@ def _long(
 def _checked(table: Table, layout: Layout) -> Layout:
     for each in layout.values:
         header = table.header[each.position]
-        check_unit(table, f'the column "{header}"', each.quantity, quantities.unit(header))
+        check_unit(table, f'the column "{header}"', each.quantity, units.of_header(header))
     return layout
 
 
@@ -225,10 +231,11 @@ def check_unit(table: Table, what: str, quantity: str | None, stated: str | None
     wanted = UNITS.get(quantity or "")
     if not wanted or stated is None or (quantity == CO2 and carbon.has_unit(what)):
         return
-    if wanted == "$/MWh" and stated.casefold().endswith("/mwh"):
-        sign = stated.partition("/")[0].upper()
-        table.reading.currencies[_CURRENCIES.get(sign, sign)] = f"{table.sheet.label}: {what} is in {stated}"
-    elif stated.casefold().removesuffix("h") != wanted.casefold():
+    currency, _, per = stated.partition("/")
+    if wanted == "$/MWh" and per == "MWh" and currency == currency.upper() and currency != "¢":
+        if currency:
+            table.reading.currencies[currency] = f"{table.sheet.label}: {what} is in {stated}"
+    elif stated.removesuffix("h") != wanted:
         raise InputError(f"{table.sheet.label}: {what} holds {quantity}, which is in {wanted}, and not in {stated}.")
 
 

@@ -5,7 +5,7 @@ from pathlib import Path
 from typing import Any
 
 from ...domain.basics.arguments import Argument
-from ...domain.basics.errors import InputError
+from ...domain.basics.errors import InputError, some
 from ...domain.basics.names import folded
 from ...domain.study.connection.room import Project
 from ..reading import frames
@@ -35,7 +35,8 @@ def given_projects(given: Any, reading: Reading) -> tuple[Project, ...]:
 
     table = read_table(file, reading, *(names("projects", column) for column in columns_of(Project)))
     projects = read_elements(table, Project, "projects")
-    table.warn_of_unread(columns_of(Project))
+    if table.unread():
+        reading.warn(f"{file.name}: these columns are not known ones, and were left out: {some(table.unread())}.")
     reading.stop_on_problems()
     seen = set()
     for row, project in enumerate(projects):

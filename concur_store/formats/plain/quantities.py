@@ -10,11 +10,10 @@ from . import carbon
 _UNIT = re.compile(r"(?i)[(\[（]\s*([kMG]Wh?|(?:[$€£]|[A-Z]{3})\s*/\s*[kM]Wh)\s*[)\]）]")
 _FILLER = {"actual", "total", "metered", "integrated", "hourly", "net", "usd", "per", "mw", "mwh", "da", "dam"}
 _FILLER |= {"day", "ahead", "dayahead", "settlement", "point", "spot", "rt", "real", "time", "realtime", "forecast"}
-_FILLER |= {"locational", "marginal"}
+_FILLER |= {"locational", "marginal", "eur", "gbp"}
 _WORDS = {"load": "load", "demand": "load", "consumption": "load", "generation": "generation"}
 _WORDS |= dict.fromkeys(("price", "lmp", "lbmp", "spp", "rrp"), "price")
 _KNOWN = re.compile("|".join(sorted(_FILLER | _WORDS.keys(), key=len, reverse=True)))
-_SPELLED = {"megawatthours": "MWh", "megawatts": "MW", "kilowatthours": "kWh", "kilowatts": "kW", "gigawatts": "GW"}
 REAL_TIME = re.compile(r"(?i)(?<![a-z])(rt|rtm|rtd|rtpd|rtbm|rtlmp|hasp|fmm|sced|real[\W_]?time)(?![a-z])")
 DAY_AHEAD = re.compile(r"(?i)(?<![a-z])(da|dam|dalmp|day[\W_]?ahead)(?![a-z])")
 
@@ -56,16 +55,6 @@ def mentioned(header: str) -> str | None:
 def described(header: str) -> str | None:
     """The quantity of a header that says nothing else: not a part of it, a place or an adjustment."""
     return by_name(header) or (mentioned(header) if set(_words(header)) <= _FILLER | _WORDS.keys() else None)
-
-
-def unit(header: str) -> str | None:
-    stated = _UNIT.search(header) or re.search(r"(?i)[_ ]([kG]Wh?|MWh?)$(?<!per.mwh)", header)
-    return stated[1].replace(" ", "") if stated else None
-
-
-def unit_in_cell(cell: str) -> str | None:
-    """The unit of power, energy or price that a cell names, such as kW or megawatthours."""
-    return _SPELLED.get(key(cell)) or (stated[1].replace(" ", "") if (stated := _UNIT.fullmatch(f"({cell})")) else None)
 
 
 def without_unit(header: str) -> str:

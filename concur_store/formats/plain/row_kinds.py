@@ -9,7 +9,7 @@ from ...domain.basics.errors import some
 from ..reading.hourly import Block, Column
 from ..reading.table import Table
 from ..reading.timeline import combined
-from . import markets, quantities
+from . import markets, quantities, units
 from .layout import Layout, Values, check_unit
 
 LEFT_OUT = -1
@@ -31,9 +31,7 @@ class RowKinds:
     def __init__(self, first: Table, shape: Layout, stated: bool) -> None:
         self._first, self._shape, self._stated = first, shape, stated
         unit = first.position("unit|units|value units|uom")
-        if unit is not None and (
-            unit == shape.location or not any(map(quantities.unit_in_cell, set(first.columns[unit])))
-        ):
+        if unit is not None and (unit == shape.location or not any(map(units.of_cell, set(first.columns[unit])))):
             unit = None
         positions = zip(_Kind._fields, (shape.location, shape.kind, markets.market_column(first), unit), strict=True)
         self._positions = {role: position for role, position in positions if position is not None}
@@ -56,8 +54,9 @@ class RowKinds:
         return self._codes.setdefault(row, len(self._codes))
 
     def hold_energy(self) -> Bools:
-        """For each code, whether its unit is MWh."""
-        return np.array([str(quantities.unit_in_cell(row.unit)).casefold() == "mwh" for row in self._codes], dtype=bool)
+        """For each code, whether its unit, or that in the name of its kind, is one of energy."""
+        stated = [units.of_cell(row.unit) or units.of_header(row.kind) for row in self._codes]
+        return np.array(list(map(units.is_energy, stated)), dtype=bool)
 
     def quantities_of(self, values: Values, step: int) -> list[str | None]:
         """For each code, what a column of values holds."""
@@ -73,10 +72,9 @@ class RowKinds:
                 stated = True
             else:
                 quantity = values.quantity
+            check_unit(self._first, f'the row of "{row.kind}"', quantity, units.of_header(row.kind))
             if row.unit and (len(self._shape.values) == 1 or self._shape.location is None):
-                check_unit(
-                    self._first, f'the row with the unit "{row.unit}"', quantity, quantities.unit_in_cell(row.unit)
-                )
+                check_unit(self._first, f'the row with the unit "{row.unit}"', quantity, units.of_cell(row.unit))
             found.append(
                 markets.price_in(self._first, header, row.market, step)
                 if quantity == "price" and not stated

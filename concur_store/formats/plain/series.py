@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Sequence
+from copy import deepcopy
 from dataclasses import replace
 from itertools import chain
 
@@ -17,7 +18,7 @@ from ..reading.hourly import Block, assemble
 from ..reading.sheets import SUFFIXES, sheets
 from ..reading.table import NoHeaderError, chunks, key, missing_from
 from ..reading.time_headers import time_header
-from . import daily_rows, prices, series_table
+from . import daily_rows, day_range, prices, series_table
 from .elements import is_series, table_name
 from .layout import Choices
 
@@ -27,6 +28,21 @@ def read(
 ) -> Imported:
     """Read the tables into one series. With a `stored` one, their hours are added to it."""
     choices = choices or Choices()
+    if stored:
+        reading.stored_until = int(stored.span[1].timestamp())
+    afresh = deepcopy(reading)
+    try:
+        return _read(sources, reading, choices, stored, trims=False)
+    except InputError:
+        if not (choices.first_day or choices.last_day):
+            raise
+    # Every row helps to tell a table's conventions. So those beyond the days are left out only if some row is at fault.
+    return _read(sources, afresh, choices, stored, trims=True)
+
+
+def _read(
+    sources: Sequence[Source], reading: Reading, choices: Choices, stored: Series | None, trims: bool
+) -> Imported:
     candidates = [
         (file, sheet)
         for file in open_all(sources, *SUFFIXES)
@@ -66,6 +82,11 @@ def read(
         zones.add(zone.key)
         # A table that names its own zone is on that clock, whichever the series keeps.
         own = time_zone(clock.zone) if clock.zone and not reading.timezone and not clock.clock else time_zone(timezone)
+        if trims:
+            tables = day_range.within(chain([first], tables), clock, (own, zone), choices.first_day, choices.last_day)
+            if (kept := next(tables, None)) is None:
+                continue
+            first = kept
         block, account = series_table.read(first, tables, clock, own, choices)
         block = currencies.in_dollars(block)
         if choices.location is not None:
@@ -75,7 +96,7 @@ def read(
         accounts.setdefault("; ".join(account), []).append(sheet.label)
         files[file.name] = file
     if not blocks:
-        raise InputError("No table has a column starts_at.")
+        raise InputError("No table has any values on these days." if trims else "No table has a column starts_at.")
     if len(zones) != 1:
         raise InputError(
             f"The series would be on several clocks: {some(sorted(zones))}. Give one {Argument('timezone')}."

@@ -15,15 +15,13 @@ from ...domain.basics.names import folded
 from ...domain.data.series import CO2, MOST_VALUES, UNITS
 from ..reading.clock import HOUR
 from ..reading.hourly import Block, Column
-from ..reading.means import hourly_means
+from ..reading.means import durations, hourly_means
 from ..reading.table import Table, key
 from ..reading.time_columns import TimeColumns, position_of
 from ..reading.timeline import Intervals, Timeline
-from . import carbon, layout, quantities
+from . import carbon, layout, quantities, units
 from .layout import Choices, Layout, Values
 from .row_kinds import LEFT_OUT, RowKinds
-
-_HOURS_IN_A_RUN = 23
 
 
 def wanted_rows(tables: Iterator[Table], choices: Choices) -> Iterator[Table]:
@@ -31,6 +29,7 @@ def wanted_rows(tables: Iterator[Table], choices: Choices) -> Iterator[Table]:
     seen: dict[str, dict[str, None]] = {name: {} for name in choices.where}
     found = False
     for table in tables:
+        _keep_data_records(table)
         for name, value in choices.where.items():
             codes, texts = table.coded(position_of(table, name, Argument("where")), required=False)
             seen[name] |= dict.fromkeys(texts[:20])
@@ -47,6 +46,14 @@ def wanted_rows(tables: Iterator[Table], choices: Choices) -> Iterator[Table]:
         )
 
 
+def _keep_data_records(table: Table) -> None:
+    """Some operators begin each row with a letter: H or I for a header, D for data, C or T for a remark."""
+    if table.header[0] in ("H", "I"):
+        codes, letters = table.coded(0, required=False)
+        if "D" in letters and set(letters) <= set("CDHIT"):
+            table.keep(np.flatnonzero(codes == letters.index("D")).tolist())
+
+
 def read(
     first: Table, rest: Iterator[Table], clock: TimeColumns, zone: tzinfo, choices: Choices
 ) -> tuple[Block, list[str]]:
@@ -59,12 +66,14 @@ def read(
         )
     timeline = Timeline(first, clock, zone, choices.stamps)
     columns = RowKinds(first, shape, bool(choices.quantity))
+    # A column that begins blank may turn out to hold remarks.
+    unproven = {each.position for each in shape.values if not any(map(str.strip, first.columns[each.position]))}
     pieces = [
         (
             np.arange(table.rows.start, table.rows.stop) if isinstance(table.rows, range) else np.array(table.rows),
             timeline.add(table),
             columns.add(table),
-            np.column_stack([table.numbers(each.position, math.nan) for each in shape.values]),
+            np.column_stack([_numbers(table, each, each.position in unproven) for each in shape.values]),
         )
         for table in chain([first], rest)
     ]
@@ -77,23 +86,21 @@ def read(
     if when.rows is not None:
         rows, places, values = (each[when.rows] for each in (rows, places, values))
     values, conversions = _in_tonnes(first, shape, values)
-    energy = _energy(first, shape, columns, places) if when.step < HOUR else None
-    if energy is not None:
-        first.reading.warn(f"{first.sheet.label}: values in MWh were added up within each hour.")
-        values = np.where(
-            energy, values * HOUR / (when.step if when.lengths is None else when.lengths[:, None]), values
-        )
+    energy = np.broadcast_to(_energy(first, shape, columns, places) if when.step < HOUR else False, values.shape)
+    if when.step < HOUR and energy.any():
+        first.reading.warn(f"{first.sheet.label}: values of energy, such as MWh, were added up within each hour.")
     if shape.location is None:
         shape = replace(shape, values=[_in_one_market(first, each, columns, when.step) for each in shape.values])
-        block, unused = _wide(first, shape, rows, when.starts, values, bool(choices.value_columns))
+        block, unused = _wide(first, shape, rows, when.starts, values, energy, bool(choices.value_columns))
     else:
         block = columns.long(rows, when.starts, places, values, when.step)
+        block = replace(block, is_energy=energy.ravel()) if when.step < HOUR else block
         unused = []
     left_out = [name for name in first.unread() if first.header.index(name) not in clock.all] + unused
     block = replace(block, advice=_advice(first, clock, shape))
     account = [when.description, _described(first, shape, block), *columns.account(), *conversions]
     if when.step < HOUR:
-        block = _in_hours(block, when, first, zone, energy is None)
+        block = _in_hours(block, when, first, zone)
         account.append(f"steps of {when.step / 60:g} minutes became hourly means, weighted by duration")
     account += [f"only rows where {name} is {value}" for name, value in choices.where.items()]
     if left_out:
@@ -101,6 +108,12 @@ def read(
         if not choices.value_columns and not unused:
             first.reading.warn(f"{first.sheet.label}: these columns were left out: {some(left_out)}.")
     return block, account
+
+
+def _numbers(table: Table, column: Values, may_be_remarks: bool) -> Floats:
+    if may_be_remarks and not column.stated and table.holds_remarks(column.position):
+        return np.full(len(table), np.nan)
+    return table.numbers(column.position, math.nan)
 
 
 def _in_tonnes(table: Table, shape: Layout, values: Floats) -> tuple[Floats, list[str]]:
@@ -114,14 +127,13 @@ def _in_tonnes(table: Table, shape: Layout, values: Floats) -> tuple[Floats, lis
     return values, list(dict.fromkeys(phrases))
 
 
-def _energy(table: Table, shape: Layout, kinds: RowKinds, codes: Ints) -> Bools | None:
-    """Which values are in MWh, if any are."""
-    headers = [table.header[each.position] for each in shape.values]
-    by_header = np.array([(quantities.unit(name) or key(name)).casefold() == "mwh" for name in headers])
+def _energy(table: Table, shape: Layout, kinds: RowKinds, codes: Ints) -> Bools:
+    """Which values are amounts of energy."""
+    by_header = np.array([units.is_energy(units.of_header(table.header[each.position])) for each in shape.values])
     by_kind = kinds.hold_energy()
     if not by_kind.any():
-        return by_header if by_header.any() else None
-    is_power = np.array([UNITS.get(each.quantity or "load") == "MW" for each in shape.values])
+        return by_header
+    is_power = np.array([UNITS.get(each.quantity or "load", "MW") == "MW" for each in shape.values])
     return np.asarray(by_header | (by_kind[codes, None] & is_power))
 
 
@@ -135,12 +147,12 @@ def _in_one_market(table: Table, values: Values, kinds: RowKinds, step: int) -> 
 
 
 def _wide(
-    table: Table, shape: Layout, rows: Ints, instants: Ints, values: Floats, chosen: bool
+    table: Table, shape: Layout, rows: Ints, instants: Ints, values: Floats, energy: Bools, chosen: bool
 ) -> tuple[Block, list[str]]:
     """The block, and the columns that it leaves out: empty ones, and a total of the others."""
     headers = [table.header[each.position] for each in shape.values]
     optional = np.array([not chosen and ":" not in name for name in headers])
-    dropped = dict.fromkeys(np.flatnonzero(optional & np.isnan(values).all(axis=0)).tolist(), "empty")
+    dropped = dict.fromkeys(np.flatnonzero(optional & np.isnan(values).all(axis=0)).tolist(), "empty of numbers")
     kept = [i for i in range(len(headers)) if i not in dropped]
     filled = values[:, kept] if dropped else values
     for place, i in enumerate(kept):
@@ -159,6 +171,7 @@ def _wide(
     own = [codes.setdefault((str(shape.values[i].quantity), str(shape.values[i].location)), len(codes)) for i in kept]
     values = values[:, kept] if dropped else values
     block = Block(table.sheet.label, list(codes), rows[:, None], instants[:, None], np.array(own, np.int64), values)
+    block = replace(block, is_energy=energy[:, kept]) if energy.any() else block
     return block, [f"{headers[i]} ({why})" for i, why in dropped.items()]
 
 
@@ -201,8 +214,8 @@ def _advice(table: Table, clock: TimeColumns, shape: Layout) -> str:
     return ""
 
 
-def _in_hours(block: Block, when: Intervals, table: Table, zone: tzinfo, may_mix: bool) -> Block:
-    """If steps `may_mix`, a day or more of readings an hour apart are whole hours, with none missing."""
+def _in_hours(block: Block, when: Intervals, table: Table, zone: tzinfo) -> Block:
+    """Hourly means of readings that cover parts of an hour."""
     step = when.step
     width = block.values.size // len(when.starts)
     if not 60 <= step <= HOUR // 2:
@@ -213,17 +226,16 @@ def _in_hours(block: Block, when: Intervals, table: Table, zone: tzinfo, may_mix
         between = np.diff(starts)
         if when.lengths is not None:
             return starts, starts + np.minimum(when.lengths[indices // width], np.r_[between, HOUR])
-        hourly = _in_long_runs(between == HOUR) & may_mix
-        between = np.where((between < 1.5 * step) | hourly, between, step)
+        held = durations(between, step)
         if when.ending:
-            return starts + step - np.r_[HOUR if hourly[:1].any() else step, between], starts + step
-        return starts, starts + np.r_[between, HOUR if hourly[-1:].any() else step]
+            return starts + step - held[:-1], starts + step
+        return starts, starts + held[1:]
 
     offset = datetime.fromtimestamp(int(when.starts[0]), zone).utcoffset()
     hours = hourly_means(block, spans, table.reading, offset=-int(offset.total_seconds() if offset else 0) % HOUR)
     whole = hours.filled().instants
     if not len(whole):
-        raise InputError(f"{block.label} has no whole hour of its {step / 60:g}-minute steps.")
+        raise InputError(f"{block.label} has no whole hour of its {step / 60:g}-minute steps. Import it once it has.")
     outside = np.unique(hours.instants[(hours.instants < whole.min()) | (hours.instants > whole.max())])
     if len(outside):
         incomplete = some(f"{datetime.fromtimestamp(hour, zone):%Y-%m-%d %H:%M}" for hour in outside.tolist())
@@ -231,8 +243,3 @@ def _in_hours(block: Block, when: Intervals, table: Table, zone: tzinfo, may_mix
             raise InputError(f"{block.label}: a gap: these hours lack some {step / 60:g}-minute steps: {incomplete}.")
         table.reading.warn(f"{block.label}: an incomplete hour at an end is a gap, and was left out: {incomplete}.")
     return hours
-
-
-def _in_long_runs(marked: Bools) -> Bools:
-    run = np.cumsum(~marked)
-    return np.asarray(marked & (np.bincount(run, marked)[run] >= _HOURS_IN_A_RUN))

@@ -10,8 +10,9 @@ from ...domain.basics.errors import InputError, InvalidError, some
 from ...domain.data.grid import Bus, Grid, Line
 from ...domain.data.unit import Unit
 from ..reading.context import Reading
+from .fields import unread_fields
 from .records import Raw, Row
-from .transformers import windings
+from .transformers import magnetising, windings
 
 _REFERENCE, _ISOLATED = 3, 4
 _NO_LIMIT = 9999
@@ -50,6 +51,8 @@ class RawCase:
             records = self._raw.sections.get(section)
             if records:
                 self._left_out[f"all {section}, which may change flows"].append(f"from {records[0][0].place}")
+        for what, place in unread_fields(self._raw):
+            self._left_out[what].append(place.rpartition(", ")[2])
         for what, names in self._left_out.items():
             self._reading.warn(f"{self._raw.name}: left out {what}: {some(names, 5)}.")
         try:
@@ -171,6 +174,9 @@ class RawCase:
         if normal >= _NO_LIMIT:
             self._left_out["ratings of 9999 MVA or more, which stand for none"].append(line.name)
             normal = emergency = 0
+        if emergency >= _NO_LIMIT:
+            self._left_out["ratings of 9999 MVA or more, which stand for none"].append(line.name)
+            emergency = math.inf if normal else 0
         if 0 < emergency < normal:
             self._left_out["emergency ratings that are below the normal ones"].append(f"{line.name} ({row.place})")
         if not line.dc:  # A DC line has no ratings: it comes with its limit.
@@ -215,6 +221,9 @@ class RawCase:
         sides = windings(record, buses, self._base_kv, self._raw)
         if any(side.has_correction for side in sides):
             self._left_out["the impedance correction of transformers"].append(name)
+        if status not in (0, 4):
+            core = magnetising(record, self._raw)
+            self._add_to_bus(buses[0], shunt_mw=core.real, shunt_mvar=core.imag)
         if len(sides) == 2:
             # The impedance lies between two ideal transformers. Moving the second one across scales it.
             one, other = sides

@@ -7,7 +7,9 @@ from dataclasses import dataclass
 
 from ...domain.basics.errors import InputError
 
-_FIELD = re.compile(r"""\s*(?:'([^']*)'|"([^"]*)"|([^\s,/]*))\s*(,?)""")
+# A name may hold an apostrophe, so a quote ends it only before a comma or, failing that, before any separator.
+_FIELD = re.compile(r"""\s*(?:'([^,]{0,40}?)'(?=\s*,)|'(.*?)'(?=[\s,/]|$)|"([^"]*)"|([^\s,/]*))\s*(,?)""")
+_BUS_RECORD = re.compile(r"""\s*\d+[\s,]+['"].*['"][\s,]+\d+\.?\d*[\s,]+[1-4]\b""")
 _LINES = {"transformers": 4, "two-terminal DC lines": 3, "VSC DC lines": 3}
 
 
@@ -95,6 +97,12 @@ def parse(text: str, name: str) -> Raw:
         raise InputError(f"{header.place}: the file {which}. Save it as one of the versions 30 to 35.")
     if header.number(0, 0):
         raise InputError(f"{header.place}: the file holds changes to another case (IC = 1), and not a whole case.")
+    for number, line in lines[1:3]:
+        if _BUS_RECORD.match(line):
+            raise InputError(
+                f"{name}, line {number}: this is a bus, where a title should be. A RAW file has two title lines after "
+                "its first, which may be empty. Add them."
+            )
     rows = [Row(f"{name}, line {number}", fields) for number, line in lines[3:] if (fields := split(line))]
     remaining = iter(rows)
     if version > 33 and rows and (rows[0].text(0) == "0" or not rows[0].text(0).isdigit()):

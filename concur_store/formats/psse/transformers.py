@@ -28,8 +28,6 @@ def windings(record: list[Row], buses: list[str], base_kv: Mapping[str, float], 
     if codes and not set(codes) <= {1, 2, 3}:
         raise InputError(f"{first.place}: CW and CZ must each be 1, 2 or 3.")
     between = [_impedance(impedances, 3 * i, codes[1], raw.base_mva) for i in range(1 if len(rows) == 2 else 3)]
-    if codes[1] != 1:  # These are on the nominal voltage of each pair's first winding.
-        between = [z * _nominal(row, base_kv[bus]) ** 2 for z, row, bus in zip(between, rows, buses, strict=False)]
     own = [*between, 0j] if len(rows) == 2 else [sum(between) / 2 - between[(i + 1) % 3] for i in range(3)]
     table = {34: 22, 35: 23}.get(raw.version, 13)
     return [
@@ -74,3 +72,14 @@ def _impedance(row: Row, first: int, code: float, base_mva: float) -> complex:
             raise InputError(f"{row.place}: the load loss is more than the impedance allows.")
         reactance = math.copysign(math.sqrt(reactance**2 - resistance**2), reactance)
     return complex(resistance, reactance) * base_mva / own_mva
+
+
+def magnetising(record: list[Row], raw: Raw) -> complex:
+    """What the core draws at the first winding's bus, as a shunt in MW and Mvar."""
+    first, impedances = record[:2]
+    real, imaginary = first.number(7, 0), first.number(8, 0)
+    if first.number(6, 1) == 1:
+        return complex(real, imaginary) * raw.base_mva
+    loss_mw = real / 1e6  # With CM = 2 these are the no-load loss in watts, and the exciting current.
+    apparent_mva = imaginary * impedances.number(2, raw.base_mva)
+    return complex(loss_mw, -math.sqrt(max(apparent_mva**2 - loss_mw**2, 0)))

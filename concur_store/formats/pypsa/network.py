@@ -2,6 +2,7 @@
 
 import csv
 import math
+import re
 from collections import defaultdict
 from collections.abc import Iterator
 from datetime import UTC, datetime
@@ -14,80 +15,18 @@ from ...domain.basics.arguments import Argument
 from ...domain.basics.arrays import Floats
 from ...domain.basics.errors import InputError, some
 from ...domain.data.battery import Battery
+from ...domain.data.emissions import co2_factor
 from ...domain.data.grid import Bus, Grid, Line
 from ...domain.data.series import UNIT_COST, Series
 from ...domain.data.unit import Unit, fuel_named
 from ..reading.clock import Stamps
 from ..reading.context import Reading
 from ..reading.located import located
+from .attributes import NEUTRAL, READ, is_accounted_for
 from .containers import Network
+from .element import Element
 
 _BASE_MVA, _LONGEST_HORIZON = 100.0, 168
-_NEUTRAL: dict[str, dict[str, float]] = {
-    "lines": {"v_ang_min": -math.inf, "v_ang_max": math.inf},
-    "transformers": {"v_ang_min": -math.inf, "v_ang_max": math.inf, "phase_shift_min": 0, "phase_shift_max": 0},
-    "generators": {"sign": 1, "p_set": math.nan, "p_init": math.nan, "e_sum_min": -math.inf, "e_sum_max": math.inf},
-    "links": {
-        "efficiency": 1, "marginal_cost": 0, "marginal_cost_quadratic": 0, "p_set": math.nan, "delay": 0,
-        "ramp_limit_up": math.nan, "ramp_limit_down": math.nan,
-    },
-    "storage_units": {
-        "sign": 1, "standing_loss": 0, "inflow": 0, "p_set": math.nan, "state_of_charge_set": math.nan,
-        "marginal_cost_quadratic": 0, "marginal_cost_storage": 0, "p_dispatch_set": math.nan, "p_store_set": math.nan,
-    },
-}  # fmt: skip
-
-
-class _Element:
-    """One row of a component's table."""
-
-    def __init__(self, network: Network, component: str, row: int, name: str) -> None:
-        self._network = network
-        self._component = component
-        self._table = network.tables[component]
-        self._row = row
-        self.name = name
-
-    def text(self, attribute: str) -> str:
-        return self._table.cells(attribute)[self._row].strip()
-
-    def flag(self, attribute: str, default: bool = False) -> bool:
-        text = self.text(attribute).casefold()
-        return text in ("true", "1", "1.0", "yes") if text else default
-
-    def hourly(self, attribute: str, default: float) -> Floats:
-        """Its values by snapshot, or one value for all."""
-        values = self._network.varying.get((self._component, attribute), {}).get(self.name)
-        if values is not None:
-            return values
-        text = self.text(attribute)
-        endless = text.casefold() in ("inf", "-inf")
-        return np.array(
-            [float(text) if endless else self._table.number(self._row, attribute, text, 0) if text else default]
-        )
-
-    def number(self, attribute: str, default: float = 0.0) -> float:
-        values = self.hourly(attribute, default)
-        if len(np.unique(values)) > 1:
-            self.refuse(f"{attribute} that varies in time")
-        return float(values[0]) if len(values) else default
-
-    def capacity(self, attribute: str) -> float:
-        """The solved one, where it was left to the optimiser."""
-        if not self.flag(f"{attribute}_extendable"):
-            return self.number(attribute)
-        if not any(self._table.numbers(f"{attribute}_opt", 0.0)) and not self._is_solved():
-            self.refuse(f"{attribute}_extendable, in an expansion problem that is not solved. Solve it in PyPSA first")
-        solved = self.number(f"{attribute}_opt")
-        if not solved:
-            self._network.unbuilt.append(self.name)
-        return solved
-
-    def _is_solved(self) -> bool:
-        return any(any(table.numbers("p_nom_opt|s_nom_opt", 0.0)) for table in self._network.tables.values())
-
-    def refuse(self, what: str) -> None:
-        self._network.refused.setdefault((self._table.sheet.label, what), []).append(self.name)
 
 
 class NetworkReader:
@@ -95,14 +34,15 @@ class NetworkReader:
         self._network, self._reading = network, reading
         self._starts_at, self._hours = self._snapshots()
         self._columns: dict[tuple[str, str], Floats] = defaultdict(lambda: np.zeros(self._hours))
+        self._bundles: list[str] = []
         self._buses = {bus.name: bus for bus in self._each("buses")}
 
-    def _each(self, component: str) -> Iterator[_Element]:
+    def _each(self, component: str) -> Iterator[Element]:
         table = self._network.tables.get(component)
         for row, name in enumerate(table.text("name") if table else ()):
-            element = _Element(self._network, component, row, name)
+            element = Element(self._network, component, row, name)
             if element.flag("active", True):
-                for attribute, neutral in _NEUTRAL.get(component, {}).items():
+                for attribute, neutral in NEUTRAL.get(component, {}).items():
                     values = element.hourly(attribute, neutral)
                     # Before version 1, PyPSA wrote a set point of 0 for none.
                     unset = (values == 0) & (attribute == "p_set" and self._network.version.startswith("0"))
@@ -150,12 +90,18 @@ class NetworkReader:
             strangers = [name for name in columns if name not in known]
             if strangers:
                 self._reading.problem(f"{component}-{attribute} names {some(strangers, 3)}, which {component} lacks.")
+        self._report_unknown_attributes()
         for component in ("stores", "processes", "global_constraints"):
             for element in self._each(component):
                 element.refuse(f"{component.replace('_', ' ')} are not modelled")
         for load in self._each("loads"):
             self._columns["load", self._bus(load, "bus").name] -= load.number("sign", -1) * load.hourly("p_set", 0)
         lines = tuple(self._lines())
+        if self._bundles:
+            self._reading.warn(
+                f"These have num_parallel above 1, and an outage takes all of their circuits at once: "
+                f"{some(self._bundles)}. For N-1, make each circuit a line of its own."
+            )
         units = tuple(self._units())
         batteries = tuple(self._batteries())
         for (label, what), names in self._network.refused.items():
@@ -175,10 +121,17 @@ class NetworkReader:
             )
             buses.append(Bus(name, float(self._columns.get(("load", name), np.zeros(1)).max()), **place))
         whole = self._hours <= _LONGEST_HORIZON
-        if not whole and (batteries or any(unit.may_idle for unit in units)):
+        has_ramps = any((unit.ramp_up_mw, unit.ramp_down_mw) != (None, None) for unit in units)
+        if not whole and (batteries or has_ramps or any(unit.may_idle for unit in units)):
             self._reading.warn(
                 "PyPSA solves all snapshots at once. Here uc solves a day at a time: "
                 f"give it {Argument('carry_state', True)}."
+            )
+        has_surplus = any(unit.min_mw > 0 or unit.cost_usd_per_mwh < 0 for unit in units) or has_ramps
+        has_surplus |= any(q == "renewable_min" or (values < 0).any() for (q, _), values in self._columns.items())
+        if has_surplus and any(each.charge_efficiency * each.discharge_efficiency < 1 for each in batteries):
+            self._reading.warn(
+                "PyPSA lets a storage unit burn surplus power, by charging and discharging at once. Here none does."
             )
         with located(self._reading, {}):
             grid = Grid(
@@ -186,7 +139,18 @@ class NetworkReader:
             )
         return grid, Series.of("UTC", self._starts_at, self._columns)
 
-    def _bus(self, element: _Element, attribute: str) -> _Element:
+    def _report_unknown_attributes(self) -> None:
+        network = self._network
+        given = [(component, name) for component, table in network.tables.items() for name in table.header if name]
+        unknown = [
+            f"{component}.{name}"
+            for component, name in (*given, *network.varying)
+            if component in READ and not is_accounted_for(component, name)
+        ]
+        if unknown:
+            self._reading.warn(f"These attributes are not those of PyPSA 1.4, and were left out: {some(unknown)}.")
+
+    def _bus(self, element: Element, attribute: str) -> Element:
         name = element.text(attribute)
         if name not in self._buses:
             raise InputError(f'"{element.name}" is at the bus "{name}", which the network does not have.')
@@ -211,9 +175,12 @@ class NetworkReader:
                     else self._branch(element, name, *ends, types if component == "lines" else None)
                 )
 
-    def _link(self, link: _Element, name: str, source: str, sink: str) -> Line:
-        if link.text("bus2") or link.flag("committable"):
-            link.refuse("links that are committable or have a third bus are not modelled")
+    def _link(self, link: Element, name: str, source: str, sink: str) -> Line:
+        if link.flag("committable"):
+            link.refuse("links that are committable are not modelled")
+        for port in link.attributes:
+            if re.fullmatch(r"bus\d+", port) and port not in ("bus0", "bus1"):
+                link.refuse(f"{port}: links with a third bus are not modelled")
         size = link.capacity("p_nom")
         least, most = (
             size * share if share else 0.0 for share in (link.number("p_min_pu"), link.number("p_max_pu", 1))
@@ -228,7 +195,7 @@ class NetworkReader:
         )
 
     def _branch(
-        self, branch: _Element, name: str, source: str, sink: str, line_types: dict[str, tuple[float, float]] | None
+        self, branch: Element, name: str, source: str, sink: str, line_types: dict[str, tuple[float, float]] | None
     ) -> Line:
         r = branch.number("r")
         x = branch.number("x")
@@ -249,67 +216,66 @@ class NetworkReader:
             if carrier != "DC":
                 self._reading.warn(f'Buses carry "{carrier}", and not AC. So flows divide by resistance, as in PyPSA.')
         taps = {"tap": branch.number("tap_ratio", 1), "phase_shift_deg": branch.number("phase_shift")}
-        physics: dict[str, Any] = {"resistance_pu": r * _BASE_MVA / base} | taps
+        physics: dict[str, Any] = {"resistance_pu": r * _BASE_MVA / base} | (taps if line_types is None else {})
+        if branch.number("num_parallel", 1) > 1:
+            self._bundles.append(name)
         return Line(name, source, sink, x * _BASE_MVA / base, None if limit == math.inf else limit, **physics)
 
     def _units(self) -> Iterator[Unit]:
-        """A generator that varies and costs nothing becomes renewable output at its bus."""
         co2 = {each.name: each.number("co2_emissions") for each in self._each("carriers") if each.text("co2_emissions")}
-        for unit in self._each("generators"):
-            size = unit.capacity("p_nom")
-            bus = self._bus(unit, "bus").name
-            committable = unit.flag("committable")
-            least, most = (
-                np.where(pu == 0, 0, pu * size) for pu in (unit.hourly("p_min_pu", 0), unit.hourly("p_max_pu", 1))
-            )
-            cost = unit.hourly("marginal_cost", 0)
-            has_hourly_cost = len(np.unique(cost)) > 1
-            rules: dict[str, Any] = {
-                "cost_usd_per_mwh": float(cost.mean()) if has_hourly_cost else unit.number("marginal_cost"),
-                "quadratic_usd_per_mw2h": unit.number("marginal_cost_quadratic"),
-            }
-            ramps = {"ramp_up_mw": "up", "ramp_down_mw": "down"} | (
-                {"startup_ramp_mw": "start_up", "shutdown_ramp_mw": "shut_down"} if committable else {}
-            )
-            shares = {field: unit.number(f"ramp_limit_{name}", math.nan) for field, name in ramps.items()}
-            rules |= {field: share * size for field, share in shares.items() if not math.isnan(share)}
-            if (
-                len(most) + len(least) > 2
-                and len(rules) == 2
-                and not any(rules.values())
-                and not has_hourly_cost
-                and not committable
-                and least.min() >= 0
-                and math.isfinite(size)
-            ):
-                self._columns["renewable", bus] += most
-                if least.any():
-                    self._columns["renewable_min", bus] += least
-                continue
-            if np.ptp(least):
-                unit.refuse("p_min_pu that varies in time, on a generator that has a cost")
-            if len(most) > 1 and np.ptp(most):
-                self._columns["availability", unit.name] += most
-            if has_hourly_cost:
-                self._columns[UNIT_COST, unit.name] += cost
-            carrier = unit.text("carrier")
-            if carrier in co2:
-                rules["co2_t_per_mwh"] = co2[carrier] / (unit.number("efficiency", 1) or 1)
-            rules |= _commitment(unit) if committable else {"must_run": True}
-            yield Unit(unit.name, bus, float(most.max()), float(least[0]), fuel=fuel_named(carrier), **rules)
+        for generator in self._each("generators"):
+            unit = self._unit(generator, co2)
+            if unit:
+                yield unit
+
+    def _unit(self, generator: Element, co2: dict[str, float]) -> Unit | None:
+        """A generator that varies, and neither costs nor emits anything, becomes renewable output at its bus."""
+        size = generator.capacity("p_nom")
+        bus = self._bus(generator, "bus").name
+        least, most = (
+            np.where(pu == 0, 0, pu * size) for pu in (generator.hourly("p_min_pu", 0), generator.hourly("p_max_pu", 1))
+        )
+        cost = generator.hourly("marginal_cost", 0)
+        has_hourly_cost = len(np.unique(cost)) > 1
+        ramps = _ramps(generator, size, float(least[0]))
+        rules: dict[str, Any] = _commitment(generator, size) if generator.flag("committable") else {"must_run": True}
+        rules["cost_usd_per_mwh"] = float(cost.mean()) if has_hourly_cost else float(cost[0])
+        rules["quadratic_usd_per_mw2h"] = generator.number("marginal_cost_quadratic")
+        carrier = generator.text("carrier")
+        if carrier in co2:
+            rules["co2_t_per_mwh"] = co2[carrier] and co2[carrier] / (generator.number("efficiency", 1) or 1)
+        unit = Unit(generator.name, bus, float(most.max()), float(least[0]), fuel=fuel_named(carrier), **rules, **ramps)
+
+        is_free = not (cost.any() or unit.quadratic_usd_per_mw2h or co2_factor(unit))
+        has_no_rules = unit.must_run and not ramps and least.min() >= 0 and math.isfinite(size)
+        if len(most) + len(least) > 2 and is_free and has_no_rules:
+            self._columns["renewable", bus] += most
+            if least.any():
+                self._columns["renewable_min", bus] += least
+            return None
+        if np.ptp(least):
+            generator.refuse("p_min_pu that varies in time, on a generator that has a cost or emits")
+        elif unit.must_run and (most < least).any():
+            generator.refuse("p_max_pu below p_min_pu, on a generator that is not committable")
+        if len(most) > 1 and np.ptp(most):
+            self._columns["availability", unit.name] += most
+        if has_hourly_cost:
+            self._columns[UNIT_COST, unit.name] += cost
+        return unit
 
     def _batteries(self) -> Iterator[Battery]:
         for unit in self._each("storage_units"):
             size = unit.capacity("p_nom")
             cyclic = unit.flag("cyclic_state_of_charge")
             out = size * unit.number("p_max_pu", 1)
-            into = -size * unit.number("p_min_pu", -1)
+            into = -size * unit.number("p_min_pu", -1) + 0.0
+            storing = unit.number("efficiency_store", 1)
             yield Battery(
                 unit.name,
                 self._bus(unit, "bus").name,
                 out,
                 size * unit.number("max_hours", 1),
-                unit.number("efficiency_store", 1),
+                storing if into else storing or 1.0,  # One that cannot charge may give no efficiency for it.
                 unit.number("efficiency_dispatch", 1),
                 initial_mwh=None if cyclic else unit.number("state_of_charge_initial"),
                 final_mwh=None if cyclic else 0.0,
@@ -318,12 +284,35 @@ class NetworkReader:
             )
 
 
-def _commitment(unit: _Element) -> dict[str, Any]:
+def _ramps(generator: Element, size: float, min_mw: float) -> dict[str, Any]:
+    """PyPSA takes a limit that is not given for 100%, if the other one of its direction is."""
+    ramps = {}
+    for way, event, field in (("up", "start_up", "startup_ramp_mw"), ("down", "shut_down", "shutdown_ramp_mw")):
+        steady, at_event = (generator.number(f"ramp_limit_{name}", math.nan) for name in (way, event))
+        if not math.isnan(steady) or (min_mw < 0 and not math.isnan(at_event)):
+            ramps[f"ramp_{way}_mw"] = size * (1 if math.isnan(steady) else steady)
+        if not generator.flag("committable"):
+            continue
+        if not math.isnan(at_event):
+            ramps[field] = size * at_event
+        # PyPSA's constraint also holds across the opposite event, where it demands that much output.
+        if size * ((1 if math.isnan(at_event) else at_event) - steady) > min_mw + 1e-9:
+            generator.refuse(
+                f"ramp_limit_{event}, which is 1 by default, above ramp_limit_{way} plus p_min_pu. PyPSA then forces "
+                "a high output beside each start or stop, which is not modelled. Lower it"
+            )
+    return ramps
+
+
+def _commitment(unit: Element, size: float) -> dict[str, Any]:
     def hours(attribute: str, default: int = 0) -> int:
         return int(min(unit.number(attribute, default), 1e6))
 
+    if unit.number("p_nom_mod") not in (0, size):
+        unit.refuse("p_nom_mod: modules that are committed one by one are not modelled. Make each a generator")
+    if unit.number("p_min_pu") < 0:
+        unit.refuse("p_min_pu below 0, on a generator that is committable")
     startup = unit.number("start_up_cost")
-    on_before = hours("up_time_before", 1)
     return {
         "may_idle": True,
         "startup_costs": ((0, startup),) if startup else (),
@@ -331,5 +320,6 @@ def _commitment(unit: _Element) -> dict[str, Any]:
         "no_load_usd": unit.number("stand_by_cost"),
         "min_up_hours": hours("min_up_time"),
         "min_down_hours": hours("min_down_time"),
-        "initial_hours": on_before or -(hours("down_time_before") or max(hours("min_down_time"), 1)),
+        # As in PyPSA, time down outranks time up, which is 1 by default. With neither it has long been off.
+        "initial_hours": -hours("down_time_before") or hours("up_time_before", 1) or -max(hours("min_down_time"), 1),
     }

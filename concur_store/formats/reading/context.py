@@ -27,6 +27,10 @@ class Reading:
     ignore_columns: Sequence[str] = ()
     currencies: dict[str, str] = field(default_factory=dict, init=False)
     """Those that the table being read names, each with where it does so."""
+    stored_until: int | None = field(default=None, init=False)
+    """In an append: the start of the last hour that is stored, in seconds since 1970."""
+    stored_step: int | None = field(default=None, init=False)
+    """In an append: the seconds between the readings that came last, if they were parts of an hour."""
     conflicts: int = field(default=0, init=False)
     problems: list[str] = field(default_factory=list, init=False)
     _answers: tuple[Argument, ...] = field(default=(), init=False)

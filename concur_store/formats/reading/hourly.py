@@ -27,6 +27,8 @@ class Block:
     values: Floats
     advice: str = ""
     """What to do about rows that conflict."""
+    is_energy: Bools | bool = False
+    """Which values are amounts for their own period, and not rates. It matters only for parts of an hour."""
 
     @classmethod
     def of(cls, series: Series, label: str) -> "Block":
@@ -37,8 +39,14 @@ class Block:
     def flat(self) -> "Block":
         """With an entry in every array for each value."""
         rows, instants, codes = (np.broadcast_to(a, self.values.shape) for a in (self.rows, self.instants, self.codes))
+        is_energy = np.broadcast_to(self.is_energy, self.values.shape).ravel()
         return replace(
-            self, rows=rows.ravel(), instants=instants.ravel(), codes=codes.ravel(), values=self.values.ravel()
+            self,
+            rows=rows.ravel(),
+            instants=instants.ravel(),
+            codes=codes.ravel(),
+            values=self.values.ravel(),
+            is_energy=is_energy,
         )
 
     def only(self, wanted: Bools) -> "Block":

@@ -260,6 +260,11 @@ class Table:
             name for i, name in enumerate(self.header) if i not in self._asked and key(name) and any(self.columns[i])
         ]
 
+    def warn_of_missing(self, column: str, name: str) -> None:
+        """For a column whose blanks take a default: say so where a cell is marked as missing, as by n/a."""
+        if any(cell.strip().casefold() in numbers.BLANKS - {""} for cell in self.cells(column)):
+            self.reading.warn(f"{self.sheet.label}: where {name} is marked as missing, its default is used.")
+
     def warn_of_unread(self, known: Iterable[str] = ()) -> None:
         """Refuse, instead, a column of numbers that looks like a limit, a capacity or stored energy.
 

@@ -73,7 +73,7 @@ def time_header(header: str) -> TimeHeader:
     starts = re.search("start|begin|^(date)?hb$|from$", words)
     ends = re.search("(?<!cal)end|^(date)?he$|to$", words)
     side = "start" if starts else "end" if ends else None
-    counts_hours = bool(re.search("hour|hr|^h[eb]$|time$|period|start|end", words))
+    counts_hours = bool(re.search("hour|hr|^h[eb]$|time(from|to)?$|period|start|end", words))
     names_a_period = bool(re.search("interval|period|settlement|(market|trading|delivery|operating)hour", words))
     return TimeHeader(is_time, side, clock, counts_hours, other[1] if other else None, names_a_period)
 

@@ -180,7 +180,7 @@ class Timeline:
         moments = [self._stamps.moments[code] for code in stamp_of]
         early, late = (each[stamp_of] for each in self._stamps.readings(self._clock))
         lengths = self._lengths(moments)
-        step = _usual_step(early) if lengths is None else int(lengths.min())
+        step = _usual_step(early, self._reading.stored_step) if lengths is None else int(lengths.min())
         evidence = Evidence(self._columns, self._cells, moments, self._testimony, step, self._zone)
         ending = lengths is None and (
             self._side == "end" if self._side else evidence.marks_ends(f"{self._label}: {self._name}")
@@ -200,7 +200,7 @@ class Timeline:
         period = "hour" if step == HOUR else f"{step / 60:g} minutes" if lengths is None else "interval"
         clock = "with its own offset from UTC" if own else f"on the clock of {self._clock}"
         description = f"the time is {self._name}, the {'end' if ending else 'start'} of each {period}, {clock}"
-        starts = by_row_order(early, late, codes, keys)
+        starts = self._after_stored(by_row_order(early, late, codes, keys), early[codes], late[codes])
         if not filler and not doubled:
             return Intervals(starts, None if lengths is None else lengths[codes], step, ending, description)
 
@@ -209,6 +209,21 @@ class Timeline:
         again = np.flatnonzero(np.isin(codes, doubled))
         starts = np.r_[starts[kept], late[codes[again]]]
         return Intervals(starts, None, step, ending, f"{description}; {remark}", np.r_[kept, again])
+
+    def _after_stored(self, starts: Ints, early: Ints, late: Ints) -> Ints:
+        """An append may begin in the hour that autumn repeats. If the first pass is stored, it is the second."""
+        until, first = self._reading.stored_until, int(starts.argmin())
+        is_open = late[first] > early[first] and (starts == early).all()
+        if until is None or not is_open or until + HOUR <= early[first]:
+            return starts
+        shown = f"{datetime.fromtimestamp(int(early[first]), self._clock):%Y-%m-%d %H:%M}"
+        if until > late[first]:
+            raise InputError(f"{self._label}: {self._clock} shows {shown} twice. Give its offset from UTC.")
+        self._reading.warn(
+            f"{self._label}: {shown} is stored already, so this is taken for the second hour of that name. "
+            "To revise the first, give its offset from UTC."
+        )
+        return late
 
     def _on_24_rows(self, filler: list[datetime], doubled: list[datetime]) -> str:
         """Warn of what was done on the days that the clocks change, and return it in a phrase."""
@@ -276,9 +291,9 @@ def _whole_numbers(texts: Sequence[str]) -> Ints | None:
     return np.array([int(text) for text in texts]) if all(t.isdecimal() and len(t) < 5 for t in texts) else None
 
 
-def _usual_step(instants: Ints) -> int:
+def _usual_step(instants: Ints, otherwise: int | None) -> int:
     """The commonest time between stamps, if that is under an hour. Hours do not count beside many shorter steps."""
     steps, counts = np.unique(np.diff(np.unique(instants)).clip(max=HOUR), return_counts=True)
     if counts[steps < HOUR].max(initial=0) >= _MANY_STEPS:
         counts[steps == HOUR] = 0
-    return int(steps[counts == counts.max()].max()) if len(steps) else HOUR
+    return int(steps[counts == counts.max()].max()) if len(steps) else otherwise or HOUR

@@ -12,7 +12,7 @@ class Dispatch(SolvedKind[HourlyOptions]):
     """Dispatch each hour with no coordination."""
 
     name = "dispatch"
-    version = 2
+    version = 3
     method = "uncoordinated"
     options = HourlyOptions
     inputs = ("after",)

@@ -8,8 +8,8 @@ from sqlalchemy import Connection, func, select, text
 
 from ...db import results, rooms
 from ...db import tables as t
+from ...db.content import altered
 from ...db.rows import JobRow, PartRow
-from ...db.scenarios import altered
 from ...domain.basics.arguments import Argument
 from ...domain.basics.errors import InputError
 from ...domain.basics.hashing import sha256

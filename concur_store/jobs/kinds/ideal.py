@@ -10,7 +10,7 @@ class Ideal(SolvedKind[IdealOptions]):
     """Find the best shift between sites for each hour."""
 
     name = "ideal"
-    version = 2
+    version = 3
     method = "ideal"
     options = IdealOptions
     inputs = ("after",)

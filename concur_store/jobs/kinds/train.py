@@ -4,6 +4,7 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from datetime import date
 
+import numpy as np
 from sqlalchemy import Connection
 
 from ...db import policies
@@ -12,8 +13,10 @@ from ...db.content import rows_of
 from ...db.rows import JobRow, PartRow
 from ...domain.basics import settings
 from ...domain.basics.arguments import Argument
-from ...domain.basics.errors import InputError, counted
+from ...domain.basics.arrays import Bools
+from ...domain.basics.errors import InputError, counted, some
 from ...domain.policy.features import from_dispatch, has_history, random_split, unavailable
+from ...domain.policy.knowledge import Knowledge
 from ...domain.policy.shapes import shape_of
 from ...domain.study.case import Case
 from ...formats.container import Reader, Writer
@@ -29,6 +32,7 @@ from ..training_options import TrainingOptions
 
 _PAPERS_SIZE = 250
 _BYTES_PER_VALUE = 200
+_IDLE_SHARE = 0.05
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -66,6 +70,15 @@ class Train(SolvedKind[TrainOptions]):
                 f"With a lag of {counted(history, 'hour')}, no record has features: the series does not go back so far."
             )
         candidates = _up_to(case if known.all() else case.take(known), options.train_until)
+        idle = _nearly_idle(loaded.case, candidates, knowledge) & methods()[options.method].must_fit_every_hour
+        remarks = []
+        if idle.any():
+            hours = some(map(candidates.when, np.flatnonzero(idle).tolist()), 3)
+            remarks.append(
+                f"The fleet has next to no demand to shift for {hours}. "
+                "Such hours are left out of training, since a shift that fits them would be next to nothing."
+            )
+            candidates = candidates.take(~idle)
         options = _with_sample(options, len(candidates))
         if options.train_size is None:
             records = candidates.records
@@ -74,6 +87,7 @@ class Train(SolvedKind[TrainOptions]):
 
         cautions = [
             *hourly_cautions(request),
+            *remarks,
             *request.options.ignored_by(options, loaded),
             *unavailable(features, from_dispatch(case, loaded.observed, features), knowledge),
         ]
@@ -135,6 +149,15 @@ class Train(SolvedKind[TrainOptions]):
         policies.save(connection, job.id, policy, parts[0].records)
         if policies.read(connection, job.id)[0].sha256 != entry["policy"]["sha256"]:
             raise reader.altered(what)
+
+
+def _nearly_idle(whole: Case, candidates: Case, knowledge: Knowledge) -> Bools:
+    """The records whose demand, true or as it was known, is a small part of the usual."""
+    total = whole.demand.sum(axis=1)
+    lags = {0, *map(knowledge.lags.of, knowledge.demand_inputs)}
+    rows = np.searchsorted(whole.records, candidates.records)
+    least = np.min([total[(rows - lag).clip(0)] for lag in lags], axis=0)
+    return np.asarray(least < _IDLE_SHARE * np.median(least))
 
 
 def _up_to(case: Case, last: date | None) -> Case:

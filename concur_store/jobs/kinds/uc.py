@@ -56,7 +56,7 @@ DayOptions = TypeVar("DayOptions", bound=CommitmentOptions)
 class DayKind(SolvedKind[DayOptions]):
     """A kind whose parts each commit units for a day. If `coordinated`, the fleet shifts its load too."""
 
-    version = 2
+    version = 3
     by_day = True
     coordinated = False
 

@@ -152,11 +152,15 @@ def _running_cost(unit: Unit, share: Floats, output: Floats) -> Floats:
 
 def _idling_cost(unit: Unit, output: Floats) -> Floats:
     """The cheapest way to make `output`: by running all hour, or for part of it at a higher output."""
-    if not unit.cost_curve or unit.min_mw < 0 or unit.max_mw <= 0:
+    if (unit.may_idle and not unit.cost_curve) or unit.min_mw < 0 or unit.max_mw <= 0:
         return _cost_at(unit, output)
-    cost = np.where(output >= unit.min_mw, _cost_at(unit, output), np.inf)
-    for level in {unit.min_mw, unit.max_mw, *(mw for mw, _ in unit.cost_curve)}:
+    no_load = 0.0 if unit.may_idle else unit.no_load_usd if unit.cost_curve else max(unit.no_load_usd, 0)
+    levels = {unit.min_mw, unit.max_mw, *(mw for mw, _ in unit.cost_curve)}
+    if unit.quadratic_usd_per_mw2h:
+        levels.add((no_load / unit.quadratic_usd_per_mw2h) ** 0.5)
+    cost = np.where(output >= unit.min_mw, _cost_at(unit, output) + no_load, np.inf)
+    for level in levels:
         if level > 0 and unit.min_mw <= level <= unit.max_mw:
-            part_time = output / level * _cost_at(unit, np.array([level], dtype=float))
+            part_time = output / level * (_cost_at(unit, np.array([level], dtype=float)) + no_load)
             cost = np.where(output <= level, np.minimum(cost, part_time), cost)
-    return cost
+    return np.where(np.isinf(cost), _cost_at(unit, output), cost)

@@ -87,7 +87,7 @@ def hourly_unit_cost(case: Case, output: Floats) -> Floats:
 
 
 def no_load_cost(case: Case) -> Floats:
-    """What the units that are held on cost for being on. For one that may idle, that is a day-ahead matter."""
+    """What the units that are held on cost for being on. One that may idle pays any with its output."""
     units, running = _running(case)
     return running @ np.where(_idles(case.grid, case.scenario.units_may_idle), 0, units.no_load_usd)
 
@@ -113,10 +113,14 @@ def supply(grid: Grid, committed: bool, all_may_idle: bool = False) -> Supply:
     """The units' segments. Without commitments, one that may idle runs from zero on the convex envelope of its cost."""
     floors, segments = [], []
     for index, (unit, idle) in enumerate(zip(grid.units, _idles(grid, all_may_idle) & (not committed), strict=True)):
+        # For a unit whose own data lets it idle, the no-load cost is a day-ahead matter, as in the paper.
+        no_load_usd = 0.0 if unit.may_idle else unit.no_load_usd
         if unit.cost_curve:
-            points = _envelope(_curve(unit)) if idle else _curve(unit)
+            points = _envelope(_curve(unit), no_load_usd) if idle else _curve(unit)
             pieces = [(a[0], b[0] - a[0], (b[1] - a[1]) / (b[0] - a[0]), 0.0) for a, b in pairwise(points)]
             floor = points[0]
+        elif idle and not unit.may_idle and unit.min_mw >= 0 and unit.max_mw > 0:
+            pieces, floor = _polynomial_envelope(unit), (0.0, 0.0)
         else:
             least = min(unit.min_mw, 0) if idle else unit.min_mw
             linear, curvature = unit.cost_usd_per_mwh, unit.quadratic_usd_per_mw2h
@@ -142,9 +146,19 @@ def _curve(unit: Unit) -> list[tuple[float, float]]:
     return [point(mw) for mw in sorted({unit.min_mw, *inner, unit.max_mw})]
 
 
-def _envelope(points: list[tuple[float, float]]) -> list[tuple[float, float]]:
+def _envelope(points: list[tuple[float, float]], no_load_usd: float) -> list[tuple[float, float]]:
     """From the origin straight to the point of least average cost, then along the curve."""
     if points[0][0] < 0 or points[-1][0] <= 0:
         return points
+    points = [(mw, usd + no_load_usd) for mw, usd in points]
     best = min((point for point in points if point[0] > 0), key=lambda point: point[1] / point[0])
     return [(0.0, 0.0), *points[points.index(best) :]]
+
+
+def _polynomial_envelope(unit: Unit) -> list[tuple[float, float, float, float]]:
+    """The same for a cost of no_load + a·p + b·p², whose average is least at √(no_load/b), as segments."""
+    no_load, linear, curvature = max(unit.no_load_usd, 0), unit.cost_usd_per_mwh, unit.quadratic_usd_per_mw2h
+    best = float(np.clip(np.sqrt(no_load / curvature), unit.min_mw, unit.max_mw)) if curvature else unit.max_mw
+    straight = [(0.0, best, no_load / best + linear + curvature * best, 0.0)] if best else []
+    curved = [(best, unit.max_mw - best, linear + 2 * curvature * best, curvature)] if best < unit.max_mw else []
+    return straight + curved

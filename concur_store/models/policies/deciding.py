@@ -80,7 +80,7 @@ class Decider:
         guard: str = "project",
         grid_check: bool | None = None,
         ac_check: bool = False,
-        refuse_outside: float | None = None,
+        refuse_outside: float | str | None = None,
         fallback: bool = False,
         limits: Limits | Floats | None = None,
     ) -> list[Decision]:
@@ -96,7 +96,7 @@ class Decider:
             limits: Orders to obey, or the most MW for each site in every row.
         """
         guard = settings.choice(guard, "guard", GUARDS)
-        farthest = None if refuse_outside is None else settings.share(refuse_outside, Argument("refuse_outside"), 1000)
+        farthest = None if refuse_outside is None else settings.share(refuse_outside, Argument("refuse_outside"), 5)
         grid_check = self._grid_check(guard, grid_check, ac_check)
         hours = [self._hour(row, grid_check, farthest, limits) for row in self.read(rows, fallback)]
         decisions = []

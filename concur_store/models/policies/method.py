@@ -106,6 +106,7 @@ class Method(ABC):
         takes_features: Whether the user chooses its features.
         takes_epsilon: Whether a bound on its coefficients applies.
         reads_site_prices: Whether it takes its features to be the prices that its sites pay.
+        must_fit_every_hour: Whether its shift must be one that the fleet can serve in each training record.
         has_kkt_form: Whether `--formulation kkt` applies.
         uses_every_hour: Whether it trains on all records, and not on a sample, unless it is told otherwise.
     """
@@ -116,6 +117,7 @@ class Method(ABC):
     takes_features: ClassVar[bool] = True
     takes_epsilon: ClassVar[bool] = True
     reads_site_prices: ClassVar[bool] = False
+    must_fit_every_hour: ClassVar[bool] = False
     has_kkt_form: ClassVar[bool] = False
     uses_every_hour: ClassVar[bool] = False
 

@@ -7,14 +7,14 @@ from typing import Any
 import highspy
 import numpy as np
 
-from ...domain.basics.arrays import Floats
+from ...domain.basics.arrays import Floats, Ints
 from .backend import Answer
 from .mixed import Incumbent, MixedProgram, Report, Start
 from .program import Matrix, Program
 from .run import Run
 
 _Status = highspy.HighsModelStatus
-_SMALL_SEARCH, _QUICK_NODES = 2500, 200
+_SMALL_SEARCH, _QUICK_NODES, _MOST_PARTS = 2500, 200, 200
 # With few binaries the tree is small, and these cost several times what they save.
 _LEAN: dict[str, Any] = dict.fromkeys(
     (
@@ -121,15 +121,62 @@ def dive(
     """The best point that a short search finds with some columns fixed, trying each of `fixings`."""
     quick = _LEAN | {"mip_rel_gap": gap / 3, "mip_max_nodes": _QUICK_NODES}
     points = (
-        _branch(program.within(columns, values, values), run, quick, None, report).x for columns, values in fixings
+        _by_parts(program.within(columns, values, values), run, quick, None, report).x for columns, values in fixings
     )
     return min((x for x in points if x is not None), key=program.objective, default=None)
 
 
 def search(program: MixedProgram, run: Run, gap: float, start: Start | None, report: Report) -> Incumbent:
     """Branch and bound until the relative `gap` is proven."""
-    options = _LEAN if program.integer.sum() <= _SMALL_SEARCH else {}
-    return _branch(program, run, options | {"mip_rel_gap": gap}, start, report)
+    return _by_parts(program, run, {"mip_rel_gap": gap}, start, report)
+
+
+def _by_parts(
+    program: MixedProgram, run: Run, options: dict[str, Any], start: Start | None, report: Report | None
+) -> Incumbent:
+    """Search each independent part alone, as the hours of a day are when no rule of any unit ties them together.
+
+    One tree for all of them would be the product of theirs. They share the gap, and each passes on what it leaves.
+    """
+    parts = program.independent_parts()
+    if len(parts) < 3 or len(parts) > _MOST_PARTS:
+        return _branch(program, run, _for_size(program) | options, start, report)
+    parts = [columns for columns in parts if len(columns)]
+    pieces = [program.part(columns, with_empty_rows=not place) for place, columns in enumerate(parts)]
+    x = np.where(program.lower < program.upper, 0.0, program.lower)
+    relaxed = [relax(piece, run) for piece in pieces]
+    unsolved = next((each for each in relaxed if not each.finished), None)
+    if unsolved:
+        return unsolved._replace(x=None, bound=-np.inf)
+
+    bounds = [each.bound for each in relaxed]
+    constant = program.objective(x)
+    spare = options["mip_rel_gap"] * abs(constant + sum(bounds))
+    ending = relaxed[0]
+    for place, (columns, piece) in enumerate(zip(parts, pieces, strict=True)):
+        left = len(parts) - place
+        own = {
+            "mip_rel_gap": 0.0,
+            "mip_abs_gap": max(spare / left, 1e-6),
+            "time_limit": run.seconds_left / min(left, 2),
+        }
+        found = _branch(piece, run, _for_size(piece) | options | own, start and _start_in(start, columns))
+        bounds[place] = max(bounds[place], found.bound)
+        if found.x is None:
+            return found._replace(bound=constant + sum(bounds))
+        x[columns] = found.x
+        spare -= min(piece.objective(found.x) - bounds[place], own["mip_abs_gap"])
+        ending = ending if found.finished else found
+    return ending._replace(x=x, bound=constant + sum(bounds))
+
+
+def _for_size(program: MixedProgram) -> dict[str, Any]:
+    return _LEAN if program.integer.sum() <= _SMALL_SEARCH else {}
+
+
+def _start_in(start: Start, columns: Ints) -> Start:
+    own = np.isin(start[0], columns)
+    return np.searchsorted(columns, start[0][own]), start[1][own]
 
 
 def _branch(

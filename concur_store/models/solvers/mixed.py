@@ -61,6 +61,37 @@ class MixedProgram:
             self, matrix=matrix, row_lower=np.r_[self.row_lower, lower], row_upper=np.r_[self.row_upper, upper]
         )
 
+    def independent_parts(self) -> list[Ints]:
+        """The free columns, in groups that share no row. All that have no integer are one group, which comes first."""
+        from scipy.sparse.csgraph import connected_components
+
+        free = np.flatnonzero(self.lower < self.upper)
+        links = sparse.csc_array(self.matrix)[:, free]
+        _, group = connected_components(sparse.block_array([[None, links.T], [links, None]]), directed=False)
+        group = group[: len(free)]
+        searched = np.unique(group[self.integer[free]])
+        return [free[~np.isin(group, searched)], *(free[group == each] for each in searched)]
+
+    def part(self, columns: Ints, with_empty_rows: bool) -> "MixedProgram":
+        """The program of one of the `independent_parts`, with no constant. Empty rows are those of fixed columns."""
+        free = self.lower < self.upper
+        pattern = abs(sparse.csc_array(self.matrix))
+        is_own = pattern[:, columns].sum(axis=1) > 0
+        rows = np.flatnonzero(is_own | (with_empty_rows & (pattern @ free == 0)))
+        held = (self.matrix @ np.where(free, 0, self.lower))[rows]
+        return MixedProgram(
+            sparse.csc_array(self.matrix[:, columns][rows]),
+            self.row_lower[rows] - held,
+            self.row_upper[rows] - held,
+            self.linear[columns],
+            self.quadratic[columns],
+            self.lower[columns],
+            self.upper[columns],
+            constant=0.0,
+            integer=self.integer[columns],
+            exclusive=self.exclusive[:0],
+        )
+
     def continuous(self, priced: Ints) -> Program:
         """The convex program in standard form, whose first rows are the `priced` equations.
 

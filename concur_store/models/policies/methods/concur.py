@@ -11,6 +11,7 @@ from ..method import Fitted, Method, Training
 class Concur(Method):
     name = "concur"
     rank = 3
+    must_fit_every_hour = True
     has_kkt_form = True
 
     def fit(self, training: Training, run: Run) -> Fitted:
