@@ -2,24 +2,16 @@
 
 from itertools import groupby, islice
 from operator import itemgetter
-from typing import Any
 
 import click
 
-from concur_store.domain.study.ledger_lines import ASSUMPTIONS, caveats, lines_for, state_of
+from concur_store.domain.basics.figures import Figure
+from concur_store.domain.study.ledger_lines import ASSUMPTIONS, caveats
+from concur_store.domain.study.result_tables import headline, ledger, sample_title
 
 from .common import format_option, store
-from .output import Figure, Rows, cell, note, printable, show, table_lines
+from .output import Rows, cell, note, printable, show, table_lines
 
-_HEADLINE = {
-    "cost_usd": "mean cost",
-    "saving_usd": "mean saving",
-    "saving_share": "saved",
-    "captured_share": "captured",
-    "worse_share": "hours worse",
-    "fallbacks": "fallbacks",
-}
-_DAY_AHEAD = {"shed_mwh": "shed MWh", "fleet_bill_usd": "fleet's bill", "gap": "gap"}
 _OWN_BILLS = {
     "peak_mw": "peak MW",
     "energy_bill_usd": "energy bill",
@@ -32,7 +24,6 @@ _BILLS = _OWN_BILLS | {
     "uncoordinated_co2_t": "CO2, no shift",
     "saving_usd": "saving",
 }
-Row = dict[str, Any]
 
 
 def _factors(context: click.Context, parameter: click.Parameter, pairs: tuple[str, ...]) -> dict[str, str]:
@@ -94,12 +85,10 @@ def compare(
 def show_comparison(rows: Rows, brief: bool) -> None:
     for index, (_, group) in enumerate(groupby(rows.records(), lambda row: (row["scenario"], row["sample"]))):
         sample = list(group)
-        first = sample[0]
-        label = " (synthetic data)" if first["synthetic"] else ""
-        title = printable(f"{first['scenario']}{label}: {first['sample']}, $ per {first['per']}")
-        click.echo("\n".join(([""] if index else []) + [title, "", *table_lines(_headline(sample))]))
+        title = printable(sample_title(sample))
+        click.echo("\n".join(([""] if index else []) + [title, "", *table_lines(Rows.of(headline(sample)))]))
         if not brief:
-            click.echo("\n".join(["", *table_lines(_ledger(sample))]))
+            click.echo("\n".join(["", *table_lines(Rows.of(ledger(sample)))]))
         for row in sample:
             if row["error"]:
                 note(f"Job {row['job_id']} {row['status']}: {row['error']}")
@@ -161,26 +150,3 @@ def _show_limits(limits: Rows) -> None:
         )
         title = printable(f"{scenario}: {sample}, the limits that cost most (all with --limits)")
         click.echo("\n".join(["", title, "", *table_lines(table)]))
-
-
-def _headline(sample: list[Row]) -> Rows:
-    figures = _HEADLINE | (_DAY_AHEAD if sample[0]["per"] == "day" else {})
-    if sample[0]["market"]:
-        figures = {"bill_usd": "whole bill"} | {name: title for name, title in _HEADLINE.items() if name != "cost_usd"}
-    records = [
-        {name: row[name] for name in ("method", "policy", "lag", "guard", "ac_check")}
-        | {title: Figure(cell(name, row[name])) for name, title in figures.items()}
-        | {"job": row["job_id"], "status": state_of(row)}
-        for row in sample
-    ]
-    return Rows.of([{name: value for name, value in r.items() if any(o[name] for o in records)} for r in records])
-
-
-def _ledger(sample: list[Row]) -> Rows:
-    methods = [row["method"] for row in sample]
-    titles = [row["method"] + (f" (job {row['job_id']})" if methods.count(row["method"]) > 1 else "") for row in sample]
-    lines = [[title, *(Figure(cell(name, row[name])) for row in sample)] for name, title in lines_for(sample).items()]
-    states = [Figure(state_of(row) or "") for row in sample]
-    if any(states):
-        lines.insert(0, ["status", *states])
-    return Rows([f"ledger, per {sample[0]['per']}", *titles], lines)

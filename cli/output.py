@@ -12,13 +12,8 @@ from typing import Any
 
 import click
 
+from concur_store.domain.basics.figures import Figure, rounded
 from concur_store.domain.basics.spreadsheet import escape
-
-_SHARES = ("_share", "_rate", "captured_low", "captured_high", "penetration", "latency_loss", "curtailment")
-
-
-class Figure(str):
-    """A number that is already formatted, and is aligned as one."""
 
 
 @dataclass(frozen=True)
@@ -122,15 +117,7 @@ def cell(name: str, value: Any, exact: bool = False) -> str:
     if isinstance(value, bool):
         return "NOT OPTIMAL" if name == "optimal" and not value else "yes" if value else "no"
     if isinstance(value, float | Decimal):
-        if value == math.inf and name.endswith("_mw") and not exact:
-            return "unlimited"
-        if value == math.inf and name == "latency_loss":
-            return "none"
-        if name.endswith(_SHARES) or name == "gap":
-            return f"{round(float(value), 6) + 0:.{4 if name == 'gap' else 2}%}"
-        if name.endswith(("_usd", "_mw", "_mwh", "_t", "_seconds")):
-            return f"{round(float(value), 2) + 0:,.2f}"
-        return f"{float(value):.{12 if exact else 6}g}"
+        return f"{float(value):.12g}" if exact else rounded(name, value)
     if isinstance(value, datetime):
         # A deployment's time is shown whole, so that `audit --at` finds that deployment and not the one before.
         return value.isoformat(" ", "auto" if exact or name == "at" else "seconds")

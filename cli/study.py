@@ -7,14 +7,12 @@ from typing import Any
 import click
 
 from concur_store import JobError
-from concur_store.domain.study.ledger_lines import state_of
+from concur_store.domain.study.result_tables import study_caution, study_points
 
 from .common import Group, format_option, store
 from .compare import co2_option
 from .output import Rows, note, show
 from .progress import progress
-
-_FIGURES = ("cost_usd", "saving_share", "captured_share", "fallback_rate", "curtailment", "headroom_mw")
 
 
 @click.group(cls=Group)
@@ -51,21 +49,13 @@ def run(yes: bool, form: str, **given: Any) -> None:
 
 
 def _show_results(rows: Rows) -> None:
-    records = rows.records()
-    shown = [name for name in _FIGURES if any(record[name] is not None for record in records)]
-    if len({record["records"] for record in records} - {None}) > 1:
-        shown.insert(0, "records")
-        note("Warning: These means are over different records. Each row's saving is against its own baseline.")
-    table = [
-        record["settings"]
-        | {"method": record["method"], "job": record["job_id"]}
-        | {"status": state_of(record) or record["status"]}
-        | {"mean_cost_usd" if name == "cost_usd" else name: record[name] for name in shown}
-        for record in records
-    ]
-    if any(record["synthetic"] for record in records):
+    points = rows.records()
+    caution = study_caution(points)
+    if caution:
+        note(f"Warning: {caution}")
+    if any(point["synthetic"] for point in points):
         click.echo("Synthetic data.")
-    show(Rows.of(table), "table")
+    show(Rows.of(study_points(points)), "table")
 
 
 @study.command("list")

@@ -5,7 +5,7 @@ from sqlalchemy import Connection, text
 from ..domain.basics.errors import DatabaseError
 from . import locks
 
-HEAD = "0018"
+HEAD = "0019"
 """The newest migration. It is written out so that opening a store need not import Alembic."""
 
 _OLDEST_SERVER = 15

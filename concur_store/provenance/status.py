@@ -22,8 +22,10 @@ _RECENT = text("""
     SELECT id, at AS decided_at, starts_at, outcome, nullif(reason, '') AS reason, latency_loss
     FROM concur_data.decision WHERE deployment_id = :deployment ORDER BY id DESC LIMIT 5
 """)
-
-
+_SUPERSEDED = text("""
+    SELECT DISTINCT 'the ' || replace(role, 'observed', 'series') || ' ' || data_set || '@' || data_version
+    FROM concur.policy_data WHERE (policy, version) = (:policy, :version) AND superseded_by IS NOT NULL ORDER BY 1
+""")
 _SHORT = text("""
     SELECT id FROM (SELECT * FROM concur_data.decision WHERE deployment_id = :deployment ORDER BY id DESC LIMIT 168) d
     WHERE unserved IS NOT NULL OR (limit_mw IS NOT NULL AND EXISTS (
@@ -37,7 +39,8 @@ def status(connection: Connection, target: str, max_silence_hours: float | None 
     row = connection.execute(_STATUS, {"target": target}).one()
     problems = []
     if row.superseded_data:
-        problems.append(f"It rests on superseded data: {', '.join(row.superseded_data)}. See `concur redo`.")
+        superseded = connection.scalars(_SUPERSEDED, {"policy": row.policy, "version": row.version})
+        problems.append(f"It rests on superseded data: {', '.join(superseded)}. See `concur redo`.")
     if row.recent_fallbacks > MOST_FALLBACKS * row.recent_decisions:
         problems.append(f"The guard refused {row.recent_fallbacks} of its last {row.recent_decisions} decisions.")
     if row.recent_without_inputs > MOST_FALLBACKS * row.recent_decisions:

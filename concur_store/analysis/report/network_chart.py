@@ -14,6 +14,7 @@ from ...domain.basics.arrays import Floats
 from ...domain.data import layout
 from ...domain.study.case import Case
 from ...domain.study.solution import Solution
+from ..congestion import Congestion
 from .page import Chart
 from .style import ALARM, COLOURS
 
@@ -29,11 +30,7 @@ def network_chart(case: Case, before: Solution, after: Solution | None, method: 
     axes.set_aspect("equal", adjustable="datalim")
     axes.margins(0.12)
 
-    least, most = np.array([line.bounds_mw for line in grid.lines]).T
-    congested = (before.flow > most - 1e-3) | (before.flow < least + 1e-3)
-    for row, hour in enumerate(before.binding or ()):
-        congested[row, [line for line, *_ in hour if line < len(grid.lines)]] = True
-    congested = congested.mean(axis=0)
+    congested = Congestion.of(grid, before).hours_congested / len(before)
     shades = LinearSegmentedColormap.from_list("congestion", ["#f3c57a", ALARM, "#6e1c00"])
     ends = places[[[grid.bus_index[line.from_bus], grid.bus_index[line.to_bus]] for line in grid.lines]]
     small = len(grid.buses) <= _MOST_LABELLED

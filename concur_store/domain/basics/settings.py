@@ -3,7 +3,7 @@
 import math
 import re
 from collections.abc import Collection
-from datetime import UTC, date, datetime
+from datetime import UTC, date, datetime, tzinfo
 
 from .arguments import Argument
 from .errors import InputError, suggest
@@ -66,13 +66,14 @@ def day(value: object, what: str | Argument) -> date:
         raise InputError(f'{what} must be a date such as 2018-07-02, not "{value}".') from None
 
 
-def moment(value: object, what: str | Argument) -> datetime:
-    """An instant. One without an offset is on this machine's clock."""
+def moment(value: object, what: str | Argument, clock: tzinfo | None = None) -> datetime:
+    """An instant. One without an offset is on the given `clock`, or else on this machine's."""
     text = re.sub(r" UTC$", "Z", str(value).strip())
     if text == "now":
         return datetime.now(UTC)
     try:
-        return (value if isinstance(value, datetime) else datetime.fromisoformat(text)).astimezone(UTC)
+        given = value if isinstance(value, datetime) else datetime.fromisoformat(text)
+        return given.replace(tzinfo=given.tzinfo or clock).astimezone(UTC)
     except (ValueError, OverflowError):
         raise InputError(f'{what} must be a time such as 2026-07-02T17:00-04:00, not "{value}".') from None
 

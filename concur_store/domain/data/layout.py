@@ -9,6 +9,7 @@ from ..basics.arrays import Floats
 from .grid import Grid
 
 _PIVOTS, _ROUNDS = 120, 60
+_PARTING_ROUNDS = 300
 
 
 @lru_cache(maxsize=4)
@@ -22,6 +23,24 @@ def places(grid: Grid) -> Floats:
 
 def has_coordinates(grid: Grid) -> bool:
     return all(bus.latitude is not None and bus.longitude is not None for bus in grid.buses)
+
+
+def spread(points: Floats, apart: float) -> Floats:
+    """The points, moved a little so that no two are closer than `apart`, as far as the rounds allow."""
+    from scipy.spatial import KDTree
+
+    # Points in the very same place have no direction in which to part.
+    at = points + np.random.default_rng(0).normal(0, apart / 100, points.shape)
+    for _ in range(_PARTING_ROUNDS):
+        one, other = KDTree(at).query_pairs(apart, output_type="ndarray").T
+        if not len(one):
+            break
+        between = at[one] - at[other]
+        distance = np.linalg.norm(between, axis=1, keepdims=True)
+        push = between / distance * (1.1 * apart - distance) / 2
+        np.add.at(at, one, push)
+        np.add.at(at, other, -push)
+    return at
 
 
 def _by_distance(grid: Grid) -> Floats:

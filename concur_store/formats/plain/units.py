@@ -4,14 +4,14 @@ import re
 from functools import lru_cache
 
 _SIZES = {"k": "k", "kilo": "k", "m": "M", "mega": "M", "g": "G", "giga": "G", "t": "T", "tera": "T"}
-_POWER = r"(?<![a-z])(?:(?P<letter>[kmg]|t(?=wh))w|(?P<prefix>kilo|mega|giga|tera) ?watts?)(?P<hours>[ -]?h(?:ou)?rs?|h)?(?![a-z])"
+_WATTS = r"(?P<letter>[kmg]|t(?=wh))w|(?P<prefix>kilo|mega|giga|tera) ?watts?"
+_POWER = rf"(?<![a-z])(?:{_WATTS})(?P<hours>[ -]?h(?:ou)?rs?|h)?(?![a-z])"
 _CURRENCIES = {"$": "USD", "€": "EUR", "£": "GBP", "dollar": "USD", "dollars": "USD", "euro": "EUR", "euros": "EUR"}
 _CODES = "usd eur gbp aud cad nzd chf dkk nok sek pln czk huf jpy inr brl mxn cny krw sgd zar"
 _AMOUNT = rf"[$€£¢]|(?<![a-z])(?:{'|'.join(_CODES.split())}|dollars?|euros?|cents?|ct|pence|k?g|lbs?|t|tonnes?)"
-_UNIT = re.compile(
-    rf"(?i)(?:(?P<amount>{_AMOUNT}) ?(?:co[2₂] ?(?:eq?\.?)?)? ?(?:/|per)? ?|(?P<other>(?-i:[A-Z]{{3}}))? ?(?P<per>/|per) ?)?"
-    + _POWER
-)
+_KNOWN_PER = rf"(?P<amount>{_AMOUNT}) ?(?:co[2₂] ?(?:eq?\.?)?)? ?(?:/|per)? ?"
+_OTHER_PER = r"(?P<other>(?-i:[A-Z]{3}))? ?(?P<per>/|per) ?"
+_UNIT = re.compile(rf"(?i)(?:{_KNOWN_PER}|{_OTHER_PER})?{_POWER}")
 _BRACKETED = re.compile(r"[(\[（]([^)\]）]*)[)\]）]")
 _PRICED = re.compile(r"(?i)price|cost|lb?mp|tariff")
 

@@ -8,30 +8,30 @@ from fastapi.responses import RedirectResponse
 from fastapi.staticfiles import StaticFiles
 from starlette.exceptions import HTTPException
 
-from ...domain.basics.errors import ConcurError, DatabaseError, NotFoundError
+from ...domain.basics.errors import ConcurError
 from ...store import Store
-from . import access, catalogue_pages, job_pages, map_page, target_pages
+from . import access, data_pages, job_pages, map_page, scenario_pages, target_pages
 from .blocks import Page, Text
-from .visit import Visit, render
+from .visit import Visit, render, status_of
 
 _HEADERS = {
     "Content-Security-Policy": "default-src 'none'; script-src 'self'; style-src 'self'; img-src 'self'; "
     "connect-src 'self'; form-action 'self'; base-uri 'none'; frame-ancestors 'none'",
     "X-Content-Type-Options": "nosniff",
     "Referrer-Policy": "same-origin",
-    "Cache-Control": "no-cache",
+    "Cache-Control": "no-store",
 }
 _PAGES: dict[str, Callable[..., Page]] = {
     "/": job_pages.overview,
     "/jobs": job_pages.jobs,
     "/job/{name}": job_pages.job,
     "/job/{name}/map": map_page.grid_map,
-    "/data": catalogue_pages.data_sets,
-    "/data/{kind}/{name:path}": catalogue_pages.data_set,
-    "/scenarios": catalogue_pages.scenarios,
-    "/scenario/{name:path}": catalogue_pages.scenario,
-    "/studies": catalogue_pages.studies,
-    "/study/{name:path}": catalogue_pages.study,
+    "/data": data_pages.data_sets,
+    "/data/{kind}/{name:path}": data_pages.data_set,
+    "/scenarios": scenario_pages.scenarios,
+    "/scenario/{name:path}": scenario_pages.scenario,
+    "/studies": scenario_pages.studies,
+    "/study/{name:path}": scenario_pages.study,
     "/policies": target_pages.policies,
     "/policy/{name:path}": target_pages.policy,
     "/target/{name:path}": target_pages.target,
@@ -53,9 +53,8 @@ def mount(app: FastAPI, store: Store, token: str | None) -> None:
     @console.exception_handler(HTTPException)
     def explain(request: Request, error: Exception) -> Response:
         if isinstance(error, HTTPException):
-            return render(Page("There is no such page", [Text(error.detail)]), error.status_code)
-        status = 404 if isinstance(error, NotFoundError) else 503 if isinstance(error, DatabaseError) else 422
-        return render(Page("This cannot be shown", [Text(str(error))]), status)
+            return render(request, Page("There is no such page", [Text(error.detail)]), error.status_code)
+        return render(request, Page("This cannot be shown", [Text(str(error), "mistake")]), status_of(error))
 
     def serving(page: Callable[..., Page]) -> Callable[[Request], Response]:
         return lambda request: Visit(store, request).answer(page)

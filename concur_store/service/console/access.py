@@ -27,7 +27,9 @@ def _is_signed_in(request: Request, token: str) -> bool:
 
 def turn_away(request: Request, token: str | None) -> Response | None:
     path = request.url.path
-    if token and (_is_signed_in(request, token) or path == "/ui/sign-in" or path.startswith("/ui/static/")):
+    request.state.signed_in = bool(token and _is_signed_in(request, token))
+    is_open_to_all = path in ("/ui/sign-in", "/ui/sign-out") or path.startswith("/ui/static/")
+    if request.state.signed_in or (token and is_open_to_all):
         return None
     try:
         admit(request, token)
@@ -38,7 +40,7 @@ def turn_away(request: Request, token: str | None) -> Response | None:
             request.scope["raw_path"].decode("latin-1") + (f"?{request.url.query}" if request.url.query else ""),
             safe="",
         )
-        return render(_sign_in_page(f"/ui/sign-in?next={wanted}"), 401)
+        return render(request, _sign_in_page(f"/ui/sign-in?next={wanted}"), 401)
     return None
 
 
@@ -47,12 +49,29 @@ def _sign_in_page(action: str, complaint: str = "This console needs the service'
 
 
 def add_sign_in(console: FastAPI, token: str | None) -> None:
+    def wanted(next: str) -> str:
+        return next if next.startswith("/ui/") else "/ui/"
+
+    @console.get("/sign-in")
+    def sign_in_form(request: Request, next: str = "/ui/") -> Response:
+        if token is None or request.state.signed_in:
+            return RedirectResponse(wanted(next), 303)
+        return render(request, _sign_in_page(f"/ui/sign-in?next={quote(next, safe='')}"))
+
+    @console.post("/sign-out")
+    def sign_out() -> Response:
+        response = RedirectResponse("/ui/sign-in", 303)
+        response.delete_cookie(_COOKIE, path="/ui")
+        return response
+
     @console.post("/sign-in")
     async def sign_in(request: Request, next: str = "/ui/") -> Response:
         given = parse_qs((await body_of(request)).decode("latin-1")).get("token", [""])[0]
         if token is None or not hmac.compare_digest(given.encode(), token.encode()):
-            return render(_sign_in_page(f"/ui/sign-in?next={quote(next, safe='')}", "That is not the token."), 401)
-        response = RedirectResponse(next if next.startswith("/ui/") else "/ui/", 303)
+            return render(
+                request, _sign_in_page(f"/ui/sign-in?next={quote(next, safe='')}", "That is not the token."), 401
+            )
+        response = RedirectResponse(wanted(next), 303)
         session = _session(token, str(int(time.time()) + _SECONDS))
         secure = request.url.scheme == "https"
         response.set_cookie(_COOKIE, session, _SECONDS, path="/ui", httponly=True, samesite="lax", secure=secure)

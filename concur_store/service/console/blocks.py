@@ -3,89 +3,14 @@
 import json
 import math
 import shlex
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from datetime import datetime
-from decimal import Decimal
-from typing import Any, NamedTuple
-from urllib.parse import quote
+from typing import Any
 
-_LINKED = {
-    "job": "job",
-    "decision": "decision",
-    "scenario": "scenario",
-    "policy": "policy",
-    "target": "target",
-    "study": "study",
-}
-_LINKED |= {kind: f"data/{kind}" for kind in ("grid", "series", "fleet", "limits")} | {
-    "observed": "data/series",
-    "needs": "job",
-}
-_SHARES = ("share", "_rate", "penetration", "latency_loss", "curtailment")
+from .cells import Cell, cell, heading
 
-
-class Cell(NamedTuple):
-    """`style` is a class of the style sheet."""
-
-    text: str
-    href: str | None = None
-    style: str = ""
-
-
-def address(kind: str, name: object) -> str:
-    return f"/ui/{_LINKED[kind]}/{quote(str(name), safe='@')}"
-
-
-def cell(column: str, value: Any, row: Mapping[str, Any] | None = None) -> Cell:
-    """A value for reading. Its column's name says what it leads to, and how it is rounded."""
-    column = {
-        "data_set": str((row or {}).get("kind")),
-        "job_id": "job",
-        "settle_job_id": "job",
-        "metered_job_id": "job",
-    }.get(column, column)
-    if value is None:
-        return Cell("")
-    if column in _LINKED and isinstance(value, str | int):
-        return Cell(str(value), address(column, value))
-    if isinstance(value, bool):
-        return Cell("yes" if value else "no")
-    if isinstance(value, int | float | Decimal):
-        return Cell(_number(column, value), style="number")
-    if isinstance(value, datetime):
-        return Cell(f"{value:%Y-%m-%d %H:%M:%S %Z}".replace(":00 ", " "), style="time")
-    if isinstance(value, Mapping):
-        return Cell(", ".join(f"{name} {cell(name, item).text}" for name, item in value.items() if item is not None))
-    if isinstance(value, list | tuple):
-        return Cell(", ".join(cell(column, item).text for item in value))
-    if column.endswith("sha256"):
-        return Cell(value, style="hash")
-    return Cell(
-        str(value),
-        style=f"state {value}" if column in ("status", "outcome") else ("prose" if len(str(value)) > 40 else ""),
-    )
-
-
-def _number(column: str, value: float | Decimal) -> str:
-    if math.isinf(value):
-        return "none" if column == "latency_loss" else "unlimited"
-    if column.endswith(_SHARES) or column == "gap":
-        return f"{round(float(value), 6) + 0:.2%}"
-    if isinstance(value, int):
-        return f"{value:,}"
-    return (
-        f"{round(float(value), 2) + 0:,.2f}"
-        if column.endswith(("_usd", "_mw", "_mwh", "_seconds"))
-        else f"{float(value):,.6g}"
-    )
-
-
-def heading(column: str) -> str:
-    for suffix, unit in (("_usd_per_mwh", "$/MWh"), ("_usd", "$"), ("_mwh", "MWh"), ("_mw", "MW"), ("_seconds", "s")):
-        if column.endswith(suffix):
-            return f"{heading(column.removesuffix(suffix))}, {unit}"
-    return "SHA-256" if column == "sha256" else column.replace("_", " ").capitalize()
+OFTEN, SELDOM = 2, 10  # Seconds between refreshes.
 
 
 def command(*words: object) -> str:
@@ -96,6 +21,10 @@ def command(*words: object) -> str:
 class Text:
     text: str
     style: str = ""
+
+
+def cautions(texts: Iterable[str | None]) -> list[Text]:
+    return [Text(text, "caution") for text in texts if text]
 
 
 @dataclass(frozen=True)
@@ -109,9 +38,12 @@ class Facts:
     title: str = ""
 
     @property
-    def pairs(self) -> list[tuple[str, Cell]]:
+    def pairs(self) -> list[tuple[str, list[Cell]]]:
+        """Each item of a list is a cell of its own, which may lead somewhere."""
         return [
-            (heading(name), cell(name, value)) for name, value in self.values.items() if value not in (None, "", [], {})
+            (heading(name), [cell(name, item) for item in (value if isinstance(value, list) else [value])])
+            for name, value in self.values.items()
+            if value not in (None, "", [], {})
         ]
 
 
@@ -122,11 +54,14 @@ class Links:
 
 @dataclass(frozen=True)
 class Field:
+    """`options` are offered as one types."""
+
     name: str
     label: str
     value: str = ""
     kind: str = "text"
     hint: str = ""
+    options: Sequence[str] = ()
 
 
 @dataclass(frozen=True)
@@ -159,14 +94,21 @@ class Plot:
 
 @dataclass(frozen=True)
 class Listing:
-    """A table: the rows of a query on the views, or `rows` that were worked out. `key` names it in the address."""
+    """A table: the rows of a query on the views, or `rows` that are in hand, in their order.
+
+    Attributes:
+        key: Its name in the page's address.
+        order: The numbers of the query's columns to sort by, from 1, and negative for descending order.
+        leads: For some columns, the address that a value leads to.
+    """
 
     key: str
     title: str
     sql: str = ""
-    order: str = "1"
+    order: Sequence[int] = (1,)
     rows: Sequence[Mapping[str, Any]] = ()
     empty: str = "None."
+    leads: Mapping[str, Callable[[Any], str]] = field(default_factory=dict)
 
 
 @dataclass(frozen=True)
@@ -177,27 +119,49 @@ class Dot:
     colour: str
     title: str
     href: str
-    label: str = ""
+    style: str = ""
+
+
+@dataclass(frozen=True)
+class Stroke:
+    """A line of the grid that stands out. `path` is SVG path data."""
+
+    path: str
+    title: str
+    href: str
+    style: str
+
+
+@dataclass(frozen=True)
+class Label:
+    x: float
+    y: float
+    text: str
     style: str = ""
 
 
 @dataclass(frozen=True)
 class Map:
-    """`paths` are SVG path data by class of the style sheet, and `legend` has colours with their meanings."""
+    """`lines` is the SVG path data of all lines, and `legend` has colours with their meanings."""
 
     height: int
-    paths: Mapping[str, str]
+    lines: str
+    strokes: Sequence[Stroke]
     dots: Sequence[Dot]
+    labels: Sequence[Label]
     legend: Sequence[tuple[str, str]]
     caption: str
 
 
 @dataclass(frozen=True)
 class Node:
+    """A box in a graph. Its name is broken into `lines`."""
+
     x: int
     y: int
+    height: int
     kind: str
-    label: str
+    lines: Sequence[str]
     href: str
     style: str = ""
 
@@ -213,9 +177,9 @@ class Graph:
 
 @dataclass(frozen=True)
 class Page:
-    """`command` gives the same in a terminal. A `live` page refreshes itself."""
+    """`command` gives the same in a terminal. With `refresh_seconds`, the page keeps itself up to date."""
 
     title: str
     blocks: Sequence[Any] = field(default_factory=list)
     command: str = ""
-    live: bool = False
+    refresh_seconds: int | None = None

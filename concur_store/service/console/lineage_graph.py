@@ -1,16 +1,19 @@
 """What a policy rests on, as a graph in columns: from the target on the left to the source files on the right."""
 
+import textwrap
 from collections import defaultdict
 
 from ...db import catalogue, datasets
 from ...db.catalogue import label
 from ...db.rows import PolicyRow
 from ...provenance import lineage
-from .blocks import Graph, Node, address
+from .blocks import Graph, Node
+from .cells import address
 from .visit import Visit, quoted
 
-WIDTH, HEIGHT, _ACROSS, _DOWN = 158, 44, 192, 56
-_MOST_FILES, _MOST_LETTERS = 2, 21
+WIDTH, HEIGHT, _ACROSS = 158, 44, 192
+_LINE_HEIGHT, _GAP = 15, 12
+_MOST_FILES, _LETTERS_A_LINE = 2, 19
 
 
 def lineage_graph(visit: Visit, policy: PolicyRow, target: str | None) -> Graph:
@@ -21,11 +24,11 @@ def lineage_graph(visit: Visit, policy: PolicyRow, target: str | None) -> Graph:
     edges: list[tuple[object, object]] = []
 
     def add(key: object, column: int, kind: str, name: str, href: str, *parents: object, style: str = "") -> None:
-        short = name if len(name) <= _MOST_LETTERS else f"…{name[1 - _MOST_LETTERS :]}"
-        nodes[key] = Node(
-            _ACROSS * (column - (target is None)) + 1, _DOWN * filled[column] + 1, kind, short, href, style
-        )
-        filled[column] += 1
+        lines = textwrap.wrap(name, _LETTERS_A_LINE)
+        height = HEIGHT + _LINE_HEIGHT * (len(lines) - 1)
+        x = _ACROSS * (column - 1 if target is None else column) + 1
+        nodes[key] = Node(x, filled[column] + 1, height, kind, lines, href, style)
+        filled[column] += height + _GAP
         edges.extend((parent, key) for parent in parents if parent in nodes)
 
     if target is not None:
@@ -66,5 +69,5 @@ def lineage_graph(visit: Visit, policy: PolicyRow, target: str | None) -> Graph:
             f"{b.x} {b.y + HEIGHT // 2}"
         )
     width = max(node.x for node in nodes.values()) + WIDTH + 2
-    height = _DOWN * max(filled.values())
+    height = max(filled.values())
     return Graph(f"What {label(policy)} rests on", width, height, list(nodes.values()), paths)

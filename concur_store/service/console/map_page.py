@@ -1,217 +1,230 @@
-"""A job's results on the grid: prices, congestion, shifts or headroom, and the hours of any one bus."""
+"""A job's results on the grid: prices, congestion, shifts or headroom, and the hours of any bus or line."""
 
+from collections import defaultdict
 from datetime import datetime, timedelta
-from typing import Any, NamedTuple
+from typing import Any
 from urllib.parse import quote
 
-import numpy as np
-
-from ...db import catalogue, scenarios
+from ...analysis import congestion
+from ...analysis.headroom import answers
+from ...analysis.headroom.screening import Screening
+from ...db import scenarios
 from ...db.rows import JobRow
 from ...domain.basics import settings
-from ...domain.basics.errors import InputError, NotFoundError
-from ...domain.data import layout
+from ...domain.basics.errors import InputError, NotFoundError, counted, suggest
 from ...domain.data.grid import Grid
-from .blocks import Cell, Dot, Field, Form, Links, Listing, Map, Page, Plot, Text, address, cell, command
-from .job_pages import headroom_cautions, numbered
+from ...domain.study.connection.table import headroom_table
+from .blocks import Field, Form, Links, Listing, Page, Text, cautions, command
+from .cells import Cell, address, utc
+from .drawing import Choice, Layer, drawn
+from .job_pages import headroom_cautions, hourly_plot, numbered, plot_of
 from .visit import Visit, quoted
 
-_WIDTH, _MARGIN, _MOST_LABELLED = 1000, 40, 30
-_RISING = ("#440154", "#414487", "#2a788e", "#22a884", "#7ad151", "#fde725")
-_SIGNED = ("#2166ac", "#67a9cf", "#e0e0e0", "#ef8a62", "#b2182b")
-_DAYS_AROUND = 3
-
-
-class Layer(NamedTuple):
-    """`query` gives a bus and its value in the column `column`."""
-
-    caption: str
-    query: str
-    column: str
-    congested: frozenset[str] = frozenset()
-    signed: bool = False
+_LAYERS = {"prices": "Prices", "peaks": "Peak prices", "congestion": "Loading", "shifts": "Shifts"}
+_MARKED = "Red lines are at a limit, as they are or after an outage."
 
 
 def grid_map(visit: Visit, name: str) -> Page:
     job = numbered(visit, name)
     if job.status != "succeeded":
         raise InputError(f"Job {job.id} has no results: its status is {job.status}.")
-    pinned = catalogue.scenario_by_id(visit.connection, job.scenario_id).grid_id
-    grid = scenarios.load_data(visit.connection, catalogue.data_by_id(visit.connection, pinned), Grid)
-    bus = visit.asked.get("bus")
-    if bus is not None and bus not in grid.bus_index:
-        raise NotFoundError(f'The grid has no bus "{bus}".')
-    controls, layer, about_bus = (_headroom if job.kind == "headroom" else _dispatch)(visit, job, bus)
+    (about,) = visit.rows(f"SELECT synthetic, market FROM jobs WHERE id = {job.id}")
+    if about["market"]:
+        raise InputError(f"Job {job.id} is on market prices, and has no grid to draw.")
+    blocks: list[Any] = [Links([Cell(f"Back to job {job.id}", address("job", job.id))])]
+    blocks += cautions(["Synthetic data." if about["synthetic"] else None])
+    if job.kind == "headroom":
+        return Page(f"Job {job.id} on the map", blocks + _headroom(visit, job), command("headroom", job.id))
+    congested = f"SELECT line, count(*) AS hours FROM flows WHERE job_id = {job.id} AND congested GROUP BY 1"
+    return Page(f"Job {job.id} on the map", blocks + _dispatch(visit, job), command("sql", congested))
+
+
+def _choice(visit: Visit, grid: Grid) -> Choice:
+    chosen: dict[str, str] = {}
+    for kind, names in (("bus", list(grid.bus_index)), ("line", [line.name for line in grid.lines])):
+        with visit.typed():
+            asked = visit.asked.get(kind)
+            if asked and asked not in names:
+                raise NotFoundError(f'The grid has no {kind} "{asked}".{suggest(asked, names)}')
+            if asked:
+                chosen[kind] = asked
+    rest = visit.link(**dict.fromkeys(("bus", "line", "hours.page", "hours.find", "hours.sort")))
+    return Choice(
+        chosen.get("bus"),
+        chosen.get("line"),
+        of_bus=lambda name: f"{rest}&bus={quote(name, safe='')}#map",
+        of_line=lambda name: f"{rest}&line={quote(name, safe='')}#map",
+    )
+
+
+def _tabs(visit: Visit, parameter: str, titles: dict[Any, str], chosen: object) -> list[Cell]:
+    return [
+        Cell(title, visit.link(**{parameter: value}), "tab chosen" if value == chosen else "tab")
+        for value, title in titles.items()
+    ]
+
+
+def _headroom(visit: Visit, job: JobRow) -> list[Any]:
+    screening = Screening.of(visit.connection, job)
+    choice = _choice(visit, screening.grid)
+    rows = answers.own_rows(screening)
+    blocks: list[Any] = [*headroom_cautions(screening, rows)]
+    figure, caption = "firm_mw", "The firm MW of the projects at each bus."
+    if not screening.options.projects:
+        budgets = screening.options.curtailment
+        budget = next((each for each in budgets if str(each) == visit.asked.get("curtailment")), budgets[-1])
+        titles = {each: f"{each * 100:g}% curtailment" if each else "Firm" for each in budgets}
+        blocks.append(Links(_tabs(visit, "curtailment", titles, budget)))
+        rows = rows[budgets.index(budget) :: len(budgets)]
+        figure = "headroom_mw"
+        caption = "Each site's even share of the headroom, MW." if screening.options.sites else "Headroom, MW."
+        rows.sort(key=lambda row: -row["headroom_mw"])
+
+    buses = {room.location: screening.buses_of(room) for room in screening.rooms}
+    values: dict[str, float] = defaultdict(float)
+    for row in rows:
+        for bus in buses[row["location"]]:
+            values[bus] += row[figure] / len(buses[row["location"]])
+    here = [location for location, own in buses.items() if choice.bus in own]
+    # The lines that limit every bus would cover the map, so those of the chosen or the best locations are marked.
+    shown = here or [row["location"] for row in rows[:10]]
+    limiting = f"""SELECT line, string_agg(DISTINCT location, ', ') AS locations FROM headroom
+        WHERE job_id = {job.id} AND location = ANY({quoted(shown)}) AND line IS NOT NULL"""
+    if not screening.options.projects:
+        limiting += f" AND curtailment = {budget}"
+    marked = {row["line"]: f"limits {row['locations']}" for row in visit.rows(f"{limiting} GROUP BY 1")}
+    caption += f" Red lines limit {'the chosen bus' if here else 'the first ten in the table'}." if marked else ""
+    blocks.append(drawn(screening.grid, Layer(caption, "headroom_mw", values, marked), choice))
+
+    hours = f"SELECT starts_at, room_mw, location, limited_by, line, outage FROM hourly_room WHERE job_id = {job.id}"
+    if choice.bus and not here:
+        blocks += cautions([f"Bus {choice.bus} was not studied in this job."])
+    if screening.options.years and (here or choice.line):
+        blocks.append(Text("These hours are with every unit available. The figures on the map count outages."))
+    for location in here:
+        blocks += hourly_plot(visit, f"Room at {location}", f"{hours} AND location = {quoted(location)}", "MW")
+    if here:
+        at_bus = f"{hours} AND location = ANY({quoted(here)})"
+        blocks.append(Listing("hours", f"The hours of bus {choice.bus}, the tightest first", at_bus, (2, 1)))
+    elif choice.line:
+        by_line = f"{hours} AND location = ANY({quoted(shown)}) AND line = {quoted(choice.line)}"
+        blocks.append(Listing("hours", f"The hours in which {choice.line} limits them", by_line, (2, 1)))
+    leads = {"location": lambda location: choice.of_bus(buses[location][0])}
+    return [*blocks, Listing("values", "The values on the map", rows=headroom_table(rows), leads=leads)]
+
+
+def _dispatch(visit: Visit, job: JobRow) -> list[Any]:
+    case = scenarios.load_for_job(visit.connection, job.id).case
+    grid = case.grid
+    choice = _choice(visit, grid)
+    at = None
+    shown = "prices"
+    with visit.typed():
+        at = _hour(visit, job)
+    with visit.typed():
+        shown = settings.choice(visit.asked.get("show", shown), "layer", _LAYERS)
+    totals = (
+        congestion.of_hour(visit.connection, job.id, case, at)
+        if at
+        else congestion.of_job(visit.connection, job.id, case)
+    )
+    own = f"job_id = {job.id}" + (f" AND starts_at = {quoted(at)}" if at else "")
+    span = f"at {utc(at)}" if at else f"over {counted(totals.hours, 'hour')}"
+
+    buses, lines = totals.by_bus(grid), totals.by_line(grid)
+    congested = [row for row in lines if row["hours_congested"]]
+    marked = {row["line"]: f"congested in {counted(row['hours_congested'], 'hour')}" for row in congested}
+    legend = f" {_MARKED}" if marked else " No line is at a limit."
+    if shown == "shifts":
+        moved = visit.rows(f"SELECT bus, sum(load_mw - nominal_load_mw) AS mw FROM site_loads WHERE {own} GROUP BY bus")
+        values = {row["bus"]: row["mw"] / totals.hours for row in moved}
+        layer = Layer(
+            f"The mean change of the sites' load {span}, MW.{legend}", "shift_mw", values, marked, signed=True
+        )
+    elif shown == "congestion":
+        caption = f"The highest loading of each bus's lines {span}, with no outage.{legend}"
+        layer = Layer(caption, "loading_share", _fullest(lines), marked)
+    else:
+        word = "peak" if shown == "peaks" else "mean"
+        values = {row["bus"]: row[f"{word}_price_usd_per_mwh"] for row in buses}
+        layer = Layer(f"The {word} price {span}, $/MWh.{legend}", "price_usd", values, marked)
+
+    leads = dict.fromkeys(("bus", "from_bus", "to_bus"), choice.of_bus) | {"line": choice.of_line}
     blocks = [
-        Links([Cell(f"Back to job {job.id}", address("job", job.id))]),
-        *(
-            [Text("Synthetic data.", "caution")]
-            if visit.rows(f"SELECT synthetic FROM jobs WHERE id = {job.id}")[0]["synthetic"]
-            else []
+        Links([*_tabs(visit, "show", _LAYERS, shown), *_other_hours(visit, job, at)]),
+        drawn(grid, layer, choice),
+        _hour_form(visit, at),
+        *_hours_of(visit, job, choice),
+        Listing("lines", f"Lines {span}, the most congested first", rows=lines, leads=leads),
+        Text(
+            "A line's rent is what its flow gains in price between its ends. They add up to the congestion rent.",
+            "aside",
         ),
-        *controls,
-        _drawn(visit, grid, layer, bus),
-        *about_bus,
-        Listing("values", "The values on the map", layer.query, "2 DESC, 1"),
+        Listing("buses", f"Buses {span}, the dearest first", rows=buses, leads=leads),
     ]
-    return Page(f"Job {job.id} on the map", blocks, command("sql", " ".join(layer.query.split())))
+    binding = f"""SELECT coalesce(line, interface) AS element, outage, count(*) AS hours,
+        avg(shadow_price_usd_per_mwh) AS mean_shadow_price_usd_per_mwh FROM binding_limits WHERE {own} GROUP BY 1, 2"""
+    if case.scenario.contingencies != "none":
+        blocks.append(Listing("limits", f"The limits that bind {span}", binding, (-3, 1, 2)))
+    return blocks
 
 
-def _headroom(visit: Visit, job: JobRow, bus: str | None) -> tuple[list[Any], Layer, list[Any]]:
-    budgets = job.parameters["curtailment"]
-    budget = next((each for each in budgets if str(each) == visit.asked.get("curtailment")), budgets[-1])
-    tabs = [
-        Cell(
-            f"{each * 100:g}% curtailment" if each else "Firm",
-            visit.link(curtailment=each),
-            "tab" + (" chosen" if each == budget else ""),
+def _fullest(lines: list[dict[str, Any]]) -> dict[str, float]:
+    """The loading of each bus's fullest line."""
+    loading: dict[str, float] = {}
+    for row in lines:
+        if row["peak_loading_share"] is not None:
+            for bus in (row["from_bus"], row["to_bus"]):
+                loading[bus] = max(loading.get(bus, 0.0), row["peak_loading_share"])
+    return loading
+
+
+def _hour(visit: Visit, job: JobRow) -> datetime | None:
+    """The start of the job's hour that holds the time which was typed, if one was."""
+    asked = visit.moment("at", "The hour")
+    if asked is None:
+        return None
+    (found,) = visit.rows(f"""SELECT min(starts_at) AS first, max(starts_at) AS last,
+        max(starts_at) FILTER (WHERE starts_at <= {quoted(asked)}) AS before FROM costs WHERE job_id = {job.id}""")
+    if found["before"] is None or asked - found["before"] >= timedelta(hours=1):
+        span = (
+            f" Its first is at {utc(found['first'])}, and its last at {utc(found['last'])}." if found["first"] else ""
         )
-        for each in budgets
-    ]
-    sites = job.parameters.get("sites")
-    where = f"unnest(ARRAY[{', '.join(map(quoted, sites))}])" if sites else "location"
-    share = f" / {len(sites)} AS headroom_mw" if sites else ""
-    query = f"""SELECT {where} AS bus, headroom_mw{share}, hours, limited_by, line, outage FROM headroom
-        WHERE job_id = {job.id} AND curtailment = {budget}"""
-    hours = f"SELECT starts_at, room_mw, limited_by, line, outage FROM hourly_room WHERE job_id = {job.id}"
-    hours += "" if sites else f" AND location = {quoted(bus)}"
-    about: list[Any] = [Text(f"Bus {bus} was not studied in this job.", "caution")] if bus else []
-    if bus and bus in (sites or job.parameters.get("buses") or [bus]):
-        about = _bus_hours(
-            visit, "Room at all sites together" if sites else f"Room at bus {bus}", hours, "room_mw", "2, 1"
-        )
-    return (
-        [*headroom_cautions(visit, job), Links(tabs)],
-        Layer("Each site's even share of the headroom, MW" if sites else "Headroom, MW", query, "headroom_mw"),
-        about,
-    )
+        raise InputError(f"Job {job.id} has no hour at {utc(asked)}.{span}")
+    start: datetime = found["before"]
+    return start
 
 
-def _dispatch(visit: Visit, job: JobRow, bus: str | None) -> tuple[list[Any], Layer, list[Any]]:
-    at, links = _hour(visit, job)
-    own = f"job_id = {job.id}" + (f" AND starts_at = '{at.isoformat()}'" if at else "")
-    binding = f"SELECT line, outage, flow_mw, shadow_price_usd_per_mwh FROM binding_limits WHERE {own}"
-    limits = visit.rows(binding)
-    full = visit.rows(f"SELECT line FROM flows WHERE {own} AND congested")
-    congested = frozenset(row["line"] for row in (*limits, *full))
-    prices = f"SELECT bus, price_usd_per_mwh, load_mw, shed_mw FROM prices WHERE {own}"
-    loading = f"""SELECT bus, max(abs(flow_mw) / nullif(limit_mw, 0)) AS loading_share
-        FROM flows, unnest(ARRAY[from_bus, to_bus]) bus WHERE {own} GROUP BY bus"""
-    moved = f"SELECT bus, sum(load_mw - nominal_load_mw) AS shift_mw FROM site_loads WHERE {own} GROUP BY bus"
-    layers = {
-        "prices": Layer("Price, $/MWh", prices, "price_usd_per_mwh", congested),
-        "congestion": Layer(
-            "The loading of each bus's fullest line, with no outage", loading, "loading_share", congested
-        ),
-        "shifts": Layer("Change of the sites' load, MW", moved, "shift_mw", congested, signed=True),
-    }
-    shown = settings.choice(visit.asked.get("show", "prices"), "layer", layers)
-    tabs = [
-        Cell(name.capitalize(), visit.link(show=name), "tab" + (" chosen" if name == shown else "")) for name in layers
-    ]
-    controls: list[Any] = [Links([*tabs, *links])]
-    hours = f"""SELECT starts_at, price_usd_per_mwh, load_mw, shed_mw FROM prices
-        WHERE job_id = {job.id} AND bus = {quoted(bus)}"""
-    if at:
-        kept = [Field(name, "", value, "hidden") for name, value in (("show", shown), ("bus", bus)) if value]
-        controls.append(Form([Field("at", "The hour", at.isoformat(timespec="minutes")), *kept], "Show"))
-        around = timedelta(days=_DAYS_AROUND)
-        hours += f" AND starts_at BETWEEN '{(at - around).isoformat()}' AND '{(at + around).isoformat()}'"
-    below = _bus_hours(visit, f"The price at bus {bus}", hours, "price_usd_per_mwh", "1") if bus else []
-    if limits:
-        below.append(Listing("limits", "The limits that bind in this hour", binding, "4 DESC"))
-    return controls, layers[shown], below
-
-
-def _hour(visit: Visit, job: JobRow) -> tuple[datetime | None, list[Cell]]:
-    """The job's hour that is nearest to the one asked for, and links to those beside it.
-
-    By default it is the dearest of those that shed no load, whose prices say more.
-    """
-    asked = visit.asked.get("at")
-    hours = f"SELECT starts_at FROM costs WHERE job_id = {job.id}"
-    order = (
-        f"abs(extract(epoch FROM starts_at - {quoted(settings.moment(asked, 'The hour'))}))"
-        if asked
-        else "shed_mw > 0, cost_usd DESC"
-    )
-    at = visit.rows(f"{hours} ORDER BY {order} LIMIT 1")[0]["starts_at"]
+def _other_hours(visit: Visit, job: JobRow, at: datetime | None) -> list[Cell]:
     if at is None:
-        return None, []
-    sides = f"""max(starts_at) FILTER (WHERE starts_at < {quoted(at)}) AS earlier,
-        min(starts_at) FILTER (WHERE starts_at > {quoted(at)}) AS later"""
-    (beside,) = visit.rows(f"SELECT {sides} FROM ({hours}) hours")
-    return at, [Cell(word.capitalize(), visit.link(at=time.isoformat())) for word, time in beside.items() if time]
+        return []
+    (beside,) = visit.rows(f"""SELECT max(starts_at) FILTER (WHERE starts_at < {quoted(at)}) AS earlier,
+        min(starts_at) FILTER (WHERE starts_at > {quoted(at)}) AS later FROM costs WHERE job_id = {job.id}""")
+    steps = [Cell(word.capitalize(), visit.link(at=utc(time))) for word, time in beside.items() if time]
+    return [*steps, Cell("The whole job", visit.link(at=None))]
 
 
-def _bus_hours(visit: Visit, title: str, query: str, column: str, order: str) -> list[Any]:
-    rows = [row for row in visit.rows(f"{query} ORDER BY 1") if row["starts_at"]]
-    plot = Plot(
-        title,
-        [row["starts_at"] for row in rows],
-        {"MW" if column == "room_mw" else "$/MWh": [row[column] for row in rows]},
-    )
-    return [*([plot] if len(rows) > 1 else []), Listing("hours", "Its hours" if len(rows) > 1 else title, query, order)]
+def _hour_form(visit: Visit, at: datetime | None) -> Form:
+    typed = utc(at) if at else visit.asked.get("at", "")
+    kept = [Field(name, "", visit.asked[name], "hidden") for name in ("show", "bus", "line") if name in visit.asked]
+    return Form([Field("at", "One hour, in UTC", typed, hint="2020-07-15 21:00"), *kept], "Show")
 
 
-def _drawn(visit: Visit, grid: Grid, layer: Layer, chosen: str | None) -> Map:
-    places = layout.places(grid) * (1, -1)
-    span = np.ptp(places, axis=0).clip(1e-9)
-    scale = min((_WIDTH - 2 * _MARGIN) / span[0], 620 / span[1])
-    at = ((places - places.min(axis=0)) * scale + ((_WIDTH - span[0] * scale) / 2, _MARGIN)).round(1).tolist()
-    paths = {"line": "", "line congested": ""}
-    for line in grid.lines:
-        (a, b), (c, d) = at[grid.bus_index[line.from_bus]], at[grid.bus_index[line.to_bus]]
-        paths["line congested" if line.name in layer.congested else "line"] += f"M{a} {b}L{c} {d}"
-    values = {row["bus"]: row[layer.column] for row in visit.rows(layer.query) if row[layer.column] is not None}
-    edges, colours = _classes(np.array(list(values.values()), dtype=float), layer.signed)
-    radius = float(np.clip(110 / len(grid.buses) ** 0.5, 2.5, 13))
-    small = len(grid.buses) <= _MOST_LABELLED
-    dots = []
-    link = visit.link(bus=None, **{"hours.page": None})
-    for bus, (x, y) in zip(grid.buses, at, strict=True):
-        value, href = values.get(bus.name), f"{link}&bus={quote(bus.name, safe='')}#plot"
-        label = bus.name * (small or bus.name == chosen or (value is not None and len(values) <= _MOST_LABELLED))
-        style = "chosen" if bus.name == chosen else ""
-        if value is None:
-            dots.append(Dot(x, y, radius / 2, "#aab2bd", bus.name, href, label, style))
-        else:
-            size = max(radius, 9) if len(values) <= _MOST_LABELLED else radius
-            title = f"{bus.name}: {cell(layer.column, float(value)).text}"
-            dots.append(Dot(x, y, size, colours[int(np.searchsorted(edges, value))], title, href, label, style))
-    marks = [cell(layer.column, float(edge)).text for edge in edges]
-    texts = [
-        *(f"to {mark}" for mark in marks),
-        f"above {marks[-1]}"
-        if marks
-        else "".join(cell(layer.column, float(v)).text for v in list(values.values())[:1]),
-    ]
-    caption = f"{layer.caption}. Click a bus for its hours." + (
-        " Red lines are at a limit, as they are or after an outage." if layer.congested else ""
-    )
-    caption += "" if layout.has_coordinates(grid) else " The grid has no coordinates, so it is laid out by its lines."
-    legend = list(zip(colours, texts, strict=False)) if values else []
-    return Map(int(span[1] * scale) + 2 * _MARGIN, paths, sorted(dots, key=lambda dot: dot.radius), legend, caption)
-
-
-def _classes(values: Any, signed: bool) -> tuple[list[float], tuple[str, ...]]:
-    """The edges between the classes of colour, and those colours. Each class has about as many buses.
-
-    Classes that would differ by next to nothing are one, and values far above the rest get one of their own.
-    """
-    finite = values[np.isfinite(values)]
-    if signed:
-        most = float(abs(finite).max(initial=0)) or 1.0
-        return [share * most for share in (-0.5, -0.01, 0.01, 0.5)], _SIGNED
-    edges: list[float] = []
-    if len(finite):
-        span = float(np.ptp(finite))
-        quantiles = np.quantile(finite, np.arange(1, len(_RISING)) / len(_RISING))
-        if finite.max() - quantiles[-1] > span / 2:
-            quantiles = np.r_[quantiles[1:], (quantiles[-1] + finite.max()) / 2]
-        for edge in (quantiles.round(2) + 0.005).tolist():
-            if edge < values.max() and (not edges or edge - edges[-1] > span / 1000):
-                edges.append(edge)
-    return edges, tuple(
-        _RISING[round(i)] for i in np.linspace(0 if len(edges) else 2, len(_RISING) - 1, len(edges) + 1)
-    )
+def _hours_of(visit: Visit, job: JobRow, choice: Choice) -> list[Any]:
+    """Every hour of the chosen bus or line."""
+    if choice.bus:
+        title, unit = f"The price at bus {choice.bus}", "$/MWh"
+        query = f"""SELECT starts_at, price_usd_per_mwh, load_mw, shed_mw FROM prices
+        WHERE job_id = {job.id} AND bus = {quoted(choice.bus)}"""
+    elif choice.line:
+        title, unit = f"The flow on {choice.line}", "MW"
+        own = f"job_id = {job.id} AND line = {quoted(choice.line)}"
+        query = f"""SELECT starts_at, flow_mw, limit_mw,
+        congested OR starts_at IN (SELECT starts_at FROM binding_limits WHERE {own}) AS congested
+        FROM flows WHERE {own}"""
+    else:
+        return []
+    rows = visit.kept_rows(job, f"{query} ORDER BY 1")
+    leads = {"starts_at": lambda time: visit.link(at=utc(time)) + "#map"}
+    plot = plot_of(title, rows, unit)
+    return [*plot, Listing("hours", "Its hours" if plot else title, query, rows=rows, leads=leads)]

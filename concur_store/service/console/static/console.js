@@ -1,8 +1,7 @@
-// Draws the plots, and keeps a page about running jobs up to date. Everything else is plain links and forms.
+// Draws the plots, and keeps a page up to date.
 "use strict";
 
 const COLOURS = ["#0072b2", "#e69f00", "#009e73", "#cc79a7", "#56b4e9", "#d55e00", "#1c2430", "#8d96a3"];
-const REFRESH_MS = 2000;
 const HOUR = 3600, DAY = 24 * HOUR;
 // For ticks at least so far apart: their label, and the label when the year, month or day changes.
 const TICKS = [
@@ -28,21 +27,79 @@ function draw(holder) {
   new ResizeObserver(() => plot.setSize(size())).observe(holder);
 }
 
-async function refresh() {
-  const busy = document.hidden || document.activeElement.matches("input") || document.querySelector("details[open]");
-  const answer = busy ? null : await fetch(location.href).catch(() => null);
-  if (answer?.ok) {
-    const page = new DOMParser().parseFromString(await answer.text(), "text/html");
-    document.querySelector("main").replaceWith(page.querySelector("main"));
-    start();
-  } else {
-    setTimeout(refresh, REFRESH_MS);
+// Each part of the page as the server sent it, before plots were drawn in it or its SQL was opened.
+const sent = new WeakMap();
+
+function adopt(part, markup = part.outerHTML) {
+  sent.set(part, markup);
+  part.querySelectorAll("[data-plot]").forEach(draw);
+}
+
+// Puts a newer part in the place of an older one, and leaves what the reader was doing in it as it was.
+function renew(old, fresh) {
+  const markup = fresh.outerHTML;
+  const pairs = (selector) => {
+    const theirs = fresh.querySelectorAll(selector);
+    return [...old.querySelectorAll(selector)].map((own, i) => [own, theirs[i]]).filter(([, other]) => other);
+  };
+  const scrolled = pairs(".scroll").map(([own, other]) => [own.scrollLeft, other]);
+  const active = document.activeElement;
+  const focused = pairs("a, input, button, summary").find(([own]) => own === active)?.[1];
+  for (const [own, other] of pairs("details")) other.open = own.open;
+  for (const [own, other] of pairs("input")) other.value = own.value;
+  old.replaceWith(fresh);
+  for (const [left, other] of scrolled) other.scrollLeft = left;
+  focused?.focus({ preventScroll: true });
+  if (focused?.matches("input")) focused.setSelectionRange(active.selectionStart, active.selectionEnd);
+  adopt(fresh, markup);
+}
+
+function update(main, fresh) {
+  const unmatched = [...main.children];
+  let previous = null;
+  for (const part of [...fresh.children]) {
+    const isSame = (old) => (part.id ? old.id === part.id : sent.get(old) === part.outerHTML);
+    const place = unmatched.findIndex(isSame);
+    const [old] = place < 0 ? [] : unmatched.splice(place, 1);
+    if (!old) {
+      previous ? previous.after(part) : main.prepend(part);
+      adopt(part);
+    } else if (sent.get(old) !== part.outerHTML) {
+      renew(old, part);
+    }
+    previous = part.isConnected && main.contains(part) ? part : old;
   }
+  unmatched.forEach((old) => old.remove());
+  main.dataset.read = fresh.dataset.read;
+  main.dataset.refresh = fresh.dataset.refresh ?? "";
 }
 
-function start() {
-  document.querySelectorAll("[data-plot]").forEach(draw);
-  if (document.querySelector("main[data-live]")) setTimeout(refresh, REFRESH_MS);
+async function refresh() {
+  const main = document.querySelector("main");
+  const notice = document.querySelector("#stale");
+  let trouble = "";
+  try {
+    const answer = await fetch(location.href, { signal: AbortSignal.timeout(45000) });
+    if (answer.status === 401) return location.reload(); // The sign-in has expired.
+    const fresh = new DOMParser().parseFromString(await answer.text(), "text/html").querySelector("main");
+    if (answer.ok) update(main, fresh);
+    else trouble = fresh?.querySelector(".mistake")?.textContent ?? `The server answers with status ${answer.status}.`;
+  } catch {
+    trouble = "The server does not answer.";
+  }
+  notice.hidden = !trouble;
+  notice.textContent = trouble && `This page is from ${main.dataset.read}, and cannot be refreshed. ${trouble}`;
+  wait();
 }
 
-start();
+function wait() {
+  const seconds = Number(document.querySelector("main").dataset.refresh);
+  if (!seconds) return;
+  if (document.hidden) document.addEventListener("visibilitychange", refresh, { once: true });
+  else setTimeout(refresh, 1000 * seconds);
+}
+
+// Back must ask the server again, which may by now want the token.
+addEventListener("pageshow", (event) => event.persisted && location.reload());
+[...document.querySelector("main").children].forEach((part) => adopt(part));
+wait();
