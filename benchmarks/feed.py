@@ -62,7 +62,7 @@ def forest_users() -> Iterator[Row]:
     seconds = []
     with scratch_store() as (store, _):
         store.data.import_synthetic("toy")
-        for count in (100, 300, 1000):
+        for count in (10, 100, 300, 1000):  # The first only loads the libraries.
             sites = pd.DataFrame({"name": list("abcdefgh"), "bus": [*_BUSES, *_BUSES[:2]], "capacity": 200})
             users = pd.DataFrame({"name": [f"u{n}" for n in range(count)], "demand": 800 / count})
             for table in (sites, users):
@@ -74,6 +74,7 @@ def forest_users() -> Iterator[Row]:
             started = time.perf_counter()
             store.jobs.submit("train", "days", name="f", method="forest", features="load", wait=True)
             seconds.append(time.perf_counter() - started)
+    del seconds[0]
     measured = ", ".join(f"{each:.1f}" for each in seconds) + " s"
     is_linear = seconds[1] <= 3 * seconds[0] and seconds[2] <= seconds[1] * 10 / 3
     yield Row(

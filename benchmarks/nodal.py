@@ -170,5 +170,5 @@ def texas_year() -> Iterator[Row]:
             ("one bus's prices for the year", "SELECT * FROM prices WHERE job_id = 2 AND bus = '7229'"),
         ):
             seconds, _ = timed(partial(store.sql, query))
-            yield Row(f"SQL for {what}", f"{seconds:.2f} s", "", None)
+            yield Row(f"SQL for {what}", f"{seconds:.2f} s", "1 s", seconds < 1)
         yield from console.pages(store, 2)

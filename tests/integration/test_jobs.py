@@ -115,3 +115,11 @@ def test_hourly_demand_reaches_the_models(live):
     job = live.jobs.submit("ideal", "hourly", wait=True)
     shifts = live.sql("SELECT computing FROM shifts WHERE job_id = %s ORDER BY starts_at", [job.id])
     assert shifts.computing.tolist() == approx([-5, -15])
+
+
+def test_flows_have_the_limits_of_their_scenario(live):
+    name = towns(live, "rerated")
+    live.scenarios.create("wider", grid=name, series=name, rating={"A-B": 5000})
+    job = live.jobs.submit("dispatch", "wider", wait=True)
+    found = live.sql(f"SELECT DISTINCT limit_mw, congested FROM flows WHERE job_id = {job.id}")
+    assert found.to_numpy().tolist() == [[5000, False]]

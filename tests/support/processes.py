@@ -1,6 +1,7 @@
 """Real processes, each ended by its own id."""
 
 import os
+import re
 import signal
 import subprocess
 import sys
@@ -63,11 +64,11 @@ def worker(store, folder, *arguments, **extra):
 
 
 @contextmanager
-def service(store, **extra):
-    """`concur serve` on a free loopback port. Yields its URL."""
-    command = [sys.executable, "-m", "concur_store.cli", "serve", "--port", "0"]
+def service(store, name="serve", **extra):
+    """`concur serve` or `concur ui` on a free loopback port. Yields its URL."""
+    command = [sys.executable, "-m", "concur_store.cli", name, "--port", "0"]
     with subprocess.Popen(command, env=environment(store, **extra), stderr=subprocess.PIPE, text=True) as process:
         try:
-            yield process.stderr.readline().split()[2].rstrip(",")
+            yield re.search(r"http://[\d.:]+", process.stderr.readline())[0]
         finally:
             process.terminate()

@@ -12,6 +12,9 @@ from concur_store.domain.data.grid import Bus, Grid
 from concur_store.domain.data.unit import Unit
 from concur_store.domain.policy.knowledge import Knowledge, Lags
 from concur_store.domain.policy.shapes import ForestPolicy
+from concur_store.models.fleet.allocation import nominal_for
+from concur_store.models.fleet.cheapest_shift import ShiftOptimiser
+from concur_store.models.fleet.rough_shift import optimiser_for_probes
 from concur_store.models.policies.deciding import Decider
 from concur_store.models.policies.forest import Settings, grow
 from concur_store.models.policies.method import Training
@@ -55,3 +58,19 @@ def test_one_with_no_loads_among_its_features_is_saved_and_read_whole():
     policy = forest(["time:hour"])
     assert policy.drivers.shape == (0, 1)
     assert documents.decode(ForestPolicy, documents.encode(policy)).sha256 == policy.sha256
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_probes_of_a_large_fleet_gain_about_as_much_as_its_exact_shifts(seed):
+    rng = np.random.default_rng(seed)
+    sites = tuple(Site(name, "A", capacity=200) for name in "abcd")
+    users = tuple(User(f"u{number}", demand) for number, demand in enumerate(rng.uniform(0.5, 1.5, 400)))
+    distances = np.linalg.norm(rng.random((4, 1, 2)) - rng.random((400, 2)), axis=2)
+    fleet = Fleet(sites, users, distances, never=tuple(("a", user.name) for user in users[::3]))
+    nominal, price = nominal_for(fleet, fleet.demand[None], Run()), rng.normal(size=4)
+    exact, rough = (
+        price @ fleet.incidence @ make(fleet, 0.25).at_prices(nominal, price)
+        for make in (ShiftOptimiser, optimiser_for_probes)
+    )
+    assert rough == pytest.approx(exact, rel=0.03)
+    assert exact < -10

@@ -69,9 +69,9 @@ class ForestRule(DecisionRule):
     prices, and bᵢ how far the true cost then turned out to be from that in record i.
     """
 
-    def __init__(self, policy: ForestPolicy) -> None:
+    def __init__(self, policy: ForestPolicy, optimiser: ShiftOptimiser | None = None) -> None:
         self._policy = policy
-        self._optimiser = ShiftOptimiser(policy.fleet, policy.latency_loss)
+        self._optimiser = optimiser or ShiftOptimiser(policy.fleet, policy.latency_loss)
         self._trees = _Trees(policy)
 
         # The cuts are sorted by record, and those of the mean come last.

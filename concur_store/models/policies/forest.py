@@ -12,7 +12,7 @@ from ...domain.data.series import CO2
 from ...domain.policy.features import Features
 from ...domain.policy.shapes import ForestPolicy
 from ...domain.study.case import Case
-from ..fleet.cheapest_shift import ShiftOptimiser
+from ..fleet.rough_shift import optimiser_for_probes
 from ..solvers.run import Run
 from .cost_cuts import CostCuts, centred, significant
 from .decision_rules import ForestRule
@@ -136,7 +136,7 @@ def _likely_changes(
     of one that leant on it, drawn by how much.
     """
     incidence = case.flexible_fleet().incidence
-    rule = ForestRule(policy)
+    rule = ForestRule(policy, optimiser_for_probes(policy.fleet, policy.latency_loss))
     used = features.values[:, policy.used]
     change = np.zeros_like(cuts.prices)
     best_draw = np.zeros(len(case))
@@ -154,7 +154,7 @@ def _extremes(case: Case, cuts: CostCuts, rng: np.random.Generator, count: int =
     """The largest changes that the fleet can serve: towards the prices of some records, and in random directions."""
     fleet = case.flexible_fleet()
     congested = np.flatnonzero(cuts.prices.any(axis=1))
-    optimiser = ShiftOptimiser(fleet, case.scenario.latency_loss)
+    optimiser = optimiser_for_probes(fleet, case.scenario.latency_loss)
     changes = []
     for number in range(count):
         if number % 4 and len(congested):

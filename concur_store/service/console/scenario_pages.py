@@ -27,9 +27,10 @@ _worked_out: Recent[Rows] = Recent(lambda rows: 5000 * len(rows))
 def scenarios(visit: Visit) -> Page:
     query = """SELECT scenario || '@' || version AS scenario,
         CASE WHEN NOT market THEN grid || '@' || grid_version END AS grid,
-        series || '@' || series_version AS series, fleet || '@' || fleet_version AS fleet, penetration, latency_loss,
+        series || '@' || series_version AS series, nullif(cardinality(more_series), 0) AS more_series,
+        fleet || '@' || fleet_version AS fleet, penetration, latency_loss,
         first_day, last_day, hour, created_at FROM scenarios"""
-    listing = Listing("scenarios", "", query, (-10,), empty="None yet. `concur scenario create` adds one.")
+    listing = Listing("scenarios", "", query, (-11,), empty="None yet. `concur scenario create` adds one.")
     return Page("Scenarios", [listing], command("scenario", "list"))
 
 
