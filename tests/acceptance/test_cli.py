@@ -135,7 +135,7 @@ def test_audit_reaches_the_exact_records_and_the_files_own_bytes(studied, concur
     assert value(studied, trained, trail["training_records"]) == len(trail["training_records"]) == 60
     concur(studied, "data", "export", "toy", "--sources", "-o", tmp_path)
     files = [file for data in trail["data"] for file in data["files"]]
-    assert len(files) == 13
+    assert len(files) == 14
     for file in files:
         assert hashlib.sha256((tmp_path / file["path"]).read_bytes()).hexdigest() == file["sha256"]
 

@@ -81,9 +81,14 @@ def test_a_texas_week_needs_units_that_may_idle_and_then_matches_the_reference()
     settings = {"penetration": 0.05, "latency_loss": 0.5, **AUGUST_WEEK}
     with pytest.raises(InfeasibleError, match=r"nowhere to go.*--units-may-idle"):
         uncoordinated(with_sites(texas_data(), "T", **settings), Run())
-    case = with_sites(texas_data(), "T", units_may_idle=True, **settings)
+    # The reference leaves out no-load costs, as only units that their data marks as able to idle do.
+    grid, *rest = texas_data()
+    marked = replace(grid, units=tuple(replace(unit, may_idle=True) for unit in grid.units))
+    case = with_sites((marked, *rest), "T", **settings)
     assert in_parts(uncoordinated, case, 2).cost.mean() == approx(640_140.08, rel=1e-6)
     assert in_parts(ideal, case, 2).cost.mean() == approx(639_951.69, rel=1e-6)
+    with_no_load = in_parts(uncoordinated, with_sites(texas_data(), "T", units_may_idle=True, **settings), 2)
+    assert with_no_load.cost.mean() == approx(800_937.36, rel=1e-6)
 
 
 def test_a_texas_day_is_committed_within_the_reference_bounds():

@@ -58,7 +58,9 @@ def test_a_raw_file_gives_its_twins_flows(name, twin):
     """Each grid serves its own loads from the first bus of each island."""
 
     def flows(grid):
-        loads = np.array([[bus.load_mw + bus.shunt_mw for bus in grid.buses]])
+        # MATPOWER's twin lacks the magnetising conductance of a transformer, which is a shunt here.
+        shunts = [0 if "t_psse_case3" in name else bus.shunt_mw for bus in grid.buses]
+        loads = np.array([[bus.load_mw for bus in grid.buses]]) + shunts
         flow = network(grid).power_flow(-loads, np.zeros((1, sum(line.dc for line in grid.lines))))[0]
         return np.sort(abs(flow[~network(grid).direct]))
 
@@ -85,9 +87,10 @@ def test_a_raw_case_with_its_outages_and_a_table_of_costs(store, tmp_path):
     case, listed = (shared(f"data/psse/go500/case.{suffix}") for suffix in ("raw", "con"))
     rows = [f"{unit.name.replace('-', ',')},{10 + i}" for i, unit in enumerate(raw("go500/case.raw").units)]
     (tmp_path / "costs.csv").write_text("\n".join(["Bus,ID,Cost ($/MWh)", *rows]))
-    with pytest.warns(ConcurWarning, match="51 outages were left out"):
+    with pytest.warns(ConcurWarning, match="out of service"):
         store.data.import_psse(case, "go", contingencies=listed, costs=tmp_path / "costs.csv")
     assert value(store, "SELECT count(*) FROM lines WHERE contingency") == 326
+    assert value(store, "SELECT count(*) FROM units WHERE contingency") == 51
     store.scenarios.create("s", grid="go", contingencies="listed", units_may_idle=True)
     assert store.jobs.submit("dispatch", "s", wait=True).status == "succeeded"
     (tmp_path / "bad.con").write_text("CONTINGENCY X\nOPEN BRANCH FROM BUS 1 TO BUS 499 CIRCUIT 1\nEND\nEND\n")

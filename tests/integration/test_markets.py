@@ -232,7 +232,8 @@ def test_results_travel_verify_and_are_redone_and_the_console_shows_them(store, 
     client = TestClient(create_console(store, None), base_url="http://127.0.0.1")
     assert "price taker" in client.get("/ui/scenario/charged").text
     assert "Bills by month and site" in client.get(f"/ui/job/{plan.id}").text
-    assert all(client.get(f"/ui/{page}").status_code == 200 for page in ("scenarios", "policy/p", f"job/{plan.id}/map"))
+    assert all(client.get(f"/ui/{page}").status_code == 200 for page in ("scenarios", "policy/p"))
+    assert "has no grid to draw" in client.get(f"/ui/job/{plan.id}/map").text
 
     assert "p@1" in set(store.impact("carbon").name)
     save(store, "charged", replace(CHARGED, sites=(*CHARGED.sites[:2], Site("c", "A", 40))))

@@ -9,10 +9,12 @@ from pytest import approx
 from concur_store import Policy
 from concur_store.db import schema
 
-from ..support.release import FEATURES, FOREST_INPUTS, RELEASED
+from ..support.release import FEATURES, FOREST_INPUTS, MARKET_INPUTS, RELEASED, offer
 from ..support.stores import new_store
 from ..support.surface import surface
 
+INPUTS = {"forest": FOREST_INPUTS, "market": MARKET_INPUTS}
+FURTHER_POLICIES = sorted(path for name in INPUTS for path in RELEASED.glob(f"*/{name}.json"))
 each_release = pytest.mark.parametrize("folder", sorted(RELEASED.glob("[0-9]*")), ids=lambda folder: folder.name)
 
 
@@ -31,6 +33,7 @@ def test_the_revision_of_this_release_has_been_saved():
     assert saved != (".dev" in version("concur-store")), "For a release, run python -m tests.support.release"
 
 
+@pytest.mark.filterwarnings("ignore::concur_store.ConcurWarning")
 @each_release
 def test_a_saved_store_upgrades_whole_and_keeps_its_views(server_url, folder):
     with new_store(server_url) as store:
@@ -40,6 +43,8 @@ def test_a_saved_store_upgrades_whole_and_keeps_its_views(server_url, folder):
         assert (found["problems"], found["head"]) == ([], saved["head"])
         assert found["checked"].items() >= saved["checked"].items()
         decides_as_it_did(store.policies.decide("coast", FEATURES), folder)
+        if "offer" in expected(folder):
+            assert offer(store) == approx(expected(folder)["offer"])
         columns = store.views().groupby("view")["column"].agg(list)
         for view, names in expected(folder)["views"].items():
             assert columns[view][: len(names)] == names
@@ -54,13 +59,13 @@ def test_an_archive_and_an_exported_policy_still_open(store, folder):
     assert store.verify()["ok"]
 
 
-@pytest.mark.parametrize("path", sorted(RELEASED.glob("*/forest.json")), ids=lambda path: path.parent.name)
-def test_an_exported_forest_and_its_archive_still_open(store, path):
-    forest = Policy.load(path)
-    loads = [load.load_mw for load in forest.decide(FOREST_INPUTS).site_loads]
-    assert loads == approx(expected(path.parent)["forest_loads_mw"], abs=1e-4)
+@pytest.mark.parametrize("path", FURTHER_POLICIES, ids=lambda path: f"{path.parent.name}-{path.stem}")
+def test_a_further_exported_policy_and_its_archive_still_open(store, path):
+    policy = Policy.load(path)
+    loads = [load.load_mw for load in policy.decide(INPUTS[path.stem]).site_loads]
+    assert loads == approx(expected(path.parent)[f"{path.stem}_loads_mw"], abs=1e-4)
     store.archives.import_(path.with_suffix(".zip"))
-    assert store.policies.show(forest.name)["sha256"] == forest.sha256
+    assert store.policies.show(policy.name)["sha256"] == policy.sha256
     assert store.verify()["ok"]
 
 

@@ -95,7 +95,7 @@ def test_appending_day_by_day_equals_importing_whole_and_stores_it_once(store, t
     assert not store.data.import_series(corrected, "daily", append=True, on_conflict="first").new[0]
     store.data.import_series(corrected, "daily", append=True, on_conflict="last")
     assert value(store, "SELECT max(value) FROM series_values WHERE version = 5") == 96
-    assert value(store, "SELECT count(superseded_by) FROM data_sets") == 4
+    assert store.sql("SELECT version FROM data_sets WHERE superseded_by IS NOT NULL").version.tolist() == [4]
     with pytest.raises(ConcurError, match="daily@3"):
         store.data.delete("daily@2")
     assert store.verify()["ok"]

@@ -15,6 +15,7 @@ from .surface import surface
 RELEASED = ROOT / "tests" / "released"
 FEATURES = {"load:Highland": 105, "load:Midvale": 230, "load:Harbor": 560, "renewable:Midvale": 40}
 FOREST_INPUTS = {name: mw for name, mw in FEATURES.items() if "load" in name} | {"starts_at": "2025-07-08T17:00"}
+MARKET_INPUTS = {"price:Desert": 20, "price:Plains": 35, "price:Coast": 60}
 STUDY = """
 data = {grid = "coast", series = "coast", fleet = "coast"}
 scenario = {to = 2025-07-07}
@@ -43,7 +44,38 @@ def fill(store, folder):
     store.policies.deploy("trees", "trees")
     store.policies.decide("trees", at="2025-07-08T17:00", idempotency_key="first")
     store.jobs.submit("settle", "trees", scenario="secure", wait=True)
+    fill_with_obligations(store)
     return decision
+
+
+def fill_with_obligations(store):
+    """A queue under random outages, its offer as limits, and a market policy with lagged demand that obeys orders."""
+    examples = ROOT / "examples"
+    store.scenarios.create("week", grid="coast", series="coast", last_day="2025-07-13")
+    queue = [{"name": "Prairie", "bus": "Harbor", "mw": 400}]
+    outages = {"outages": "random", "outage_rate": "2%", "repair_hours": 20, "years": 1000}
+    study = store.jobs.submit("headroom", "week", projects=queue, wait=True, **outages)
+    store.headroom(study.id, as_limits="orders")
+
+    store.data.import_fleet(examples / "market" / "fleet", "campus")
+    for name in ("desert", "plains", "coast"):
+        store.data.import_series(examples / "market" / f"{name}.csv", f"{name}-price", location=name.capitalize())
+    prices = [f"{name}-price" for name in ("desert", "plains", "coast")]
+    days = {"first_day": "2025-07-10", "last_day": "2025-07-12"}
+    store.scenarios.create("market", fleet="campus", series=prices, limits="orders", latency_loss="none", **days)
+    walk = {"method": "follow-price", "lag": 2, "margin": "5%", "test_from": "2025-07-11"}
+    store.jobs.submit("backtest", "market", name="cheapest", wait=True, **walk)
+    store.jobs.submit("day-ahead", "market", horizon="month", wait=True)
+    store.policies.deploy("cheapest", "router", limits="orders", force=True)
+    order = {"site": "Prairie", "max_mw": 30, "starts_at": "2025-07-12T21:00Z", "ends_at": "2025-07-12T23:00Z"}
+    store.data.import_limits(name="orders", append=True, **order)
+    store.policies.decide("router", at="2025-07-12T21:00Z")
+
+
+def offer(store):
+    """Figures of the random study that are not stored, and so need its seed to give the same histories."""
+    (job,) = store.sql("SELECT DISTINCT job_id FROM headroom WHERE outages = 'random'").job_id
+    return store.headroom(job, load=390)[["curtailment", "hours", "days"]].iloc[0].tolist()
 
 
 if __name__ == "__main__":
@@ -59,10 +91,15 @@ if __name__ == "__main__":
             scratch.archives.export("trees", target / "forest.zip")
             forest = scratch.policies.load("trees")
             (target / "forest.json").write_text(json.dumps(forest.to_dict()) + "\n")
+            scratch.archives.export("cheapest", target / "market.zip")
+            market = scratch.policies.load("cheapest")
+            (target / "market.json").write_text(json.dumps(market.to_dict()) + "\n")
             views = {view: rows["column"].tolist() for view, rows in scratch.views().groupby("view")}
             expected = {"verify": scratch.verify(), "policy": decision.policy, "views": views}
             expected["site_loads_mw"] = [load.load_mw for load in decision.site_loads]
             expected["forest_loads_mw"] = [load.load_mw for load in forest.decide(FOREST_INPUTS).site_loads]
+            expected["market_loads_mw"] = [load.load_mw for load in market.decide(MARKET_INPUTS).site_loads]
+            expected["offer"] = offer(scratch)
             (target / "expected.json").write_text(json.dumps(expected) + "\n")
             (target / "surface.txt").write_text("".join(f"{line}\n" for line in sorted(surface(scratch))))
         except BaseException:

@@ -57,7 +57,8 @@ def as_limits(screening: Screening, terms: Sequence[Terms] | None, load_mw: floa
     else:
         note += f" {on_units(screening.options.outages)}"
     source = SourceFile(f"headroom-{job.uid}.csv", as_csv(tables(limits)["limits"]))
-    return Imported("headroom", [DataSet(limits, (source,), note)])
+    warnings = [] if limits.orders else ["No hour of that history is cut, so these limits hold no order."]
+    return Imported("headroom", [DataSet(limits, (source,), note)], warnings=warnings)
 
 
 def _orders(screening: Screening, outlook: Outlook, load_mw: float, history: int) -> list[Order]:
