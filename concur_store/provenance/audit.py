@@ -136,7 +136,7 @@ def _scenario(connection: Connection, row: ScenarioRow) -> Trail:
     return {
         "name": label(row),
         "sha256": row.sha256,
-        "settings": {name: value for name, value in scenarios.settings_of(row).items() if value is not None},
+        "settings": {name: value for name, value in scenarios.settings_of(row).items() if value not in (None, ())},
         "data": [{"role": role, "name": label(data), "sha256": data.sha256} for role, data in pinned],
     }
 

@@ -12,13 +12,16 @@ import pytest
 from fastapi.testclient import TestClient
 
 import concur_store
+from concur_store.domain.data.grid import Bus, Grid, Line
+from concur_store.domain.data.unit import Unit
 from concur_store.service.app import create_console
 from concur_store.service.console import tables
+from concur_store.service.console.drawing import Choice, Layer, drawn
 
 from ..support.cases import series_of
 from ..support.crawling import crawl
 from ..support.markets import save
-from ..support.stores import execute, features_of
+from ..support.stores import execute, features_of, put
 
 pytestmark = pytest.mark.filterwarnings("ignore::concur_store.ConcurWarning")
 TOKEN, MARKUP = "a token of some length", "=<i>'a\" & b?#%"
@@ -159,3 +162,24 @@ def test_the_sign_in_page_can_be_reopened(studied):
     client.post("/ui/sign-in", data={"token": TOKEN})
     again = client.get("/ui/sign-in")
     assert ("Overview" in again.text, again.headers["cache-control"]) == (True, "no-store")
+
+
+@pytest.mark.parametrize("odd_one", [-20.0, 900.0])
+def test_a_bus_far_from_all_others_has_a_colour_of_its_own(odd_one):
+    grid = Grid(
+        tuple(Bus(f"b{number}", latitude=number, longitude=1) for number in range(10)), (), (Unit("u", "b0", 1, 0),)
+    )
+    prices = dict.fromkeys(grid.bus_index, 30.0) | {"b0": odd_one}
+    first, *others = drawn(grid, Layer("", "price_usd", prices), Choice(None, None, str, str)).dots
+    assert len({dot.colour for dot in others}) == 1
+    assert first.colour != others[0].colour
+
+
+@pytest.mark.slow
+def test_a_grid_with_no_series_has_a_map_that_names_what_binds_after_an_outage(store):
+    lines = (Line("one", "A", "B", 0.1, 60), Line("two", "A", "B", 0.1, 70))
+    units = (Unit("cheap", "A", 200, cost_usd_per_mwh=10), Unit("dear", "B", 200, cost_usd_per_mwh=50))
+    put(store, "s", Grid((Bus("A"), Bus("B", 100)), lines, units), contingencies="all")
+    job = store.jobs.submit("dispatch", "s", wait=True)
+    assert browser(store).get(f"/ui/job/{job.id}/map?line=one&csv=hours").text.endswith(",True\n")
+    crawl(browser(store))

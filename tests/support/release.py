@@ -61,7 +61,7 @@ def fill_with_obligations(store):
     for name in ("desert", "plains", "coast"):
         store.data.import_series(examples / "market" / f"{name}.csv", f"{name}-price", location=name.capitalize())
     prices = [f"{name}-price" for name in ("desert", "plains", "coast")]
-    days = {"first_day": "2025-07-10", "last_day": "2025-07-12"}
+    days = {"first_day": "2025-07-09", "last_day": "2025-07-12"}
     store.scenarios.create("market", fleet="campus", series=prices, limits="orders", latency_loss="none", **days)
     walk = {"method": "follow-price", "lag": 2, "margin": "5%", "test_from": "2025-07-11"}
     store.jobs.submit("backtest", "market", name="cheapest", wait=True, **walk)

@@ -34,6 +34,8 @@ def add_span(builder: Builder, case: Case, unshifted: Placement, waiting: Floats
 
         Σₛ Wₜ = δₜ − dₜ + mₜ − unservedₜ,   mₜ ≥ 0,   bₜ = bₜ₋₁ + dₜ − mₜ,   θₜ = θ̇ₜ + Aφₜ − ψₜ + ψₜ₋₁.
 
+    W is the allocation, δ the demand, θ the site loads, θ̇ their nominal values, and A the links' incidence.
+
     With a deadline of D hours, 0 ≤ bₜ ≤ what arrived in the last D hours. Without one, bₜ may be negative, since work
     may run early, and is 0 at the end of each day. Every backlog is 0 at the end of the span.
 
@@ -58,9 +60,12 @@ def add_span(builder: Builder, case: Case, unshifted: Placement, waiting: Floats
     budget = _latency_budget(case, unshifted, all_work)
     staying = case.demand - may_move
     largest_shift = np.inf if case.is_market else all_work  # A search needs a bound, and simplex is quicker with none.
-    blocks = add_fleet(hour, fleet, staying, budget, unshifted.site_load, unshifted.capacity, largest_shift, True)
+    blocks = add_fleet(
+        hour, fleet, staying, budget, unshifted.site_load, unshifted.capacity, largest_shift, every_site=True
+    )
     movable = hour.variables(len(fleet.users))
     hour.add_term(blocks.demand_rows, movable, -users)
+    # Load may pass either way in time, but none leaves the last hour.
     reach = np.where(np.arange(len(case)) < len(case) - 1, np.inf, 0.0)[:, None]
     deferral = hour.variables(len(fleet.sites), -reach, reach)
     hour.add_term(blocks.link_rows, deferral, sites)
@@ -70,6 +75,7 @@ def add_span(builder: Builder, case: Case, unshifted: Placement, waiting: Floats
 
     family = hour.program()
     columns, rows = builder.include_all(family)
+    # −ψₜ₋₁ joins hour t's rows for links, and −bₜ₋₁ its rows for the queue.
     passed_on = np.r_[blocks.link_rows, queue_rows], np.r_[deferral, backlog]
     to_next = sparse.coo_array((np.ones(len(passed_on[0])), passed_on), family.matrix.shape)
     builder.add_term(rows, columns, -kron(sparse.eye_array(len(case), k=-1), to_next))

@@ -37,7 +37,7 @@ class Orders:
     unlooped: list[bool]
 
     def placement_under(self, verdicts: list[Verdict]) -> Placement:
-        """The placement, with the nominal allocation wherever these verdicts refuse it."""
+        """The placement, with the nominal allocation wherever the caller's verdicts, after its checks, refuse it."""
         refused = np.array([verdict.is_refusal for verdict in verdicts])
         return replace(
             self.placement,
@@ -53,7 +53,7 @@ class Controller:
         self.policy = policy
         self._run = run
         self._rule = rule_for(policy)
-        self._guard = FleetGuard(policy.fleet, policy.latency_loss, run, repeatable=True)
+        self._projection = FleetGuard(policy.fleet, policy.latency_loss, run, repeatable=True)
         self._nominal = NominalAllocation(policy.fleet, run)
         self._last: tuple[bytes, Placement] | None = None
 
@@ -73,9 +73,10 @@ class Controller:
         asked = np.array([shift for shift, _ in decided])
         if not np.isfinite(asked).all():
             raise SolveError("the features are so large that the shift overflows")
-        served = self._guard.serve(asked, unshifted)
+        served = self._projection.serve(asked, unshifted)
 
-        # Shifts round a loop of links change no site's load, so the guard does not bound them.
+        # Shifts round a loop of links change no site's load, so the guard does not bound them. A shift
+        # above all demand must hold one, and is replaced in the placement.
         shift = served.placement.shift
         looped = abs(shift).max(axis=1) > demand.sum(axis=1) * (1 + 1e-6)
         for row in np.flatnonzero(looped):

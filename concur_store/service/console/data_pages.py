@@ -21,6 +21,7 @@ from .cells import Cell, heading
 from .visit import Visit, quoted
 
 _MOST_VALUES, _MOST_LINES, _MOST_PLOTS = 1_000_000, 8, 6
+_MOST_DAYS = 732
 _ELEMENTS = {
     "grid": ("buses", "lines", "units", "batteries"),
     "fleet": ("sites", "fleet_users"),
@@ -73,17 +74,16 @@ def _hours(visit: Visit, row: DataRow) -> list[Any]:
     """A plot for each quantity. Of a very large series, only so many days are read at a time."""
     (header,), columns = (rows_of(visit.connection, table, row.dataset_id) for table in (t.series, t.series_column))
     days = len(header.blocks)
-    size = max(7, _MOST_VALUES // len(columns) // BLOCK_HOURS)
+    size = min(max(7, _MOST_VALUES // len(columns) // BLOCK_HOURS), _MOST_DAYS)
     first = min(settings.whole(visit.asked.get("day", 0), "The day"), days - 1)
-    hours = min(header.hours - first * BLOCK_HOURS, size * BLOCK_HOURS, 2 * 8784)
+    hours = min(header.hours - first * BLOCK_HOURS, size * BLOCK_HOURS)
     window: Any = SimpleNamespace(hours=hours, blocks=header.blocks[first : first + size])
     values = read_values(visit.connection, window, len(columns))
     times = local_hours(header.starts_at + first * BLOCK_HOURS * HOUR, hours, header.timezone)
-    shown = -(-hours // BLOCK_HOURS)
-    turns = ([("Earlier", max(first - shown, 0))] if first > 0 else []) + (
-        [("Later", first + shown)] if first + shown < days else []
-    )
-    blocks: list[Any] = [Links([Cell(word, visit.link(day=day)) for word, day in turns])] if turns else []
+    turns = {"Earlier": max(first - size, 0)} if first else {}
+    if first + size < days:
+        turns["Later"] = first + size
+    blocks: list[Any] = [Links([Cell(word, visit.link(day=day)) for word, day in turns.items()])] if turns else []
     shown_columns, controls = _chosen(visit, columns)
     blocks += controls
     for quantity in list(dict.fromkeys(column.quantity for column in shown_columns))[:_MOST_PLOTS]:

@@ -136,7 +136,7 @@ def _legend(layer: Layer, edges: list[float], colours: tuple[str, ...]) -> list[
 def _classes(values: Floats, signed: bool) -> tuple[list[float], tuple[str, ...]]:
     """The edges between the classes of colour, and those colours. Each class has about as many buses.
 
-    Classes that would differ by next to nothing are one, and values far above the rest get one of their own.
+    Classes that would differ by next to nothing are one, and values far from the rest get one of their own.
     """
     finite = values[np.isfinite(values)]
     if signed:
@@ -148,6 +148,8 @@ def _classes(values: Floats, signed: bool) -> tuple[list[float], tuple[str, ...]
         quantiles = np.quantile(finite, np.arange(1, len(_RISING)) / len(_RISING))
         if finite.max() - quantiles[-1] > span / 2:
             quantiles = np.r_[quantiles[1:], (quantiles[-1] + finite.max()) / 2]
+        if quantiles[0] - finite.min() > span / 2:
+            quantiles = np.r_[(finite.min() + quantiles[0]) / 2, quantiles[1:]]
         for edge in (quantiles.round(2) + 0.005).tolist():
             if edge < values.max() and (not edges or edge - edges[-1] > span / 1000):
                 edges.append(edge)

@@ -220,7 +220,8 @@ def _hours_of(visit: Visit, job: JobRow, choice: Choice) -> list[Any]:
         title, unit = f"The flow on {choice.line}", "MW"
         own = f"job_id = {job.id} AND line = {quoted(choice.line)}"
         query = f"""SELECT starts_at, flow_mw, limit_mw,
-        congested OR starts_at IN (SELECT starts_at FROM binding_limits WHERE {own}) AS congested
+        congested OR coalesce(starts_at, 'epoch') IN (
+        SELECT coalesce(starts_at, 'epoch') FROM binding_limits WHERE {own}) AS congested
         FROM flows WHERE {own}"""
     else:
         return []

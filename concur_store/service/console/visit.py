@@ -1,5 +1,6 @@
 """One request for a page: its parameters, its queries, and its answer."""
 
+import re
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import replace
@@ -47,6 +48,7 @@ def _template() -> jinja2.Template:
         loader=loader, autoescape=True, trim_blocks=True, lstrip_blocks=True, undefined=jinja2.StrictUndefined
     )
     environment.globals |= {"kind_of": lambda block: type(block).__name__, "release": version("concur-store")}
+    environment.globals["around_commands"] = re.compile("`(concur [^`]*)`").split
     return environment.get_template("page.html.jinja")
 
 

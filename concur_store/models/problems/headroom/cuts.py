@@ -18,8 +18,9 @@ from .histories import Histories
 from .supply import UNLIMITED_MW, States, Supply
 
 _VALUES_AT_ONCE, _CUTS_AT_ONCE = 2_000_000, 128
-_SINGLE_PRECISION_MW = 2e5
-_GRAIN_MW = 2.0**-10  # Sums of such steps are exact, and so the same in any order.
+_SINGLE_PRECISION_MW = 2e5  # Below this, single precision is good to about 0.02 MW.
+_GRAIN_MW = 2.0**-10  # Sums of such steps are exact, in single precision up to 16 GW.
+_LEAST_SHED_MW = 0.005
 _NO_EFFECT = 1e-6
 
 
@@ -29,6 +30,7 @@ def values(supply: Supply, cuts: Cuts, states: States) -> Floats:
     size = max(_VALUES_AT_ONCE // len(supply.grid.buses), 1)
     for first in range(0, len(states), size):
         case = supply.pooled(states.take(np.arange(first, min(first + size, len(states)))))
+        # Supply at whichever bound pays, less the load, plus shedding wherever the price is above that of shedding.
         found[first : first + size] = (
             case.renewable_max @ cuts.price.clip(0).T
             + case.renewable_min @ cuts.price.clip(max=0).T
@@ -40,7 +42,7 @@ def values(supply: Supply, cuts: Cuts, states: States) -> Floats:
 
 @dataclass(frozen=True)
 class Served:
-    """What each load gets in some states, (states, loads), and the cut that limits it, or else the number of cuts."""
+    """What each load gets in some states, (states, loads), and the cut that limits it: `len(cuts)` where none does."""
 
     mw: Floats
     cut: Ints
@@ -89,12 +91,13 @@ class Sampler:
         self.supply, self.histories = supply, histories
         self.shedding_states, self.shed_mw = np.zeros(0, dtype=np.int64), np.zeros(0)
         if shedding:
-            shed_mw = -self.estimate(shedding).mw[:, 0]
-            self.shedding_states = np.flatnonzero(shed_mw > 0.005)
+            shed_mw = -self.estimate(shedding).mw[:, 0]  # These cuts bound minus what is shed.
+            self.shedding_states = np.flatnonzero(shed_mw > _LEAST_SHED_MW)
             self.shed_mw = shed_mw[self.shedding_states]
 
     def states(self, chosen: Ints) -> States:
         place = np.searchsorted(self.shedding_states, chosen)
+        # The extra entries stand for the states after the last one that sheds.
         sheds = np.r_[self.shedding_states, -1][place] == chosen
         return replace(self.histories.states(chosen), shed_mw=np.r_[self.shed_mw, 0][place] * sheds)
 
