@@ -3,12 +3,14 @@
 import inspect
 import os
 from collections.abc import Callable, Sequence
+from contextlib import suppress
 from dataclasses import replace
 from typing import TYPE_CHECKING, NoReturn, Unpack
 
 from sqlalchemy import text
 
 from ..db import catalogue, locks
+from ..db.database import RecoveringError
 from ..domain.basics import settings
 from ..domain.basics.arguments import Argument
 from ..domain.basics.errors import InputError, RefusedError
@@ -284,9 +286,11 @@ class Jobs(Section):
         from ..jobs import local_worker
 
         self._context.broker.check()
-        with self._database.begin():
-            slots = settings.whole(concurrency or local_worker.cores(), "The concurrency", 1, 1024)
-            seconds = settings.number(patience, "The patience", 2)
+        slots = settings.whole(concurrency or local_worker.cores(), "The concurrency", 1, 1024)
+        seconds = settings.number(patience, "The patience", 2)
+        # A wrong address is an error here. A server that is recovering is one that the worker waits for.
+        with suppress(RecoveringError), self._database.begin():
+            pass
         command = local_worker.command("--concurrency", str(slots), "--patience", str(seconds))
         self._database.engine.dispose()
         os.execve(command[0], command, local_worker.environment(self._database, self._context.broker.url))

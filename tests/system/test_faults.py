@@ -216,5 +216,6 @@ def test_a_worker_waits_for_a_database_that_is_recovering(tmp_path):
         until(lambda: Server.answers(server))
         starting = pool.submit(stack.enter_context, worker(store, tmp_path))
         until(lambda: any("Waiting for it" in log.read_text() for log in tmp_path.glob("worker-*.log")))
-        assert server.spawn([program("pg_ctl", "usr/lib/postgresql/*/bin"), "promote", "-D", "data"]).wait() == 0
+        promote = [program("pg_ctl", "usr/lib/postgresql/*/bin"), "promote", "-D", "data"]
+        until(lambda: server.spawn(promote).wait() == 0)  # It is refused until the log has been replayed.
         assert "Ready" in starting.result().log
