@@ -30,7 +30,10 @@ if TYPE_CHECKING:
     from .scenarios import Scenarios
     from .studies import Studies
 
-_NOT_PAGES = "xlsx xls xlsm ods csv tsv json parquet pdf doc docx odt pptx png svg jpg jpeg md zip"
+_NOT_PAGES = (
+    "xlsx", "xls", "xlsm", "ods", "csv", "tsv", "json", "parquet", "pdf", "doc", "docx", "odt", "pptx", "png", "svg",
+    "jpg", "jpeg", "md", "zip",
+)  # fmt: skip
 
 
 class Store(Answers):
@@ -187,7 +190,7 @@ class Store(Answers):
         from ..formats.writing import write
 
         settings.choice(figure_format, "figure format", ("png", "svg"))
-        if Path(to).suffix.lower().removeprefix(".") in _NOT_PAGES.split():
+        if Path(to).suffix.lower().removeprefix(".") in _NOT_PAGES:
             raise InputError(
                 f"A report is an HTML page, and cannot be saved as {Path(to).suffix}. Name it .html. For a workbook, "
                 "ask `concur compare`, `headroom` or `sql` for the format xlsx."

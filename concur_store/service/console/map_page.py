@@ -40,6 +40,7 @@ def grid_map(visit: Visit, name: str) -> Page:
 
 
 def _choice(visit: Visit, grid: Grid) -> Choice:
+    """The bus or line that the address names."""
     chosen: dict[str, str] = {}
     for kind, names in (("bus", list(grid.bus_index)), ("line", [line.name for line in grid.lines])):
         with visit.typed():
@@ -96,6 +97,15 @@ def _headroom(visit: Visit, job: JobRow) -> list[Any]:
     caption += f" Red lines limit {'the chosen bus' if here else 'the first ten in the table'}." if marked else ""
     blocks.append(drawn(screening.grid, Layer(caption, "headroom_mw", values, marked), choice))
 
+    blocks += _hours_of_room(visit, screening, choice, here, shown)
+    leads = {"location": lambda location: choice.of_bus(buses[location][0])}
+    return [*blocks, Listing("values", "The values on the map", rows=headroom_table(rows), leads=leads)]
+
+
+def _hours_of_room(visit: Visit, screening: Screening, choice: Choice, here: list[str], shown: list[str]) -> list[Any]:
+    """The hours of the locations `here`, at the chosen bus, or those in which the chosen line limits the `shown`."""
+    job = screening.job
+    blocks: list[Any] = []
     hours = f"SELECT starts_at, room_mw, location, limited_by, line, outage FROM hourly_room WHERE job_id = {job.id}"
     if choice.bus and not here:
         blocks += cautions([f"Bus {choice.bus} was not studied in this job."])
@@ -109,8 +119,7 @@ def _headroom(visit: Visit, job: JobRow) -> list[Any]:
     elif choice.line:
         by_line = f"{hours} AND location = ANY({quoted(shown)}) AND line = {quoted(choice.line)}"
         blocks.append(Listing("hours", f"The hours in which {choice.line} limits them", by_line, (2, 1)))
-    leads = {"location": lambda location: choice.of_bus(buses[location][0])}
-    return [*blocks, Listing("values", "The values on the map", rows=headroom_table(rows), leads=leads)]
+    return blocks
 
 
 def _dispatch(visit: Visit, job: JobRow) -> list[Any]:
@@ -123,11 +132,10 @@ def _dispatch(visit: Visit, job: JobRow) -> list[Any]:
         at = _hour(visit, job)
     with visit.typed():
         shown = settings.choice(visit.asked.get("show", shown), "layer", _LAYERS)
-    totals = (
-        congestion.of_hour(visit.connection, job.id, case, at)
-        if at
-        else congestion.of_job(visit.connection, job.id, case)
-    )
+    if at:
+        totals = congestion.of_hour(visit.connection, job.id, case, at)
+    else:
+        totals = congestion.of_job(visit.connection, job.id, case)
     own = f"job_id = {job.id}" + (f" AND starts_at = {quoted(at)}" if at else "")
     span = f"at {utc(at)}" if at else f"over {counted(totals.hours, 'hour')}"
 
@@ -162,9 +170,9 @@ def _dispatch(visit: Visit, job: JobRow) -> list[Any]:
         ),
         Listing("buses", f"Buses {span}, the dearest first", rows=buses, leads=leads),
     ]
-    binding = f"""SELECT coalesce(line, interface) AS element, outage, count(*) AS hours,
-        avg(shadow_price_usd_per_mwh) AS mean_shadow_price_usd_per_mwh FROM binding_limits WHERE {own} GROUP BY 1, 2"""
     if case.scenario.contingencies != "none":
+        binding = f"""SELECT coalesce(line, interface) AS element, outage, count(*) AS hours,
+        avg(shadow_price_usd_per_mwh) AS mean_shadow_price_usd_per_mwh FROM binding_limits WHERE {own} GROUP BY 1, 2"""
         blocks.append(Listing("limits", f"The limits that bind {span}", binding, (-3, 1, 2)))
     return blocks
 

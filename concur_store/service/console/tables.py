@@ -3,6 +3,7 @@
 import csv
 import io
 import json
+import math
 import re
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
@@ -11,11 +12,13 @@ from functools import cached_property
 from itertools import islice
 from typing import Any
 
+import psycopg
 from psycopg import sql
 from psycopg.rows import dict_row
 from sqlalchemy import Connection
 
 from ...db.bulk import driver
+from ...domain.basics.errors import counted
 from ...domain.basics.figures import Figure
 from ...domain.basics.spreadsheet import escape
 from .blocks import Listing
@@ -45,6 +48,12 @@ class Table:
         return " ".join(self.listing.sql.split("\n        "))
 
 
+def column_types(connection: psycopg.Connection[Any], query: str) -> dict[str, int | None]:
+    """A query's columns, each with PostgreSQL's number for its type."""
+    described = connection.execute(f"{query} LIMIT 0".encode()).description or ()
+    return {column.name: column.type_code for column in described}
+
+
 class Reader:
     """A listing's rows, as the parameters of an address ask for them."""
 
@@ -65,8 +74,7 @@ class Reader:
         """Every column, with its type if it is a query's."""
         if not self._is_query:
             return dict.fromkeys(name for row in self._listing.rows for name in row)
-        described = self._connection.execute(f"{self._listing.sql} LIMIT 0".encode()).description or ()
-        return {column.name: column.type_code for column in described}
+        return column_types(self._connection, self._listing.sql)
 
     def _order(self) -> list[tuple[str, bool]]:
         """The columns to sort by, and whether each is in descending order. Rows in hand come sorted."""
@@ -119,20 +127,20 @@ class Reader:
         """`link` gives the page's address with some parameters changed."""
         key = self._listing.key
         number = max(self._number("page"), 1)
-        most = max(_MOST_COUNTED, number * PAGE_ROWS) if self._is_very_long else len(self._head)
-        if self._is_very_long and self._search:
-            most = number * PAGE_ROWS
+        most = self._rows_to_count(number)
         found = list(islice(self._found(), most + 1))
-        pages = max(-(-len(found) // PAGE_ROWS), 1)
+        pages = max(math.ceil(len(found) / PAGE_ROWS), 1)
         number = min(number, pages)
         first = (number - 1) * PAGE_ROWS
         rows = found[first : first + PAGE_ROWS]
 
-        total = f"over {most:,}" if len(found) > most else f"{len(found):,}"
-        count = f"Rows {first + 1:,} to {first + len(rows):,} of {total}. Page {number:,}"
-        count += "." if len(found) > most else f" of {pages:,}."
+        position = f"Rows {first + 1:,} to {first + len(rows):,}"
         if pages == 1:
-            count = "1 row." if len(rows) == 1 else f"{len(rows)} rows."
+            count = f"{counted(len(rows), 'row')}."
+        elif len(found) > most:
+            count = f"{position} of over {most:,}. Page {number:,}."
+        else:
+            count = f"{position} of {len(found):,}. Page {number:,} of {pages:,}."
         turns = {"Previous": number - 1, "Next": number + 1}
         links = [Cell(word, link(**{f"{key}.page": to}) + f"#{key}") for word, to in turns.items() if 1 <= to <= pages]
         links.append(Cell("Download CSV", link(csv=key)))
@@ -142,6 +150,14 @@ class Reader:
         header = [self._heading(name, link) for name in columns]
         kept = {name: value for name, value in self._asked.items() if name not in (f"{key}.find", f"{key}.page")}
         return Table(self._listing, header, cells, self._search, kept, count, links)
+
+    def _rows_to_count(self, page: int) -> int:
+        """All of them or, of a very long query, enough to reach a page. A filter there stops once that is full."""
+        if not self._is_very_long:
+            return len(self._head)
+        if self._search:
+            return page * PAGE_ROWS
+        return max(_MOST_COUNTED, page * PAGE_ROWS)
 
     def _example(self, name: str) -> Any:
         return next((row[name] for row in self._head if row.get(name) not in (None, "")), None)

@@ -25,7 +25,7 @@ from ...domain.basics.errors import DatabaseError, InputError, NotFoundError
 from ...store import Store
 from .blocks import Listing, Page, Text
 from .cells import utc
-from .tables import Reader
+from .tables import Reader, column_types
 
 _kept: Recent[list[dict[str, Any]]] = Recent(lambda rows: 500 * len(rows))
 
@@ -118,8 +118,7 @@ class Visit:
         return bool(self.rows(f"{query} LIMIT 1"))
 
     def columns(self, query: str) -> list[str]:
-        described = driver(self.connection).execute(f"{query} LIMIT 0".encode()).description or ()
-        return [column.name for column in described]
+        return list(column_types(driver(self.connection), query))
 
     def link(self, **changes: object) -> str:
         """This page's address, with some parameters changed, or left out where they are None."""
