@@ -87,7 +87,7 @@ def _remembered(visit: Visit, scenarios: list[ScenarioRow], work_out: Callable[[
     """Rows that need all the results of some scenarios. They are kept until a job or a policy's name changes."""
     hashes = [row.sha256 for row in scenarios]
     (state,) = visit.rows(f"""
-        SELECT md5(string_agg(concat_ws(' ', j.uid, j.status, j.finished_at), ' ' ORDER BY j.id)) AS jobs,
+        SELECT md5(string_agg(j::text, ' ' ORDER BY j.id)) AS jobs,
             (SELECT md5(string_agg(policy || version, ' ' ORDER BY policy, version)) FROM policies) AS policies
         FROM concur_data.job j JOIN concur_data.scenario s ON s.id = j.scenario_id
         WHERE s.sha256 = ANY({quoted(hashes)})""")
